@@ -1,0 +1,1 @@
+"""Reliability assessment for pandapower networks."""

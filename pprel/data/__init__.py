@@ -1,0 +1,1 @@
+"""The `rel_*` data on a net: its schema, checks, catalogues and time series."""

@@ -1,0 +1,1 @@
+"""The net compiled to arrays: topology and load flow."""

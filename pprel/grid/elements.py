@@ -1,0 +1,218 @@
+"""The net's elements as read-only arrays. Positions replace pandapower's index labels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+BRANCH_ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "tcsc": ("from_bus", "to_bus"),
+}
+LOAD_TABLES = ("load", "asymmetric_load", "motor")
+UNIT_TABLES = ("gen", "sgen", "asymmetric_sgen", "storage")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows of several pandapower tables, side by side."""
+
+    table: np.ndarray
+    row: np.ndarray  # position in the table
+    index: np.ndarray  # label in the table
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            getattr(self, field.name).setflags(write=False)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @cached_property
+    def by_table(self) -> dict[str, np.ndarray]:
+        """The positions that each table takes."""
+        return {str(name): np.flatnonzero(self.table == name) for name in pd.unique(self.table)}
+
+    def gather(self, read: Callable[[str], Any], dtype: Any = float) -> np.ndarray:
+        """Collect one value a row, where `read(table)` gives a whole column."""
+        gathered = np.zeros(len(self), dtype=dtype)
+        for table, positions in self.by_table.items():
+            gathered[positions] = np.asarray(read(table))[self.row[positions]]
+        return gathered
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Rows):
+    """One entry a circuit, in service or not: `parallel = n` gives n entries in a row."""
+
+    circuit: np.ndarray
+    in_service: np.ndarray
+    length_km: np.ndarray
+    first_terminal: np.ndarray  # branch b owns terminals first_terminal[b]:first_terminal[b + 1]
+    terminal_branch: np.ndarray
+    terminal_bus: np.ndarray  # in the order of BRANCH_ENDS
+
+
+@dataclass(frozen=True, eq=False)
+class Couplers(Rows):
+    """The bus-bus switches."""
+
+    bus: np.ndarray
+    other_bus: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Sources(Rows):
+    """In-service `ext_grid`s and slack `gen`s."""
+
+    bus: np.ndarray
+    max_p_mw: np.ndarray  # inf where unlimited
+
+
+@dataclass(frozen=True, eq=False)
+class Injections(Rows):
+    """In-service loads, then in-service units other than sources.
+
+    Powers include `scaling`, and consumption is positive: a producing unit has `p_mw < 0`.
+    """
+
+    bus: np.ndarray
+    p_mw: np.ndarray
+    q_mvar: np.ndarray
+    is_load: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """Every element that topology and load flow share."""
+
+    bus_index: pd.Index
+    bus_in_service: np.ndarray
+    bus_vn_kv: np.ndarray
+    branches: Branches
+    couplers: Couplers
+    sources: Sources
+    injections: Injections
+
+
+def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> np.ndarray:
+    """One of pandapower's own numeric or boolean columns; it may be missing or have gaps."""
+    if name not in frame:
+        return np.full(len(frame), float(default))
+    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def in_service(frame: pd.DataFrame) -> np.ndarray:
+    """Which rows are in service."""
+    return column(frame, "in_service", 1) > 0
+
+
+def compile_elements(net: pandapowerNet) -> Elements:
+    """Read the net's tables once. The net is not changed."""
+    return Elements(
+        bus_index=net.bus.index.copy(),
+        bus_in_service=in_service(net.bus),
+        bus_vn_kv=column(net.bus, "vn_kv"),
+        branches=_branches(net),
+        couplers=_couplers(net),
+        sources=_sources(net),
+        injections=_injections(net),
+    )
+
+
+def _rows(net: pandapowerNet, chosen: dict[str, np.ndarray]) -> Rows:
+    return Rows(
+        np.repeat(np.array(list(chosen), dtype=object), [len(rows) for rows in chosen.values()]),
+        np.concatenate(list(chosen.values())).astype(np.int64),
+        np.concatenate([net[t].index.to_numpy(np.int64)[rows] for t, rows in chosen.items()]),
+    )
+
+
+def _buses(net: pandapowerNet, rows: Rows, name: str = "bus") -> np.ndarray:
+    return rows.gather(lambda table: net.bus.index.get_indexer(net[table][name]), np.int64)
+
+
+def _branches(net: pandapowerNet) -> Branches:
+    chosen, circuits, terminal_bus = {}, [], []
+    for table, ends in BRANCH_ENDS.items():
+        count = column(net[table], "parallel", 1).astype(np.int64)
+        row = chosen[table] = np.repeat(np.arange(len(count)), count)
+        circuits.append(np.arange(len(row)) - (np.cumsum(count) - count)[row])
+        buses = np.column_stack([net.bus.index.get_indexer(net[table][end]) for end in ends])
+        terminal_bus.append(buses[row].ravel())
+    rows = _rows(net, chosen)
+    terminals = np.where(rows.table == "trafo3w", 3, 2)
+    return Branches(
+        rows.table,
+        rows.row,
+        rows.index,
+        circuit=np.concatenate(circuits),
+        in_service=rows.gather(lambda table: in_service(net[table]), bool),
+        length_km=rows.gather(lambda table: column(net[table], "length_km", 0)),
+        first_terminal=np.r_[0, np.cumsum(terminals)].astype(np.int64),
+        terminal_branch=np.repeat(np.arange(len(rows)), terminals),
+        terminal_bus=np.concatenate(terminal_bus).astype(np.int64),
+    )
+
+
+def _couplers(net: pandapowerNet) -> Couplers:
+    rows = _rows(net, {"switch": np.flatnonzero(net.switch["et"] == "b")})
+    return Couplers(
+        rows.table, rows.row, rows.index, _buses(net, rows), _buses(net, rows, "element")
+    )
+
+
+def _is_source(net: pandapowerNet, table: str) -> np.ndarray:
+    return column(net[table], "slack", table == "ext_grid") > 0
+
+
+def _sources(net: pandapowerNet) -> Sources:
+    chosen = {
+        table: np.flatnonzero(in_service(net[table]) & _is_source(net, table))
+        for table in ("ext_grid", "gen")
+    }
+    rows = _rows(net, chosen)
+    max_p_mw = rows.gather(lambda table: column(net[table], "max_p_mw", np.inf))
+    return Sources(rows.table, rows.row, rows.index, _buses(net, rows), max_p_mw)
+
+
+def demand_mva(net: pandapowerNet, table: str) -> np.ndarray:
+    """The complex power that each row draws, as pandapower's balanced load flow takes it."""
+    frame = net[table]
+    if table == "motor":
+        p_mw = column(frame, "pn_mech_mw", 0) * column(frame, "loading_percent", 100)
+        p_mw /= column(frame, "efficiency_percent", 100)
+        q_mvar = p_mw * np.tan(np.arccos(column(frame, "cos_phi", 1)))
+    elif table.startswith("asymmetric"):
+        p_mw = np.sum([column(frame, f"p_{phase}_mw", 0) for phase in "abc"], axis=0)
+        q_mvar = np.sum([column(frame, f"q_{phase}_mvar", 0) for phase in "abc"], axis=0)
+    else:
+        p_mw, q_mvar = column(frame, "p_mw", 0), column(frame, "q_mvar", 0)
+    sign = -1 if table.endswith("gen") else 1
+    return sign * column(frame, "scaling", 1) * (p_mw + 1j * q_mvar)
+
+
+def _injections(net: pandapowerNet) -> Injections:
+    chosen = {
+        table: np.flatnonzero(in_service(net[table]) & ~_is_source(net, table))
+        for table in LOAD_TABLES + UNIT_TABLES
+    }
+    rows = _rows(net, chosen)
+    power_mva = rows.gather(lambda table: demand_mva(net, table), complex)
+    return Injections(
+        rows.table,
+        rows.row,
+        rows.index,
+        bus=_buses(net, rows),
+        p_mw=power_mva.real.copy(),
+        q_mvar=power_mva.imag.copy(),
+        is_load=np.isin(rows.table, LOAD_TABLES),
+    )

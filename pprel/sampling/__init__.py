@@ -1,0 +1,1 @@
+"""Random streams, repair laws and estimators."""
