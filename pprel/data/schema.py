@@ -1,0 +1,166 @@
+"""Every `rel_*` column, declared once. Reading, checks, `set_data` and the docs come from here."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+PREFIX = "rel_"
+FORMAT_VERSION = 1
+
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+UNIT_TABLES = ("gen", "sgen", "storage")
+LOAD_TABLES = ("load", "asymmetric_load", "motor")
+FAILING_TABLES = (*BRANCH_TABLES, "bus", "switch", "ext_grid", *UNIT_TABLES)
+DEVICE_TABLES = ("switch", *BRANCH_TABLES)
+TABLES = FAILING_TABLES + LOAD_TABLES
+
+LAWS = ("exponential", "constant", "weibull", "lognormal")
+ROLES = ("breaker", "recloser", "fuse", "switch")
+PROTECTIVE_ROLES = ("breaker", "recloser", "fuse")
+NO_DEVICE = "none"
+
+MANUAL_SWITCHING_H = 1.0
+REMOTE_SWITCHING_H = 2 / 60
+DEFAULT_SHAPE = {"weibull": 2.0, "lognormal": 0.5}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One input column. `default_text` words a default that depends on other cells."""
+
+    name: str
+    tables: tuple[str, ...]
+    type: Literal["number", "boolean", "choice", "text"]
+    meaning: str
+    unit: str = ""
+    default: float | bool | str | None = None
+    default_text: str = ""
+    minimum: float = 0.0
+    maximum: float = math.inf
+    above_minimum: bool = False  # the minimum itself is not allowed
+    choices: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        """The values that the column takes, in words."""
+        if self.type == "choice":
+            return "one of " + ", ".join(self.choices)
+        if self.type != "number":
+            return "True or False" if self.type == "boolean" else "text"
+        if self.maximum < math.inf:
+            return f"a number from {self.minimum:g} to {self.maximum:g}"
+        if self.above_minimum:
+            return f"a number above {self.minimum:g}"
+        return f"a number of {self.minimum:g} or more"
+
+
+# fmt: off
+_FAILURES = (
+    Column("rel_failures_per_yr", FAILING_TABLES, "number",
+           "Permanent failures of one circuit or element. A unit's failure removes that unit only",
+           unit="1/yr", default=0.0),
+    Column("rel_failures_per_km_yr", ("line",), "number",
+           "Permanent failures by length; adds to `rel_failures_per_yr`",
+           unit="1/(km yr)", default=0.0),
+    Column("rel_transients_per_km_yr", ("line",), "number",
+           "Faults that vanish once the line is dead", unit="1/(km yr)", default=0.0),
+    Column("rel_repair_h", FAILING_TABLES, "number",
+           "Mean time to repair or replace, whatever the law", unit="h"),
+    Column("rel_repair_law", FAILING_TABLES, "choice",
+           "Law of the repair time in a simulation", default="exponential", choices=LAWS),
+    Column("rel_repair_shape", FAILING_TABLES, "number",
+           "The Weibull shape, or the lognormal sigma", above_minimum=True,
+           default_text="2 for weibull, 0.5 for lognormal"),
+    Column("rel_origin", FAILING_TABLES, "choice",
+           "Where the failure data comes from", choices=("catalogue", "log", "user")),
+)
+_DEVICES = (
+    Column("rel_device_from", BRANCH_TABLES, "choice",
+           "A device with no `switch` row, at the from or HV end", choices=(*ROLES, NO_DEVICE)),
+    Column("rel_device_to", BRANCH_TABLES, "choice",
+           "The same at the to or LV end; on a `trafo3w`, at both the MV and LV ends",
+           choices=(*ROLES, NO_DEVICE)),
+    Column("rel_role", ("switch",), "choice",
+           "Breakers, reclosers and fuses clear faults; a plain switch only isolates",
+           choices=ROLES, default_text="breaker if `type` is CB, else switch"),
+    Column("rel_switching_h", DEVICE_TABLES, "number",
+           "Time from the fault until the device has been operated", unit="h",
+           default_text="1 h; 2 min if remote"),
+    Column("rel_remote", DEVICE_TABLES, "boolean",
+           "Operated from the control room", default=False),
+    Column("rel_auto_reclose", DEVICE_TABLES, "boolean",
+           "A breaker or recloser closes by itself after a transient fault. Without it, and "
+           "for a fuse, supply is back after the switching time", default=True),
+    Column("rel_reclose_s", DEVICE_TABLES, "number",
+           "Dead time of an automatic reclosing", unit="s", default=0.3),
+    Column("rel_detector", DEVICE_TABLES, "boolean",
+           "Has a fault passage indicator", default=False),
+    Column("rel_p_refuse", DEVICE_TABLES, "number",
+           "Probability of failing to operate on demand", default=0.0, maximum=1.0),
+    Column("rel_spurious_per_yr", DEVICE_TABLES, "number",
+           "Openings without a fault", unit="1/yr", default=0.0),
+    Column("rel_clearing_s", DEVICE_TABLES, "number",
+           "Time that the device takes to clear a fault", unit="s"),
+    Column("rel_tie", ("switch", "line"), "boolean",
+           "An open switch or an out-of-service line may be closed to restore supply",
+           default_text="True on switches, False on lines"),
+)
+_LOADS = (
+    Column("rel_customers", LOAD_TABLES, "number",
+           "Customers behind the load; may be 0 or fractional", default=1.0),
+    Column("rel_priority", LOAD_TABLES, "number",
+           "1 is shed last, larger numbers sooner", minimum=1.0, default_text="shed first"),
+    Column("rel_cost_per_kw", LOAD_TABLES, "number",
+           "Cost of an interruption by the power cut", unit="money/kW", default=0.0),
+    Column("rel_cost_per_kwh", LOAD_TABLES, "number",
+           "Cost of energy not supplied", unit="money/kWh", default=0.0),
+)
+_UNITS = (
+    Column("rel_gabarit", UNIT_TABLES, "text",
+           "Ride-through curve: a name in `net.rel_gabarit`"),
+    Column("rel_reconnect_h", UNIT_TABLES, "number",
+           "Time that a tripped unit takes to come back", unit="h"),
+    Column("rel_islanding", UNIT_TABLES, "boolean",
+           "Can supply an island alone", default=False),
+    Column("rel_renewable", UNIT_TABLES, "boolean",
+           "Its output is a forecast, `p_mw` times `scaling`", default=False),
+    Column("rel_forecast_sigma", UNIT_TABLES, "number",
+           "Standard deviation of the forecast error, relative to the forecast", default=0.0),
+    Column("rel_power_curve", UNIT_TABLES, "text",
+           "Name of the curve that turns wind speed into power"),
+)
+_RECORDS = (
+    Column("rel_guessed", TABLES, "text",
+           "Written by `add_typical_data`: its guesses, as `customers=12;device_from=breaker`. "
+           "A cell that holds another value is no longer a guess"),
+)
+# fmt: on
+
+GROUPS = {
+    "Failures": _FAILURES,
+    "Switches and devices": _DEVICES,
+    "Loads": _LOADS,
+    "Generators and storage": _UNITS,
+    "Records": _RECORDS,
+}
+COLUMNS = {column.name: column for group in GROUPS.values() for column in group}
+RATE_COLUMNS = ("rel_failures_per_yr", "rel_failures_per_km_yr", "rel_transients_per_km_yr")
+
+# The columns of `net.rel_gabarit`, a table of its own.
+GABARIT_COLUMNS = (
+    Column("name", ("rel_gabarit",), "text", "The curve that the row belongs to"),
+    Column("vm_pu", ("rel_gabarit",), "number", "Lowest voltage ridden through", unit="pu"),
+    Column(
+        "duration_s",
+        ("rel_gabarit",),
+        "number",
+        "For how long",
+        unit="s",
+        default_text="indefinitely",
+    ),
+)
+
+
+def columns_of(table: str) -> dict[str, Column]:
+    """The columns that have a meaning on a table, by name."""
+    return {name: column for name, column in COLUMNS.items() if table in column.tables}
