@@ -139,9 +139,9 @@ def _numbers(cells: pd.Series, *, truth: bool) -> Cells:
 def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Each distinct cell once, so that Python-level parsing is short. Empty cells get code -1."""
     try:
-        codes, distinct = pd.factorize(cells.array)
+        codes, distinct = pd.factorize(cells)
     except TypeError:  # a list or a dict in a cell
-        codes, distinct = pd.factorize(cells.map(str).array)
+        codes, distinct = pd.factorize(cells.map(str))
     return codes, list(distinct)
 
 
