@@ -1,0 +1,139 @@
+"""Finds the table in a CSV or xlsx file: its sheet, delimiter, header and rows."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from pprel.data.files.table import (
+    HEADER_WITHIN_ROWS,
+    MAX_CELLS,
+    MAX_FILE_MB,
+    MAX_ROWS,
+    Table,
+    check_unique,
+    fold,
+    quote,
+)
+from pprel.data.files.text import DELIMITERS, decode, split
+from pprel.data.files.workbook import open_sheets, sheet_rows
+from pprel.errors import InputError
+
+Rows = Iterable[tuple[int, list[Any]]]
+Known = Callable[[str], bool]
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    known: Known,
+    expected: str,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read raw cells. The file's content tells its format, whatever its extension.
+
+    The header is the row with the most cells that `known` accepts, given their folded text.
+    `expected` describes those names, for the message when there is no such row.
+    """
+    source = os.fspath(path)
+    raw = _read_bytes(source)
+    if raw.startswith(b"PK\x03\x04"):
+        return _read_workbook(source, raw, known, expected, sheet)
+    text, notes = decode(source, raw, encoding)
+    head = text[:2_000_000]
+    headers = {mark: _find_header(split(source, head, mark), known) for mark in DELIMITERS}
+    delimiter = max(headers, key=lambda mark: headers[mark][:2])
+    matches, _, line = headers[delimiter]
+    if not matches:
+        start = head.strip().splitlines()[:1]
+        found = f"starts with {quote(start[0])} and has no header" if start else "is empty"
+        raise InputError(f"{source} {found}. It needs a row that names {expected}.")
+    cut = not text.endswith(("\n", "\r"))
+    table = _collect(source, "line", split(source, text, delimiter), line, may_be_cut=cut)
+    return replace(table, delimiter=delimiter, notes=notes)
+
+
+def _read_bytes(source: str) -> bytes:
+    limit = MAX_FILE_MB * 1_000_000
+    try:
+        path = Path(source).expanduser()
+        if path.stat().st_size <= limit:
+            with path.open("rb") as file:
+                raw = file.read(limit + 1)  # a pipe has no size
+            if len(raw) <= limit:
+                return raw
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
+    raise InputError(f"{source} is larger than the limit of {MAX_FILE_MB} MB. Split it.")
+
+
+def _find_header(rows: Rows, known: Known) -> tuple[int, int, int]:
+    """The best row's count of known names, its width and its line."""
+    best = (0, 0, 0)
+    with suppress(InputError):  # a wrong delimiter can leave a quote open
+        for line, cells in islice(rows, HEADER_WITHIN_ROWS):
+            matches = sum(isinstance(cell, str) and known(fold(cell)) for cell in cells)
+            if (matches, len(cells)) > best[:2]:
+                best = (matches, len(cells), line)
+    return best
+
+
+def _read_workbook(
+    source: str, raw: bytes, known: Known, expected: str, sheet: str | None
+) -> Table:
+    with open_sheets(source, raw) as sheets:
+        titles = [title for title in sheets if sheet is None or fold(title) == fold(sheet)]
+        if not titles:
+            raise InputError(f"{source} has no sheet {sheet!r}. Choose from {list(sheets)}.")
+        headers = {title: _find_header(sheet_rows(sheets[title]), known) for title in titles}
+        titles = [title for title in titles if headers[title][0]]
+        if not titles:
+            raise InputError(f"{source} has no header. It needs a row that names {expected}.")
+        if len(titles) > 1:
+            raise InputError(f"{source} has tables in the sheets {titles}. Choose one with sheet=.")
+        title = titles[0]
+        rows = sheet_rows(sheets[title])
+        return _collect(f"{source}, sheet {title!r}", "row", rows, headers[title][2])
+
+
+def _collect(source: str, unit: str, rows: Rows, start: int, *, may_be_cut: bool = False) -> Table:
+    filled = (row for row in rows if row[0] >= start and row[1].count("") < len(row[1]))
+    header = [str(cell) for cell in next(filled)[1]]
+    check_unique(f"{source}, {unit} {start}", filter(None, header))
+    lines, body, width, widths = [], [], len(header), (0, len(header))
+    for line, cells in filled:
+        if len(body) >= MAX_ROWS or len(body) * width >= MAX_CELLS:
+            raise InputError(
+                f"{source} has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it."
+            )
+        if extra := [cell for cell in cells[width:] if cell != ""]:
+            raise _no_header(f"{source}, {unit} {line}", extra[0])
+        widths = (widths[1], len(cells))
+        lines.append(line)
+        body.append(cells[:width] + [""] * (width - len(cells)))
+    if not body:
+        raise InputError(f"{source} has no rows below its header in {unit} {start}. Add the data.")
+    if may_be_cut and widths[1] < min(widths[0], width):
+        raise InputError(
+            f"{source}, line {lines[-1]}: the file ends after {widths[1]} of {width} cells. "
+            "It looks cut short: save or copy it again."
+        )
+    columns: dict[str, Sequence[Any]] = {}
+    for position, (name, values) in enumerate(zip(header, zip(*body, strict=True), strict=True)):
+        row = next((row for row, cell in enumerate(values) if cell != ""), None)
+        if row is not None and not name and position > 0:
+            raise _no_header(f"{source}, {unit} {lines[row]}", values[row])
+        if name or row is not None:  # pandas saves its index as a first column with no name
+            columns[name] = values
+    return Table(source, columns, lines, unit)
+
+
+def _no_header(place: str, cell: Any) -> InputError:
+    return InputError(
+        f"{place}: {quote(cell)} has no header above it. Name or remove its column; "
+        "if it is part of a value, put that value in quotes."
+    )

@@ -1,0 +1,276 @@
+"""Time series in their one form, for profiles and forecasts: a row a step."""
+
+import difflib
+import os
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.files.dates import localize, read_dates
+from pprel.data.files.numbers import find_decimal, read_flags, read_numbers
+from pprel.data.files.reader import read_table
+from pprel.data.files.steps import is_time_name, read_axis, step_of_h
+from pprel.data.files.table import Table, check_unique, fold, quote
+from pprel.data.notes import Note, name_rows
+from pprel.errors import InputError
+
+Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
+
+_FORM = "'load_pu' or '<table>.<index or name>.<column>', such as 'sgen.3.p_mw'"
+_HEADER = re.compile(r"([a-zA-Z]\w*)\s*\.(.+)\.\s*([a-zA-Z][\w ]*)", re.DOTALL)
+_FLAGS = ("in_service", "closed")
+_NEVER_NEGATIVE = ("load_pu", "scaling", "wind_m_per_s")
+# What a series may give although the table has no such column.
+_OPTIONAL = ("max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar", "wind_m_per_s")
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """A checked series, bound to a net's rows. `in_service` and `closed` are boolean arrays."""
+
+    step_h: float
+    times: pd.DatetimeIndex | None
+    load_pu: np.ndarray | None
+    columns: dict[tuple[str, int, str], np.ndarray]  # by table, index label and column
+    steps: int
+    notes: tuple[Note, ...]
+
+
+def read_time_series(
+    path: str | os.PathLike[str],
+    *,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+    timezone: str | tzinfo | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read and check a profile or a forecast in a CSV or xlsx file.
+
+    Studies take a path directly. Call this to settle what a file leaves open, and pass the result.
+
+    Args:
+        path: A table with a row a step, and columns `load_pu` or `<table>.<index or name>.<column>`.
+        decimal: The decimal mark, "." or ",", for a file whose numbers all look like 1,234.
+        dayfirst: Whether 03/04/2026 is 3 April.
+        encoding: The code page of a file that is neither Unicode nor Windows-1252.
+        timezone: The zone of local timestamps, such as "Europe/Paris", where clocks change.
+        sheet: The sheet's name, where a workbook holds several series.
+
+    Returns:
+        The values, indexed by timestamp, by time since the start, or by step number.
+
+    Raises:
+        InputError: The file is ambiguous or damaged, or a step or a value is missing.
+    """
+    return _checked(_read(path, encoding, sheet), decimal, dayfirst, timezone)
+
+
+def resolve(net: pandapowerNet, source: Source) -> TimeSeries:
+    """Check a series, and find the row of the net that each column names."""
+    from_file = isinstance(source, str | os.PathLike)
+    table = _read(source) if isinstance(source, str | os.PathLike) else _from_pandas(source)
+    try:
+        frame = _checked(table, None if from_file else ".")
+    except InputError as error:
+        if re.search(r"(decimal|dayfirst|timezone)=", str(error)):
+            raise InputError(f"{error} Options go to pprel.read_time_series(path).") from None
+        raise
+    finder = _RowFinder(net, table.source)
+    columns: dict[tuple[str, int, str], np.ndarray] = {}
+    for header in frame.columns.drop("load_pu", errors="ignore"):
+        key = finder.find(header)
+        if key in columns:
+            raise InputError(
+                f"{table.source}: {quote(header)} gives {key[2]} of {key[0]} {key[1]} "
+                "a second time. Keep one column."
+            )
+        columns[key] = frame[header].to_numpy()
+    notes = table.notes
+    if frame.index.name == "step" or len(frame) == 1:
+        text = "The time series does not give the length of its steps, so a step is one hour."
+        notes += (Note("default", "profiles", text),)
+    return TimeSeries(
+        step_h=step_of_h(frame.index),
+        times=frame.index if isinstance(frame.index, pd.DatetimeIndex) else None,
+        load_pu=frame["load_pu"].to_numpy() if "load_pu" in frame else None,
+        columns=columns,
+        steps=len(frame),
+        notes=notes,
+    )
+
+
+def step_of_local_stamps_h(source: str, stamps: pd.Index, zone: str) -> float:
+    """The step of day-first stamps that may follow the clock changes of a zone."""
+    table = Table(source, {"time": stamps}, range(len(stamps)))
+    table.columns["time"] = times = read_dates(table, "time", True)
+    if (times[1:] - times[:-1]).nunique() > 1:
+        table.columns["time"] = localize(table, "time", times, zone)
+    return step_of_h(read_axis(table, ".", True, None))
+
+
+def _read(
+    path: str | os.PathLike[str], encoding: str | None = None, sheet: str | None = None
+) -> Table:
+    def known(name: str) -> bool:
+        return bool(name) and (is_time_name(name) or _standard_name(name) is not None)
+
+    return read_table(path, known=known, expected=_FORM, encoding=encoding, sheet=sheet)
+
+
+def _from_pandas(data: Any) -> Table:
+    if isinstance(data, pd.Series):
+        data = data.to_frame("load_pu" if data.name in (None, 0) else data.name)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"A time series is a DataFrame, a Series or a path, not {type(data).__name__}. "
+            "For plain factors on the load, pass pandas.Series(values)."
+        )
+    source = "The time series"
+    if not len(data):
+        raise InputError(f"{source} has no rows. Give one row a step.")
+    names = [".".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in data]
+    check_unique(source, names)
+    columns = {name: _cells(pd.Index(data.iloc[:, at])) for at, name in enumerate(names)}
+    index = _cells(data.index)
+    is_timed = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
+    own_name = str(data.index.name)
+    if not any(map(is_time_name, names)) or (is_timed and not _has_stamps(columns)):
+        columns[own_name if is_time_name(own_name) and own_name not in names else "(index)"] = index
+    return Table(source, columns, data.index)
+
+
+def _has_stamps(columns: dict[str, Any]) -> bool:
+    return any(is_time_name(n) and not _is_number(cells) for n, cells in columns.items())
+
+
+def _is_number(cells: Any) -> bool:
+    return isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf"
+
+
+def _cells(values: pd.Index) -> Any:
+    if isinstance(values, pd.PeriodIndex):
+        return values.to_timestamp()
+    return values if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex) else values.to_numpy()
+
+
+def _standard_name(header: str) -> str | None:
+    """The header without stray case and spaces; the element's own name keeps its case."""
+    if re.fullmatch(r"load[ _-]?pu", fold(header)):
+        return "load_pu"
+    if match := _HEADER.fullmatch(header.strip()):
+        return f"{match[1].lower()}.{match[2].strip()}.{fold(match[3]).replace(' ', '_')}"
+    return None
+
+
+def _checked(
+    table: Table,
+    decimal: str | None,
+    dayfirst: bool | None = None,
+    zone: str | tzinfo | None = None,
+) -> pd.DataFrame:
+    names = {}
+    for header in table.columns:
+        if not is_time_name(header):
+            if (name := _standard_name(header)) is None:
+                raise InputError(
+                    f"{table.source}: the column {quote(header)} is unknown."
+                    f"{_nearest(header, ('load_pu', 'time', 'hour', 'step'))} "
+                    f"Drop it, or name it 'time', {_FORM}."
+                )
+            names[header] = name
+    if not names:
+        raise InputError(f"{table.source} has no values. Add a column {_FORM}.")
+    check_unique(table.source, names.values())
+    decimal = find_decimal(table, [*names, *filter(is_time_name, table.columns)], decimal)
+    axis = read_axis(table, decimal, dayfirst, zone)
+    values = {name: _values(table, header, name, decimal) for header, name in names.items()}
+    return pd.DataFrame(values, index=axis)
+
+
+def _values(table: Table, header: str, name: str, decimal: str) -> np.ndarray:
+    quantity = name.rpartition(".")[2]
+    if quantity in _FLAGS:
+        values = read_flags(table, header)
+    else:
+        values = read_numbers(table, header, decimal, percent=quantity in ("load_pu", "scaling"))
+    if len(bad := np.flatnonzero(~np.isfinite(values))):
+        state = "is empty" if np.isnan(values[bad[0]]) else "is not finite"
+        others = name_rows(table.lines[row] for row in bad[1:])
+        also = f" (see also {table.unit} {others})" if others else ""
+        raise table.error(bad[0], header, f"{state}{also}. Give every step a value.")
+    if quantity in _NEVER_NEGATIVE and values.min() < 0:
+        raise table.error(int(np.argmax(values < 0)), header, "is negative. Give 0 or more.")
+    return values > 0 if quantity in _FLAGS else values
+
+
+def _nearest(word: str, choices: Iterable[object]) -> str:
+    spelt = {fold(choice): str(choice) for choice in choices}
+    close = difflib.get_close_matches(fold(word), spelt, n=1)
+    return f" Did you mean {quote(spelt[close[0]])}?" if close else ""
+
+
+def _loose(name: object) -> str:
+    return fold(unicodedata.normalize("NFKC", str(name)))
+
+
+class _RowFinder:
+    """Looks headers up in a net, and reads each table's names once."""
+
+    def __init__(self, net: pandapowerNet, source: str) -> None:
+        self.source = source
+        self.frames = {
+            table: frame
+            for table, frame in net.items()
+            if isinstance(frame, pd.DataFrame) and not table.startswith(("res_", "_", "rel_"))
+        }
+        self.names: dict[str, dict[str, dict[int, str]]] = {}
+
+    def find(self, header: str) -> tuple[str, int, str]:
+        table, _, rest = header.partition(".")
+        element, _, column = rest.rpartition(".")
+        place = f"{self.source}, column {quote(header)}"
+        if table not in self.frames:
+            hint = _nearest(table, self.frames) or " Use one such as load, sgen or line."
+            raise InputError(f"{place}: the net has no table {quote(table)}.{hint}")
+        allowed = [*self.frames[table].columns, *_OPTIONAL]
+        if column not in allowed:
+            hint = _nearest(column, allowed) or " Use one of its columns, or drop this one."
+            raise InputError(f"{place}: net.{table} has no column {quote(column)}.{hint}")
+        return table, self._label(place, table, element), column
+
+    def _named(self, table: str, element: str) -> list[int]:
+        if table not in self.names:
+            self.names[table] = {}
+            for label, name in self.frames[table].get("name", pd.Series()).dropna().items():
+                self.names[table].setdefault(_loose(name), {})[label] = str(name)
+        close = self.names[table].get(_loose(element), {})
+        return [label for label, name in close.items() if name == element] or list(close)
+
+    def _label(self, place: str, table: str, element: str) -> int:
+        frame = self.frames[table]
+        labels = self._named(table, element)
+        if (
+            re.fullmatch(r"#?-?\d{1,18}", element)
+            and (label := int(element.lstrip("#"))) in frame.index
+        ):
+            labels = list(dict.fromkeys([label, *labels]))
+        if len(labels) > 1:
+            raise InputError(
+                f"{place}: {quote(element)} matches more than one {table}: {name_rows(labels)}. "
+                f"Name one by its index, as '#{labels[0]}'."
+            )
+        if not labels:
+            names = (name for rows in self.names[table].values() for name in rows.values())
+            raise InputError(
+                f"{place}: no {table} has the index or name {quote(element)}."
+                f"{_nearest(element, names)} The indices are: {name_rows(frame.index) or 'none'}."
+            )
+        return int(labels[0])
