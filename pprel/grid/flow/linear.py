@@ -1,0 +1,111 @@
+"""A linear model of a state, to choose which injections to try switching off.
+
+It keeps series impedances only, with every voltage at 1 pu and the sources grounded. Its matrix
+is symmetric, so one solve gives the effect of every injection on one quantity.
+"""
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_matrix
+
+from pprel.grid.flow.newton import add_up, factorise
+from pprel.grid.flow.state import State
+from pprel.grid.flow.topology import inverse
+
+_ROUNDING = 1e-9  # smaller shares of a current are noise from the sparse solver
+
+
+@njit(cache=True)
+def _tree_drops(nodes: np.ndarray, drawn: np.ndarray) -> None:
+    """Turn the currents drawn at the nodes into voltage drops, in place."""
+    for k in range(len(nodes) - 1, 0, -1):
+        drawn[nodes[k]["parent"]] += drawn[k]
+    drawn[0] = 0
+    for k in range(1, len(nodes)):
+        parent = nodes[k]["parent"]
+        drawn[k] = drawn[parent] + drawn[k] * inverse(nodes[k]["y_series"]) if parent else 0j
+
+
+class Linear:
+    """Tree arrays for radial islands, sparse factors for the others."""
+
+    def __init__(self, state: State) -> None:
+        self.state, self.size = state, len(state.nodes)
+        self.links = state.links[state.links["far_node"] > 0]
+        self.slot = state.model.ends["slot"][self.links["end"]]
+        self.factors = None
+        if not state.islands["radial"].all():
+            meshed = ~state.islands["radial"][state.nodes["island"]]
+            meshed[0] = meshed[state.source_node] = False
+            self.meshed = np.flatnonzero(meshed)
+            near, far = self.links["node"], self.links["far_node"]
+            y = state.model.ends["y_series"][self.links["end"]]
+            shape = (self.size, self.size)
+            matrix = csr_matrix((np.r_[y, -y], (np.r_[near, near], np.r_[near, far])), shape)
+            if meshed.any():
+                self.factors = factorise(matrix[self.meshed][:, self.meshed])
+
+    def loading_relief(self, branch: int, current: np.ndarray) -> np.ndarray:
+        """By injection, the fall in a branch's loading if its `current` stops."""
+        model = self.state.model
+        links = self.links[self.slot == model.loading_slots.start + branch]
+        if not len(links):
+            return np.zeros(len(current))
+        ends, drops = model.ends[links["end"]], self._loaded_drops(current)
+        flows = ends["y_series"] * (drops[links["far_node"]] - drops[links["node"]])
+        worst = np.argmax(np.abs(flows) * ends["percent"])
+        if flows[worst] == 0:
+            return np.zeros(len(current))
+        probe = np.zeros(self.size, complex)
+        probe[links[worst]["far_node"]] += 1
+        probe[links[worst]["node"]] -= 1
+        share = _denoise(ends[worst]["y_series"] * self._drops(probe))[self.state.injection_node]
+        along = np.conj(flows[worst]) / abs(flows[worst])
+        return ends[worst]["percent"] * (along * share * current).real
+
+    def voltage_relief(self, bus: int, current: np.ndarray) -> np.ndarray:
+        """By injection, the rise in a bus's voltage if its `current` stops."""
+        probe = np.zeros(self.size, complex)
+        probe[self.state.bus_node[bus]] = 1
+        return (self._drops(probe)[self.state.injection_node] * current).real
+
+    def source_relief(self, source: int, current: np.ndarray) -> np.ndarray:
+        """By injection, the fall in a source's power if its `current` stops."""
+        state = self.state
+        node = state.source_node[source]
+        if node == 0:
+            return np.zeros(len(current))
+        links = self.links[self.links["node"] == node]
+        y = state.model.ends["y_series"][links["end"]]
+        share = self._drops(add_up(links["far_node"], y, self.size))
+        share[node] = 1
+        together = state.source_node == node
+        weight = state.model.sources["weight"]
+        total = weight[together].sum()
+        own = weight[source] / total if total > 0 else 1 / together.sum()
+        return own * (_denoise(share)[state.injection_node] * current).real
+
+    def weakest_bus(self, current: np.ndarray) -> int:
+        """The live bus farthest from 1 pu, or -1 if all are dead."""
+        state = self.state
+        node = state.bus_node[state.model.vm_slots]
+        if not node.any():
+            return -1
+        vm_pu = np.abs(state.nodes["v_start"]) - self._loaded_drops(current).real
+        return int(np.argmax(np.where(node > 0, np.abs(vm_pu[node] - 1), -1)))
+
+    def _loaded_drops(self, current: np.ndarray) -> np.ndarray:
+        drawn = add_up(self.state.injection_node, current, self.size)
+        return self._drops(drawn + self.state.nodes["demand"].conj())
+
+    def _drops(self, drawn: np.ndarray) -> np.ndarray:
+        drops = drawn.copy()
+        _tree_drops(self.state.nodes, drops)
+        if self.factors is not None:
+            drops[self.meshed] = self.factors.solve(drawn[self.meshed])
+        drops[self.state.source_node] = 0
+        return drops
+
+
+def _denoise(share: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(share) > _ROUNDING, share, 0)

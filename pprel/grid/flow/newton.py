@@ -1,0 +1,157 @@
+"""Islands that the sweep cannot solve, as matrices for pandapower's Newton solver."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.sparse.linalg import SuperLU, splu
+
+from pprel.grid.flow.internals import Problem, newton
+from pprel.grid.flow.model import tolerance_mva
+from pprel.grid.flow.state import State
+
+Answer = tuple[np.ndarray, np.ndarray]  # slots and their values
+
+
+def add_up(node: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Complex values summed by node."""
+    return np.bincount(node, values.real, size) + 1j * np.bincount(node, values.imag, size)
+
+
+def factorise(matrix: csr_matrix) -> SuperLU | None:
+    """Sparse LU factors, or None if the matrix is singular."""
+    try:
+        return splu(matrix.tocsc())
+    except RuntimeError:
+        return None
+
+
+def island_key(state: State, island: np.void) -> bytes:
+    """Bytes that are equal for equal islands, whatever the rest of the net does."""
+    root, buses = island["root"], state.buses_of(island)
+    links = state.links[island["first_link"] : island["stop_link"]]
+    sources = (state.source_node >= root) & (state.source_node < island["stop_node"])
+    parts = [len(buses), len(links)], buses, state.bus_node[buses] - root, links["end"]
+    return np.concatenate([*parts, np.flatnonzero(sources)], dtype=np.int32).tobytes()
+
+
+class Island:
+    """The admittance matrix of one island, with nodes numbered from 0."""
+
+    def __init__(self, state: State, island: np.void) -> None:
+        model, root, stop = state.model, island["root"], island["stop_node"]
+        self.size, self.iterations = int(stop - root), model.iterations
+        self.buses = state.buses_of(island).copy()
+        self.bus_node = state.bus_node[self.buses] - root
+        self.nodes = state.nodes[root:stop].copy()
+        at = state.injection_node
+        self.injections = np.flatnonzero((at >= root) & (at < stop))
+        self.injection_node = at[self.injections] - root
+        self.gen_vm_pu = model.gen_vm_pu[self.injections]
+        inside = (state.source_node >= root) & (state.source_node < stop)
+        self.sources, self.source_node = model.sources[inside], state.source_node[inside] - root
+        links = state.links[island["first_link"] : island["stop_link"]]
+        self.ends, closed = model.ends[links["end"]], links["far_node"] > 0
+        self.near = links["node"] - root
+        self.far = np.where(closed, links["far_node"] - root, self.near)
+        self.y_self = np.where(closed, self.ends["y_self"], self.ends["y_open"])
+        self.y_mutual = self.ends["y_mutual"] * closed
+        values = np.concatenate([self.y_self, self.y_mutual, model.buses["y"][self.buses]])
+        rows = np.concatenate([self.near, self.near, self.bus_node])
+        columns = np.concatenate([self.near, self.far, self.bus_node])
+        self.y = csr_matrix((values, (rows, columns)), (self.size, self.size))
+        self.tolerance_mva = tolerance_mva(self.y_self)
+        self.ref, self.first_source = np.unique(self.source_node, return_index=True)
+        self.free = np.setdiff1d(np.arange(self.size), self.ref)
+
+    def solve(self, power: np.ndarray, on: np.ndarray, shares: np.ndarray) -> Answer | None:
+        """Solve for the island's own injections. None if there is no solution."""
+        gens = on & ~np.isnan(self.gen_vm_pu)
+        held = np.concatenate([self.source_node, self.injection_node[gens]])
+        held_vm = np.concatenate([np.abs(self.sources["v"]), self.gen_vm_pu[gens]])
+        vm = np.full(self.size, held_vm.mean())
+        vm[held] = held_vm
+        if not np.allclose(vm[held], held_vm):
+            return None  # two set points on one node, which runpp refuses too
+        pv = np.setdiff1d(held, self.ref)
+        problem = Problem(
+            self.y,
+            self.nodes["demand"] + add_up(self.injection_node, power * ~gens, self.size),
+            shares if len(shares) else np.zeros((self.size, 4)),
+            -np.bincount(self.injection_node, power.real * gens, self.size),
+            self.ref,
+            pv,
+            np.setdiff1d(self.free, pv),
+        )
+        v = self.nodes["v_start"].copy()
+        v[self.ref] = self.sources["v"][self.first_source]
+        if not len(self.free):
+            return self._measure(problem, v)
+        with np.errstate(all="ignore"):
+            start = None if len(pv) else self._fixed_point(problem, v)
+            start = self._dc_start(problem, v, vm) if start is None else start
+        solved = newton(problem, start, self.tolerance_mva, self.iterations)
+        return None if solved is None else self._measure(problem, solved)
+
+    @cached_property
+    def _y_factors(self) -> SuperLU | None:
+        return factorise(self.y[self.free][:, self.free])
+
+    @cached_property
+    def _dc_factors(self) -> SuperLU | None:
+        weights = abs(self.y)
+        laplacian = diags(weights @ np.ones(self.size)) - weights
+        return factorise(laplacian.tocsr()[self.free][:, self.free])
+
+    def _fixed_point(self, problem: Problem, v: np.ndarray) -> np.ndarray | None:
+        """The sweep's iteration on sparse factors: a start that Newton seldom has to improve."""
+        if self._y_factors is None:
+            return None
+        v, demand, shares = v.copy(), problem.demand[self.free], problem.zip_shares[self.free].T
+        v[self.free] = 0
+        fed = -(self.y @ v)[self.free]
+        old, drawn, varies = self._y_factors.solve(fed), demand, shares.any()
+        for _ in range(40):
+            if varies:
+                linear, square = np.abs(old) - 1, np.abs(old) ** 2 - 1
+                drawn = demand + demand.real * (shares[0] * linear + shares[1] * square)
+                drawn += 1j * demand.imag * (shares[2] * linear + shares[3] * square)
+            new = self._y_factors.solve(fed - np.conj(drawn / old))
+            if np.abs(new - old).max() < 1e-11:
+                v[self.free] = new
+                return v
+            old = new
+        return None
+
+    def _dc_start(self, problem: Problem, v: np.ndarray, vm: np.ndarray) -> np.ndarray:
+        """The transformers' phase shifts, plus the angles of a DC load flow."""
+        angle = np.angle(v)
+        if self._dc_factors is not None:
+            shift = np.angle(self.ends["ratio"] * v[self.near] / v[self.far])
+            p_mw = problem.gen_mw - problem.demand.real
+            p_mw -= np.bincount(
+                self.near, np.abs(self.y_mutual) * shift * (self.near != self.far), self.size
+            )
+            angle[self.free] += self._dc_factors.solve(p_mw[self.free])
+        return vm * np.exp(1j * angle)
+
+    def _measure(self, problem: Problem, v: np.ndarray) -> Answer:
+        flow = np.abs(self.y_self * v[self.near] + self.y_mutual * v[self.far])
+        flow *= np.where(self.ends["by_power"], np.abs(v[self.near]), 1) * self.ends["percent"]
+        rated = self.ends["percent"] > 0
+        branches, branch = np.unique(self.ends["slot"][rated], return_inverse=True)
+        loading = np.zeros(len(branches))
+        np.maximum.at(loading, branch, flow[rated])
+        fed_mw = (v * np.conj(self.y @ v) + problem.demand).real - problem.gen_mw
+        return (
+            np.concatenate([self.buses, branches, self.sources["slot"]]),
+            np.concatenate([np.abs(v)[self.bus_node], loading, self._split(fed_mw)]),
+        )
+
+    def _split(self, fed_mw: np.ndarray) -> np.ndarray:
+        """Share a node's power among its sources as runpp does: by weight, else equally."""
+        node, weight, set_mw = self.source_node, self.sources["weight"], self.sources["p_mw"]
+        total = np.bincount(node, weight)[node]
+        spare_mw = fed_mw[node] - np.bincount(node, set_mw)[node]
+        weighted = set_mw + spare_mw * weight / np.where(total > 0, total, 1)
+        return np.where(total > 0, weighted, fed_mw[node] / np.bincount(node)[node])

@@ -1,0 +1,67 @@
+"""One switching state as islands of nodes."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pprel.grid.flow.model import Model
+from pprel.grid.flow.sweep import zip_shares
+from pprel.grid.flow.topology import ISLAND, LINK, NODE, distances_km, find_islands
+
+NO_SHARES = np.zeros((0, 4))
+
+
+class State:
+    """The arrays that `topology.find_islands` fills."""
+
+    def __init__(self, model: Model, gates: np.ndarray) -> None:
+        size = len(model.buses)
+        self.model, self.gates = model, gates
+        self.bus_node, self.order = np.zeros(size, np.int32), np.empty(size, np.int32)
+        islands, nodes = np.zeros(len(model.sources), ISLAND), np.zeros(size + 1, NODE)
+        links = np.empty(len(model.ends), LINK)
+        used = find_islands(
+            model.buses,
+            model.ends,
+            model.sources,
+            gates,
+            islands,
+            nodes,
+            links,
+            self.bus_node,
+            self.order,
+        )
+        self.islands, self.nodes = islands[: used[0]], nodes[: used[1]]
+        self.links = links[: used[2]]
+
+    @cached_property
+    def injection_node(self) -> np.ndarray:
+        """By injection; 0 where dead."""
+        return self.bus_node[self.model.injection_bus].astype(np.int64)
+
+    @cached_property
+    def source_node(self) -> np.ndarray:
+        """By source; 0 where off."""
+        sources = self.model.sources
+        return self.bus_node[sources["bus"]] * self.gates[sources["gate"]]
+
+    def buses_of(self, island: np.void) -> np.ndarray:
+        """The buses of an island, star points included."""
+        return self.order[island["first_bus"] : island["stop_bus"]]
+
+    def shares(self, on: np.ndarray) -> np.ndarray:
+        """The ZIP shares by node; empty if no load of the net depends on voltage."""
+        if not len(self.model.zip_loads):
+            return NO_SHARES
+        if len(on) != len(self.model.injection_bus):
+            raise ValueError("`on` needs one value for each injection.")
+        shares = np.zeros((len(self.nodes), 4))
+        zip_shares(self.model.zip_loads, self.bus_node, np.array(on), shares)
+        return shares
+
+    def distance_km(self) -> np.ndarray:
+        """By bus, from the nearest source."""
+        model = self.model
+        km = np.full(len(model.buses), np.inf)
+        distances_km(model.buses, model.ends, model.sources, self.gates, km)
+        return km[model.vm_slots]
