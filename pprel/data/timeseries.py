@@ -4,8 +4,9 @@ import difflib
 import os
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any, TypeAlias
 
@@ -19,13 +20,14 @@ from pprel.data.files.reader import read_table
 from pprel.data.files.steps import is_time_name, read_axis, step_of_h
 from pprel.data.files.table import Table, check_unique, fold, quote
 from pprel.data.notes import Note, name_rows
-from pprel.errors import InputError
+from pprel.errors import DataWarning, InputError
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 _FORM = "'load_pu' or '<table>.<index or name>.<column>', such as 'sgen.3.p_mw'"
 _HEADER = re.compile(r"([a-zA-Z]\w*)\s*\.(.+)\.\s*([a-zA-Z][\w ]*)", re.DOTALL)
 _FLAGS = ("in_service", "closed")
+_REMARKS = re.compile(r"(remark|remarque|comment|commentaire|note)s?")
 _NEVER_NEGATIVE = ("load_pu", "scaling", "wind_m_per_s")
 # What a series may give although the table has no such column.
 _OPTIONAL = ("max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar", "wind_m_per_s")
@@ -57,7 +59,7 @@ def read_time_series(
     Studies take a path directly. Call this to settle what a file leaves open, and pass the result.
 
     Args:
-        path: A table with a row a step, and columns `load_pu` or `<table>.<index or name>.<column>`.
+        path: One row a step, with columns `load_pu` or `<table>.<index or name>.<column>`.
         decimal: The decimal mark, "." or ",", for a file whose numbers all look like 1,234.
         dayfirst: Whether 03/04/2026 is 3 April.
         encoding: The code page of a file that is neither Unicode nor Windows-1252.
@@ -75,10 +77,9 @@ def read_time_series(
 
 def resolve(net: pandapowerNet, source: Source) -> TimeSeries:
     """Check a series, and find the row of the net that each column names."""
-    from_file = isinstance(source, str | os.PathLike)
     table = _read(source) if isinstance(source, str | os.PathLike) else _from_pandas(source)
     try:
-        frame = _checked(table, None if from_file else ".")
+        frame = _checked(table)
     except InputError as error:
         if re.search(r"(decimal|dayfirst|timezone)=", str(error)):
             raise InputError(f"{error} Options go to pprel.read_time_series(path).") from None
@@ -122,7 +123,23 @@ def _read(
     def known(name: str) -> bool:
         return bool(name) and (is_time_name(name) or _standard_name(name) is not None)
 
-    return read_table(path, known=known, expected=_FORM, encoding=encoding, sheet=sheet)
+    table = read_table(path, known=known, expected=_FORM, encoding=encoding, sheet=sheet)
+    return table if any(map(is_time_name, table.columns)) else _check_empty_rows(table)
+
+
+def _check_empty_rows(table: Table) -> Table:
+    """With no time column, an empty row above the last may be a step that lost its values."""
+    lines = [table.header_line, *table.lines]
+    jumps = np.diff(lines)
+    double_spaced = len(jumps) > 2 and (jumps == 2).all()
+    if double_spaced or not (jumps > 1).any():
+        return table
+    place = f"{table.source}, {table.unit} {lines[int(np.argmax(jumps > 1))] + 1}"
+    if sum(_standard_name(header) is not None for header in table.columns) == 1:
+        raise InputError(f"{place}: the cell is empty. Give the step a value, or remove the row.")
+    text = f"{place}: an empty row is not counted as a step. Add a time column to be sure."
+    warnings.warn(text, DataWarning, stacklevel=4)
+    return replace(table, notes=(*table.notes, Note("warning", "profiles", text)))
 
 
 def _from_pandas(data: Any) -> Table:
@@ -144,7 +161,7 @@ def _from_pandas(data: Any) -> Table:
     own_name = str(data.index.name)
     if not any(map(is_time_name, names)) or (is_timed and not _has_stamps(columns)):
         columns[own_name if is_time_name(own_name) and own_name not in names else "(index)"] = index
-    return Table(source, columns, data.index)
+    return Table(source, columns, data.index, delimiter=",")  # so that "1.234" is a decimal
 
 
 def _has_stamps(columns: dict[str, Any]) -> bool:
@@ -172,13 +189,13 @@ def _standard_name(header: str) -> str | None:
 
 def _checked(
     table: Table,
-    decimal: str | None,
+    decimal: str | None = None,
     dayfirst: bool | None = None,
     zone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
     names = {}
     for header in table.columns:
-        if not is_time_name(header):
+        if not is_time_name(header) and not _REMARKS.fullmatch(fold(header)):
             if (name := _standard_name(header)) is None:
                 raise InputError(
                     f"{table.source}: the column {quote(header)} is unknown."

@@ -14,20 +14,19 @@ from pprel.errors import InputError
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119; smaller numbers are counters
+_MONTH_NAMES = (
+    "jan january janv janvier, feb february févr février, mar march mars, apr april avr avril, "
+    "may mai, jun june juin, jul july juil juillet, aug august août, sep sept september septembre, "
+    "oct october octobre, nov november novembre, dec december déc décembre"
+)
 _MONTHS = {
-    name: month
-    for month, names in enumerate(
-        "jan january janv janvier,feb february févr février,mar march mars,apr april avr avril,"
-        "may mai,jun june juin,jul july juil juillet,aug august août,sep sept september septembre,"
-        "oct october octobre,nov november novembre,dec december déc décembre".split(","),
-        start=1,
-    )
-    for name in names.split()
+    name: month for month, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()
 }
 _CLOCK = r"(?P<h>\d{1,2})(?:[:h](?P<min>\d\d)?(?::(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]m)?"
-_TIME = re.compile(_CLOCK)
+_TIME = re.compile(rf"(?:(?P<days>\d{{1,4}}) days?,? )?{_CLOCK}")
 _STAMP = re.compile(
-    r"(?P<a>\d{4}|\d\d?|[^\W\d]+)(?P<mark>[-/. ])\s?(?P<b>\d\d?|[^\W\d]+)[-/., ]\s?(?P<c>\d{4}|\d\d?)"
+    r"(?P<a>\d{4}|\d\d?|[^\W\d]+)(?P<mark>[-/. ])\s?"
+    r"(?P<b>\d\d?|[^\W\d]+)[-/., ]\s?(?P<c>\d{4}|\d\d?)"
     rf"(?:(?:t|,?\s+){_CLOCK}\s*(?P<zone>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?)?"
 )
 
@@ -43,7 +42,9 @@ def read_clock(cell: Any) -> timedelta | None:
     if isinstance(cell, time):
         return datetime.combine(date.min, cell.replace(tzinfo=None)) - datetime.min
     match = _TIME.fullmatch(cell.strip().lower()) if isinstance(cell, str) else None
-    return _clock(match) if match and not cell.strip().isdigit() else None
+    if not match or cell.strip().isdigit() or (clock := _clock(match)) is None:
+        return None
+    return timedelta(int(match["days"] or 0)) + clock
 
 
 def _clock(match: re.Match[str]) -> timedelta | None:

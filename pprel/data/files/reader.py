@@ -79,6 +79,8 @@ def _find_header(rows: Rows, known: Known) -> tuple[int, int, int]:
             matches = sum(isinstance(cell, str) and known(fold(cell)) for cell in cells)
             if (matches, len(cells)) > best[:2]:
                 best = (matches, len(cells), line)
+            if 1 < matches == len(cells) - cells.count(""):
+                break  # a second table further down must not pass this one off as a title
     return best
 
 
@@ -104,7 +106,10 @@ def _collect(source: str, unit: str, rows: Rows, start: int, *, may_be_cut: bool
     filled = (row for row in rows if row[0] >= start and row[1].count("") < len(row[1]))
     header = [str(cell) for cell in next(filled)[1]]
     check_unique(f"{source}, {unit} {start}", filter(None, header))
-    lines, body, width, widths = [], [], len(header), (0, len(header))
+    lines: list[int] = []
+    body: list[list[Any]] = []
+    width = len(header)
+    widths = (0, width)  # of the last two rows, as they stand in the file
     for line, cells in filled:
         if len(body) >= MAX_ROWS or len(body) * width >= MAX_CELLS:
             raise InputError(
@@ -122,14 +127,20 @@ def _collect(source: str, unit: str, rows: Rows, start: int, *, may_be_cut: bool
             f"{source}, line {lines[-1]}: the file ends after {widths[1]} of {width} cells. "
             "It looks cut short: save or copy it again."
         )
+    return Table(source, _columns(f"{source}, {unit}", header, body, lines), lines, unit, start)
+
+
+def _columns(
+    place: str, header: list[str], body: list[list[Any]], lines: list[int]
+) -> dict[str, Sequence[Any]]:
     columns: dict[str, Sequence[Any]] = {}
     for position, (name, values) in enumerate(zip(header, zip(*body, strict=True), strict=True)):
         row = next((row for row, cell in enumerate(values) if cell != ""), None)
         if row is not None and not name and position > 0:
-            raise _no_header(f"{source}, {unit} {lines[row]}", values[row])
+            raise _no_header(f"{place} {lines[row]}", values[row])
         if name or row is not None:  # pandas saves its index as a first column with no name
             columns[name] = values
-    return Table(source, columns, lines, unit)
+    return columns
 
 
 def _no_header(place: str, cell: Any) -> InputError:

@@ -19,7 +19,8 @@ _HOUR = pd.Timedelta(hours=1)
 
 
 def _word(name: str) -> str:
-    return "".join(letter for letter in fold(name) if letter not in " _-/()[]")
+    word = "".join(letter for letter in fold(name) if letter not in " _-/()[]")
+    return word.removesuffix("utc") or word
 
 
 def is_time_name(name: str) -> bool:
@@ -79,14 +80,12 @@ def _read_axis(
         if other != name and _word(name) not in ("", "unnamed:0"):
             kinds[kind] = name  # the user's own counter, rather than a saved index
     if "date" in kinds:
-        times = _add_time_of_day(table, kinds, read_dates(table, kinds["date"], dayfirst), decimal)
-        if zone is not None:
-            times = localize(table, kinds["date"], times, zone)
+        times = _timestamps(table, kinds, decimal, dayfirst, zone)
         _check_times(table, kinds["date"], times)
         return times.rename("time")
     if zone is not None:
         raise InputError(f"{table.source} has no dates for timezone= to apply to. Leave it out.")
-    if name := kinds.get("clock", kinds.get("hour", "")):
+    if (name := kinds.get("clock", kinds.get("hour"))) is not None:
         elapsed = _elapsed(table, name, "clock" in kinds, decimal)
         _check_times(table, name, elapsed)
         if "clock" in kinds or step_of_h(elapsed) != 1 or elapsed[0] % _HOUR:
@@ -108,19 +107,27 @@ def _elapsed(table: Table, name: str, is_clock: bool, decimal: str) -> pd.Timede
     return spans.round("s")
 
 
-def _add_time_of_day(
-    table: Table, kinds: dict[str, str], days: pd.DatetimeIndex, decimal: str
+def _timestamps(
+    table: Table,
+    kinds: dict[str, str],
+    decimal: str,
+    dayfirst: bool | None,
+    zone: str | tzinfo | None,
 ) -> pd.DatetimeIndex:
-    """Join a column of days to a column of times or hours, where the table has both."""
-    name = kinds.get("clock", kinds.get("hour"))
-    if (days.tz_localize(None) != days.tz_localize(None).normalize()).any():
-        return days
-    if name is None:
-        return days
-    spans = _elapsed(table, name, "clock" in kinds, decimal)
-    if "clock" not in kinds and (spans.min(), spans.max()) == (_HOUR, 24 * _HOUR):
-        spans -= _HOUR  # hours 1 to 24 number the steps of a day
-    return days + spans
+    """The date column, joined to a column of times or hours where it holds only days."""
+    name, second = kinds["date"], kinds.get("clock", kinds.get("hour"))
+    times = read_dates(table, name, dayfirst)
+    if times.tz is None and "utc" in fold(f"{name} {second}"):
+        times = times.tz_localize("UTC")
+    wall = times.tz_localize(None)
+    if second is not None and (wall == wall.normalize()).all():
+        spans = _elapsed(table, second, "clock" in kinds, decimal)
+        if "clock" not in kinds and spans.min() == _HOUR and spans.max() >= 23 * _HOUR:
+            # Markets number a day's hours from 1 to 23, 24 or 25, whatever the clock shows.
+            spans -= _HOUR
+            times = times if zone is None else localize(table, name, times, zone)
+        times += spans
+    return times if zone is None else localize(table, name, times, zone)
 
 
 def _counter(table: Table, name: str, decimal: str) -> pd.Index:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pprel.data.notes import Note
@@ -24,16 +25,17 @@ class Table:
     columns: dict[str, Sequence[Any]]
     lines: Sequence[Any]  # each row's line in the file, or its label in a DataFrame
     unit: str = "row"
+    header_line: int = 0
     delimiter: str | None = None
     notes: tuple[Note, ...] = ()
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         """A row as the user finds it."""
-        return f"{self.unit} {self.lines[row]}"
+        return f"{self.unit} {self.lines[int(row)]}"
 
-    def error(self, row: int, name: str, problem: str) -> InputError:
+    def error(self, row: int | np.integer, name: str, problem: str) -> InputError:
         """An error about one cell: `problem` continues a sentence that starts with its value."""
-        cell = self.columns[name][row]
+        cell = self.columns[name][int(row)]
         value = "the cell" if is_empty(cell) else quote(cell)
         return InputError(
             f"{self.source}, {self.place(row)}, column {quote(name)}: {value} {problem}"
