@@ -1,0 +1,6 @@
+"""`python -m pprel`."""
+
+from pprel.cli import app
+
+if __name__ == "__main__":
+    app(prog_name="pprel")

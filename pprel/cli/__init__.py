@@ -1,0 +1,41 @@
+"""The `pprel` command. Each verb has a module, and is registered here."""
+
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from pprel.cli.assess import assess
+from pprel.cli.check import check
+
+app = typer.Typer(
+    name="pprel",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(assess)
+app.command()(check)
+
+
+def _show_version(asked: bool) -> None:
+    if not asked:
+        return
+    try:
+        version = metadata.version("pprel")
+    except metadata.PackageNotFoundError:
+        version = "(source tree, not installed)"
+    typer.echo(f"pprel {version}")
+    raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Reliability assessment for pandapower networks."""

@@ -1,0 +1,100 @@
+"""`pprel assess`."""
+
+from dataclasses import fields
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pprel.cli import options
+from pprel.cli.nets import load_net
+from pprel.cli.output import plain_messages, print_json, print_text
+from pprel.errors import InputError
+from pprel.grid.elements import LOAD_TABLES
+from pprel.studies.analytic import run_analytic
+from pprel.studies.monte_carlo import run_monte_carlo
+from pprel.studies.result import Result
+
+
+class Method(StrEnum):
+    ANALYTIC = "analytic"
+    MONTE_CARLO = "monte-carlo"
+
+
+class Engine(StrEnum):
+    AUTO = "auto"
+    PANDAPOWER = "pandapower"
+
+
+class Shedding(StrEnum):
+    PRIORITY = "priority"
+    SECTIONS = "sections"
+
+
+def assess(
+    net: options.Net,
+    method: Annotated[
+        Method, typer.Option(help="Enumerate the failures, or simulate year after year.")
+    ] = Method.ANALYTIC,
+    years: Annotated[
+        int | None, typer.Option(help="Simulate this many years. It overrides --precision.")
+    ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(
+            help="Simulate until the 95 % half-widths of SAIFI, SAIDI and ENS are this share "
+            "of their means.  [default: 0.02]"
+        ),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The simulation's seed.  [default: 0]")] = None,
+    typical_data: options.TypicalData = False,
+    power_flow: Annotated[
+        bool, typer.Option(help="Check each state after a fault by load flow.")
+    ] = True,
+    engine: Annotated[
+        Engine, typer.Option(help="The load flow. pandapower is the slow reference.")
+    ] = Engine.AUTO,
+    shedding: Annotated[
+        Shedding, typer.Option(help="Meet limits by dropping single loads, or whole sections.")
+    ] = Shedding.PRIORITY,
+    profiles: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Time series of load and generation.")
+    ] = None,
+    sustained_after_min: Annotated[
+        float, typer.Option(help="A longer interruption is sustained, a shorter one momentary.")
+    ] = 3.0,
+    case: options.Case = None,
+    allow_pickle: options.AllowPickle = False,
+    as_json: options.Json = False,
+) -> None:
+    """Find how often and how long customers lose supply, and why."""
+    given = {"years": years, "precision": precision, "seed": seed}
+    sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    model: dict[str, Any] = {
+        "power_flow": power_flow,
+        "engine": engine.value,
+        "shedding": shedding.value,
+        "profiles": profiles,
+        "sustained_after_min": sustained_after_min,
+    }
+    with plain_messages():
+        if sampling and method is Method.ANALYTIC:
+            raise InputError(
+                f"--{next(iter(sampling))} is for the simulation. Add --method monte-carlo."
+            )
+        grid = load_net(net, case=case, typical_data=typical_data, allow_pickle=allow_pickle)
+        if method is Method.ANALYTIC:
+            result = run_analytic(grid, **model)
+        else:
+            result = run_monte_carlo(grid, **sampling, **model)
+    if as_json:
+        print_json(_tables(result))
+    else:
+        print_text(result.summary())
+
+
+def _tables(result: Result) -> dict[str, Any]:
+    parts = {field.name: getattr(result, field.name) for field in fields(result)}
+    # A load is known by its label in the net's table, which a list of rows would lose.
+    return parts | {table: parts[table].reset_index(names="index") for table in LOAD_TABLES}

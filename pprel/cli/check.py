@@ -1,0 +1,38 @@
+"""`pprel check`."""
+
+import typer
+
+from pprel.cli import options
+from pprel.cli.nets import load_net
+from pprel.cli.output import BAD_INPUT, plain_messages, print_json, print_text, with_flag_hint
+from pprel.data import checks
+from pprel.data.problems import Problem
+
+
+def check(
+    net: options.Net,
+    case: options.Case = None,
+    typical_data: options.TypicalData = False,
+    allow_pickle: options.AllowPickle = False,
+    as_json: options.Json = False,
+) -> None:
+    """List every problem in a network's reliability data.
+
+    The exit status is 2 if any of them is an error.
+    """
+    with plain_messages():
+        grid = load_net(net, case=case, typical_data=typical_data, allow_pickle=allow_pickle)
+        problems = checks.check(grid)
+    errors = int((problems["severity"] == "error").sum())
+    warnings = len(problems) - errors
+    if as_json:
+        print_json({"errors": errors, "warnings": warnings, "problems": problems})
+    elif problems.empty:
+        print_text("No problems found.")
+    else:
+        rows = [Problem(**row) for row in problems.to_dict("records")]
+        lines = [f"{row.severity}: {with_flag_hint(str(row))}" for row in rows]
+        total = f"{errors} error{'s' * (errors != 1)}, {warnings} warning{'s' * (warnings != 1)}."
+        print_text("\n".join([*lines, total]))
+    if errors:
+        raise typer.Exit(BAD_INPUT)

@@ -1,0 +1,29 @@
+"""The arguments and options that several verbs share."""
+
+from typing import Annotated
+
+import typer
+
+Net = Annotated[
+    str,
+    typer.Argument(
+        metavar="NET",
+        help="A pandapower file (.json, .xlsx, .sqlite), the name of a network in "
+        "pprel.networks or pandapower.networks, or a SimBench code.",
+        show_default=False,
+    ),
+]
+Case = Annotated[
+    str | None,
+    typer.Option("--case", metavar="A..F", help="The case of an RBTS network.  [default: A]"),
+]
+TypicalData = Annotated[
+    bool, typer.Option("--typical-data", help="Fill the empty failure data with typical values.")
+]
+AllowPickle = Annotated[
+    bool,
+    typer.Option(
+        "--allow-pickle", help="Open a pickle. It can run any code, so you must trust it."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]

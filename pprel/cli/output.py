@@ -1,0 +1,86 @@
+"""What the verbs print: results on stdout, and each error or warning as one line on stderr."""
+
+import json
+import logging
+import math
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from pprel.errors import DataWarning, InputError
+
+BAD_INPUT = 2
+
+
+def one_line(message: object) -> str:
+    """The message without its line breaks."""
+    return " ".join(str(message).split())
+
+
+def with_flag_hint(message: str) -> str:
+    """Add the command line's form of a remedy that is worded for Python."""
+    if "add_typical_data" not in message:
+        return message
+    return f"{message.rstrip('.')}. On the command line, pass --typical-data."
+
+
+def _warn(message: object, *_: object, **__: object) -> None:
+    typer.echo(f"warning: {one_line(message)}", err=True)
+
+
+class _LogAsWarning(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _warn(record.getMessage())
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Print warnings one a line, and turn bad input into a message and exit status 2."""
+    handler = _LogAsWarning(logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            # These speak to the authors of the libraries, and a user can do nothing about them.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = _warn  # type: ignore[assignment]
+            yield
+    except InputError as error:
+        typer.echo(f"error: {with_flag_hint(str(error))}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    finally:
+        logging.getLogger().removeHandler(handler)
+
+
+def print_text(text: str) -> None:
+    """Print to stdout, whose encoding may lack a character of a name when it is a pipe."""
+    encoding = sys.stdout.encoding or "utf-8"
+    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    """Print strict JSON: a missing or infinite value is null."""
+    typer.echo(json.dumps(_plain(content), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, pd.Series | Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Index):
+        return [_plain(item) for item in value]
+    return None if pd.isna(value) else str(value)
