@@ -85,9 +85,9 @@ def _read_axis(
         return times.rename("time")
     if zone is not None:
         raise InputError(f"{table.source} has no dates for timezone= to apply to. Leave it out.")
-    if (name := kinds.get("clock", kinds.get("hour"))) is not None:
-        elapsed = _elapsed(table, name, "clock" in kinds, decimal)
-        _check_times(table, name, elapsed)
+    if (timed := kinds.get("clock", kinds.get("hour"))) is not None:
+        elapsed = _elapsed(table, timed, "clock" in kinds, decimal)
+        _check_times(table, timed, elapsed)
         if "clock" in kinds or step_of_h(elapsed) != 1 or elapsed[0] % _HOUR:
             return elapsed.rename("time")
         return pd.Index(elapsed // _HOUR, name="hour")
