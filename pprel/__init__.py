@@ -1,1 +1,31 @@
 """Reliability assessment for pandapower networks."""
+
+from pprel import networks, response
+from pprel._version import __version__
+from pprel.data.checks import check
+from pprel.data.edit import set_data
+from pprel.data.timeseries import read_time_series
+from pprel.data.typical import add_typical_data
+from pprel.errors import DataWarning, InputError, PrecisionWarning
+from pprel.studies.analytic import run_analytic
+from pprel.studies.monte_carlo import run_monte_carlo
+from pprel.studies.result import Result
+from pprel.studies.trace import Trace, trace_fault
+
+__all__ = [
+    "DataWarning",
+    "InputError",
+    "PrecisionWarning",
+    "Result",
+    "Trace",
+    "__version__",
+    "add_typical_data",
+    "check",
+    "networks",
+    "read_time_series",
+    "response",
+    "run_analytic",
+    "run_monte_carlo",
+    "set_data",
+    "trace_fault",
+]

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """Data that can be used but looks wrong."""
+
+
+class PrecisionWarning(UserWarning):
+    """A simulation stopped before it reached the precision asked for."""

@@ -1,0 +1,67 @@
+"""The compiled grid: sections, joined by devices."""
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.grid.devices import Devices, compile_devices
+from pprel.grid.elements import compile_elements
+from pprel.grid.graph import Graph
+from pprel.grid.links import Links, compile_links
+from pprel.grid.loads import compile_loads
+
+
+class Grid:
+    """A net's topology. A section is all that is reached without crossing a device.
+
+    `graph` has the sections as vertices and the devices as edges, so a switch state is a mask
+    over `devices`.
+    """
+
+    def __init__(self, net: pandapowerNet) -> None:
+        self.elements = compile_elements(net)
+        self.links = compile_links(net, self.elements)
+        self.devices = compile_devices(net, self.elements, self.links)
+
+        section, device_nodes = _sections(self.links, self.devices)
+        self.graph = Graph(int(section.max(initial=-1)) + 1, section[device_nodes])
+        self.node_section = section[: self.links.nodes]
+        self.bus_section = section[: self.links.first_branch_node]
+        self.branch_section = section[self.links.first_branch_node : self.links.first_source_node]
+        self.source_section = section[self.links.first_source_node : self.links.nodes]
+        self.injection_section = self.bus_section[self.elements.injections.bus]
+
+        order, _ = self.graph.tree(self.source_section, self.devices.normally_closed)
+        self.loads = compile_loads(net, self.elements.injections, self.injection_section, order)
+
+    def live(self, closed: np.ndarray) -> np.ndarray:
+        """The mask of the sections that have a path to a source."""
+        return self.graph.reach(self.source_section, closed)
+
+    def conducting(self, closed: np.ndarray) -> np.ndarray:
+        """The mask of the links that conduct in a switch state."""
+        conducts = self.links.usable.copy()
+        conducts[self.devices.link[~closed]] = False
+        return conducts
+
+    def connections(self, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same for the load flow: masks of terminals, couplers and sources."""
+        conducts, links = self.conducting(closed), self.links
+        return (
+            conducts[: links.first_coupler],
+            conducts[links.first_coupler : links.first_source],
+            conducts[links.first_source :],
+        )
+
+
+def _sections(links: Links, devices: Devices) -> tuple[np.ndarray, np.ndarray]:
+    """The section of each node, and the two nodes of each device."""
+    device_nodes = links.ends[devices.link]
+    # Devices on one link stand in series, with a node of their own between them.
+    followed = np.flatnonzero(devices.link[1:] == devices.link[:-1])
+    between = links.nodes + np.arange(len(followed))
+    device_nodes[followed, 1] = device_nodes[followed + 1, 0] = between
+
+    solid = links.usable.copy()
+    solid[devices.link] = False
+    root = Graph(links.nodes + len(between), links.ends).components(solid)
+    return np.unique(root, return_inverse=True)[1], device_nodes

@@ -1,0 +1,186 @@
+"""Switch off as little as the rule allows, until a state passes its load flow."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from pprel.errors import InputError
+from pprel.grid.flow import Circuit
+from pprel.grid.limits import OperatingPoint
+from pprel.response.rules import Candidates, SheddingRule
+
+DIVERGED = -1
+# In a mesh, or through a shared transformer, every load has some effect on every limit. One
+# counts as a relief from this share of the best effect per MVA on.
+_LEAST_EFFECT = 0.05
+
+
+class Groups:
+    """What can be switched off, in order: each unit first, as that interrupts nobody."""
+
+    def __init__(self, rule: SheddingRule, candidates: Candidates) -> None:
+        is_load = candidates.grid.elements.injections.is_load
+        units = np.flatnonzero(~is_load)
+        units = units[np.argsort(-candidates.distance_km[units], kind="stable")]
+        ordered = rule.order(candidates)
+        if isinstance(ordered, np.ndarray) and ordered.ndim == 1:
+            members, sizes = ordered, np.ones(len(ordered), np.int64)
+        else:
+            arrays = [np.atleast_1d(group) for group in ordered]
+            members = np.concatenate([np.zeros(0, np.int64), *arrays])
+            sizes = np.array([len(array) for array in arrays], np.int64)
+        if members.dtype.kind not in "iu" or ((members < 0) | (members >= len(is_load))).any():
+            raise InputError(
+                f"{type(rule).__name__}.order must return positions in grid.elements.injections, "
+                f"whole numbers from 0 to {len(is_load) - 1}."
+            )
+        self.count = len(units) + len(sizes)
+        self.member = np.concatenate((units, members.astype(np.int64)))
+        self.group = np.concatenate(
+            (np.arange(len(units)), np.repeat(np.arange(len(units), self.count), sizes))
+        )
+        self.allowed = self.total(~candidates.allowed) == 0
+
+    def total(self, by_injection: np.ndarray) -> np.ndarray:
+        """The sum over each group."""
+        return np.bincount(self.group, by_injection[self.member], self.count)
+
+    def turns(self, queue: np.ndarray, injections: int) -> np.ndarray:
+        """By injection, its first place in a queue of groups, or the queue's length."""
+        place = np.full(self.count, len(queue))
+        place[queue] = np.arange(len(queue))
+        turn = np.full(injections, len(queue))
+        np.minimum.at(turn, self.member, place[self.group])
+        return turn
+
+
+class Shedder:
+    """Sheds on one circuit. The rule is asked only if a limit is broken."""
+
+    def __init__(
+        self, circuit: Circuit, rule: SheddingRule, candidates: Callable[[], Candidates]
+    ) -> None:
+        self._circuit, self._rule, self._candidates = circuit, rule, candidates
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(self._rule, self._candidates())
+
+    def relieve(
+        self, points: Sequence[OperatingPoint], on: np.ndarray
+    ) -> tuple[np.ndarray, frozenset[int]]:
+        """What stays on at all the operating points, and the limits that stay broken."""
+        while True:
+            before, breaches = on, set()
+            for point in points:
+                on, broken = self._relieve_at(point, on)
+                breaches |= broken
+            # Curtailing a unit for one point can overload another.
+            if len(points) == 1 or np.array_equal(before, on):
+                return on, frozenset(breaches)
+
+    def _relieve_at(self, point: OperatingPoint, on: np.ndarray) -> tuple[np.ndarray, set[int]]:
+        start = on
+        excess = point.excess(self._circuit, on)
+        beyond_help: set[int] = set()
+        rounds: list[tuple[int, np.ndarray]] = []
+        while (limit := _worst(excess, beyond_help)) is not None:
+            queue, relief = self._relievers(point, limit, on)
+            if not len(queue):
+                beyond_help.add(limit)
+                continue
+            needed = 0.5 * relief.sum() if excess is None else excess[limit]
+            guess = int(np.searchsorted(np.cumsum(relief), needed)) + 1
+            on, excess, taken = self._shortest(point, on, queue, guess, limit)
+            rounds.append((limit, queue[:taken]))
+        if len(rounds) > 1 and not beyond_help:
+            on = self._take_back(point, start, on, rounds)
+        return on, {limit for limit in beyond_help if not _holds(excess, limit)}
+
+    def _relievers(
+        self, point: OperatingPoint, limit: int, on: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The groups that relieve a limit, in the rule's order, and by how much."""
+        groups = self._groups
+        if limit == DIVERGED:
+            weakest = self._circuit.weakest_bus(point.p_mw, point.q_mvar, on)
+            by_injection = self._circuit.voltage_relief(weakest, point.p_mw, point.q_mvar, on)
+            by_injection = by_injection * np.sign(by_injection.sum())
+        else:
+            by_injection = point.relief(self._circuit, limit, on)
+        relief = groups.total(by_injection) * groups.allowed
+        effect = relief / np.maximum(groups.total(np.hypot(point.p_mw, point.q_mvar) * on), 1e-12)
+        queue = np.flatnonzero((relief > 1e-12) & (effect >= _LEAST_EFFECT * effect.max(initial=0)))
+        return queue, relief[queue]
+
+    def _shortest(
+        self,
+        point: OperatingPoint,
+        on: np.ndarray,
+        queue: np.ndarray,
+        guess: int,
+        limit: int | None,
+    ) -> tuple[np.ndarray, np.ndarray | None, int]:
+        """Switch off the shortest head of the queue that makes a limit hold (None: all limits)."""
+        turn = self._groups.turns(queue, len(on))
+
+        @cache
+        def excess(taken: int) -> np.ndarray | None:
+            return point.excess(self._circuit, on & (turn >= taken))
+
+        least = 0 if limit is None else 1
+        taken = _first_true(lambda n: _holds(excess(n), limit), least, len(queue), guess)
+        return on & (turn >= taken), excess(taken), taken
+
+    def _take_back(
+        self,
+        point: OperatingPoint,
+        start: np.ndarray,
+        on: np.ndarray,
+        rounds: list[tuple[int, np.ndarray]],
+    ) -> np.ndarray:
+        """Return what an early round shed and a later, more local one made needless."""
+        groups = self._groups
+        off = np.zeros(groups.count, bool)
+        off[np.concatenate([queue for _, queue in rounds])] = True
+        needed_later = np.zeros(groups.count, bool)
+        for (_, queue), (later, _) in zip(rounds[-2::-1], rounds[:0:-1], strict=True):
+            needed_later[self._relievers(point, later, start)[0]] = True
+            spare = queue[~needed_later[queue]]
+            if len(spare):
+                off[spare] = False
+                kept = start & (groups.turns(np.flatnonzero(off), len(on)) == off.sum())
+                on, _, taken = self._shortest(point, kept, spare, len(spare), None)
+                off[spare[:taken]] = True
+        return on
+
+
+def _worst(excess: np.ndarray | None, beyond_help: set[int]) -> int | None:
+    if excess is None:
+        return None if DIVERGED in beyond_help else DIVERGED
+    if beyond_help:
+        excess = excess.copy()
+        excess[list(beyond_help - {DIVERGED})] = 0
+    limit = int(excess.argmax())
+    return limit if excess[limit] > 0 else None
+
+
+def _holds(excess: np.ndarray | None, limit: int | None) -> bool:
+    if excess is None:
+        return False
+    return limit == DIVERGED or not (excess.any() if limit is None else excess[limit])
+
+
+def _first_true(holds: Callable[[int], bool], low: int, high: int, guess: int) -> int:
+    """The first n in low..high for which `holds`, or high. A good guess takes two calls."""
+    probe, stride = min(max(guess, low), high), 1
+    while low < high:
+        if holds(probe):
+            high, probe = probe, probe - stride
+        else:
+            low, probe = min(probe + 1, high), probe + stride
+        stride *= 2
+        if not low <= probe < high:
+            probe = (low + high) // 2
+    return high

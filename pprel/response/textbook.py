@@ -1,0 +1,156 @@
+"""The operator who knows where the fault is."""
+
+import numpy as np
+
+from pprel.response.incident import Incident
+from pprel.response.routes import Route, Routes
+from pprel.response.state import State
+
+
+class Textbook:
+    """At each switching time, restore all that the devices of that time or less allow."""
+
+    def restore(self, incident: Incident) -> None:
+        """See `Operator`."""
+        grid, switching_h = incident.grid, incident.switching_h
+        useful = grid.devices.closable & ~grid.devices.at_source
+        if not incident.state.shed.any():
+            useful &= grid.graph.touching(~incident.state.live)
+        for time_h in np.unique(switching_h[useful & (switching_h < incident.repair_h)]).tolist():
+            state = _Stage(incident, time_h).best()
+            if state is not None:
+                incident.apply(state, time_h)
+
+
+class _Stage:
+    """The search for the best switch state at one time."""
+
+    def __init__(self, incident: Incident, time_h: float) -> None:
+        self.incident, self.time_h = incident, time_h
+        grid = self.grid = incident.grid
+        self.operable = (incident.switching_h <= time_h) & grid.devices.closable
+        fixed_closed = incident.closed_before & ~incident.tripped & ~self.operable
+        isolated = grid.graph.reach(incident.faulted, fixed_closed)
+        self.isolating = grid.graph.boundary(isolated)
+        self.usable = self.operable & ~grid.graph.touching(isolated)
+        self.off_now = incident.interrupted(incident.state)
+
+    def best(self) -> State | None:
+        """The best state found, or None if the present one is as good."""
+        incident, now = self.incident, self.incident.state
+        # Starting from the old positions sends loads back to their own supply where possible.
+        reclosed = incident.closed_before & ~(incident.tripped & ~self.usable) & ~self.isolating
+        best = self._from(reclosed)
+        has_ties = (now.closed & ~incident.closed_before).any()
+        if has_ties and not self._settled(best):
+            best = min(best, self._from(now.closed & ~self.isolating), key=self._rank)
+        if np.array_equal(best.closed, now.closed) or self._rank(best) > self._rank(now):
+            return None
+        return best
+
+    def _rank(self, state: State) -> tuple[float, ...]:
+        """Lower is better. A restoration may neither cut a load nor break a limit."""
+        incident = self.incident
+        cuts = (incident.interrupted(state) & ~self.off_now).any()
+        return len(state.breaches - incident.state.breaches), bool(cuts), *incident.unserved(state)
+
+    def _settled(self, state: State) -> bool:
+        return not state.breaches and not state.shed[self.grid.loads.injection].any()
+
+    def _trial(self, closed: np.ndarray) -> State:
+        return self.incident.trial(closed, self.time_h)
+
+    def _from(self, start: np.ndarray) -> State:
+        closed, routes = self._connect(start)
+        best = self._trial(closed)
+        if self._settled(best):
+            return best
+        movable = ~self.grid.live(start)
+        if (best.shed & ~movable[self.grid.injection_section])[self.grid.loads.injection].any():
+            movable[:] = True  # an overloaded survivor can hand load to its neighbours
+        for entry, route in Routes(self.grid, closed, self.usable).alternatives(movable):
+            if not best.closed[list(route.devices)].any():
+                best = self._hand_over(best, entry, route, movable)
+            if self._settled(best):
+                return best
+        if best.breaches - self.incident.state.breaches:
+            return self._without_bad_routes(start, routes)
+        return best
+
+    def _connect(self, start: np.ndarray) -> tuple[np.ndarray, list[Route]]:
+        """Close the first route to each dark part that has loads waiting."""
+        closed, used = start.copy(), []
+        waiting = self.grid.loads.section[self.incident.interrupted(self.incident.changes[0].state)]
+        while len(waiting):
+            routes = Routes(self.grid, closed, self.usable)
+            waiting = np.unique(routes.part[waiting[~routes.live[waiting]]])
+            found = (route for section in waiting for route in routes.to_supply(section))
+            route = next(found, None)
+            if route is None:
+                break
+            closed[list(route.devices)] = True
+            used.append(route)
+        return closed, used
+
+    def _without_bad_routes(self, start: np.ndarray, routes: list[Route]) -> State:
+        best = self._trial(start)
+        for route in routes:
+            closed = best.closed.copy()
+            closed[list(route.devices)] = True
+            best = min(best, self._trial(closed), key=self._rank)
+        return best
+
+    def _hand_over(self, state: State, entry: int, route: Route, movable: np.ndarray) -> State:
+        """Feed `entry` by another route, and find where to open its present path."""
+        cuts = self._cuts(state, entry, route, movable)
+        if not cuts:
+            return state
+        loads = self.grid.loads
+        all_moved = self._moved(state, cuts[-1])[loads.section]
+        if not state.breaches and not state.shed[loads.injection][all_moved].any():
+            return state
+        best, low, high = state, 0, len(cuts) - 1
+        place = high  # first try the other route alone
+        while low <= high:
+            moved = self._moved(state, cuts[place])
+            if not moved[entry]:  # the cut is in a mesh, and closing would make a new loop
+                high = place - 1
+            else:
+                closed = state.closed.copy()
+                closed[cuts[place]], closed[list(route.devices)] = False, True
+                trial = self._trial(closed)
+                best = min(best, trial, key=self._rank)
+                shed = trial.shed[loads.injection] & all_moved
+                new_is_full = bool(trial.breaches) or shed[moved[loads.section]].any()
+                if new_is_full == shed[~moved[loads.section]].any():
+                    break
+                low, high = (low, place - 1) if new_is_full else (place + 1, high)
+            place = (low + high) // 2
+        return best
+
+    def _moved(self, state: State, cut: int) -> np.ndarray:
+        closed = state.closed.copy()
+        closed[cut] = False
+        return state.live & ~self.grid.live(closed)
+
+    def _cuts(self, state: State, entry: int, route: Route, movable: np.ndarray) -> list[int]:
+        """The operable devices on the path that feeds `entry` and not the donor, nearest first."""
+        graph = self.grid.graph
+        passed = graph.ends[list(route.devices)]
+        if state.live[passed].sum() != 2:  # an earlier exchange has energised part of the route
+            return []
+        _, parent_device = graph.tree(self.grid.source_section, state.closed)
+
+        def path(section: int) -> list[tuple[int, int]]:
+            steps = []
+            while (device := int(parent_device[section])) >= 0:
+                steps.append((section, device))
+                section = graph.across(device, section)
+            return steps
+
+        shared = set(path(route.donor))
+        return [
+            device
+            for section, device in path(entry)
+            if movable[section] and self.operable[device] and (section, device) not in shared
+        ]

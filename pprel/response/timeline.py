@@ -1,0 +1,77 @@
+"""An incident reduced to what the studies need: who is off, and from when to when."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pprel.response.incident import Incident
+
+# Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if
+# they wait for it.
+OUTAGE = np.dtype(
+    [
+        ("first", np.int64),
+        ("last", np.int64),
+        ("start_h", np.float64),
+        ("end_h", np.float64),
+        ("waits", np.bool_),
+        ("sustained", np.bool_),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The outages of one fault, and the state that it leaves until the repair."""
+
+    outages: np.ndarray
+    repair_start_h: float
+    switched: np.ndarray  # devices whose position has changed
+    shed: np.ndarray  # injections
+    breaches: frozenset[int]
+    limited: bool
+
+    def same_outages(self, other: "Timeline") -> bool:
+        """Whether customers would see no difference."""
+        return self.repair_start_h == other.repair_start_h and np.array_equal(
+            self.outages, other.outages
+        )
+
+
+def summarise(incident: Incident, sustained_after_h: float) -> Timeline:
+    """Follow each load through the incident's states."""
+    rows: list[tuple[int, int, float, float, bool, bool]] = []
+    off_since: list[tuple[float, np.ndarray]] = []
+
+    def record(loads: np.ndarray, start_h: float, end_h: float, *, waits: bool) -> None:
+        # A wait is classed by the mean repair time, so that a lucky draw does not change it.
+        duration_h = end_h - start_h + waits * incident.repair_h
+        sustained = duration_h > sustained_after_h + 1e-12
+        rows.extend((*span, start_h, end_h, waits, sustained) for span in _runs(loads))
+
+    off = np.zeros(len(incident.grid.loads), bool)
+    for time_h, state in incident.changes:
+        was_off, off = off, incident.interrupted(state)
+        for start_h, loads in off_since:
+            record(loads & ~off, start_h, time_h, waits=False)
+            loads &= off
+        if (cut := off & ~was_off).any():
+            off_since.append((time_h, cut))
+    for start_h, loads in off_since:
+        record(loads, start_h, max(incident.repair_start_h, start_h), waits=True)
+
+    return Timeline(
+        np.array(rows, OUTAGE),
+        float(incident.repair_start_h),
+        switched=np.flatnonzero(incident.state.closed != incident.closed_before),
+        shed=np.flatnonzero(incident.state.shed),
+        breaches=frozenset().union(*(state.breaches for _, state in incident.changes)),
+        limited=incident.limited,
+    )
+
+
+def _runs(mask: np.ndarray) -> list[list[int]]:
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist()

@@ -1,0 +1,90 @@
+"""Expected indices, by going through every failure."""
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.data.notes import Note
+from pprel.response.incident import Operator
+from pprel.response.rules import SheddingRule
+from pprel.sampling.streams import HOURS_PER_YEAR
+from pprel.studies import indices
+from pprel.studies.expectation import expect
+from pprel.studies.result import Result
+from pprel.studies.study import ProfileSource, Study
+from pprel.studies.tables import build_result
+
+# The share of the time under repair from which overlaps deserve a warning.
+_BUSY = 0.05
+
+
+def run_analytic(
+    net: pandapowerNet,
+    *,
+    operator: str | Operator = "textbook",
+    shedding: str | SheddingRule = "priority",
+    power_flow: bool = True,
+    engine: str = "auto",
+    profiles: ProfileSource = None,
+    sustained_after_min: float = 3,
+    progress: bool | None = None,
+) -> Result:
+    """Expected reliability indices, one failure at a time.
+
+    The result's tables are also written to `net.res_rel_*`; nothing else on the net changes.
+
+    Args:
+        net: a pandapower net with `rel_*` data.
+        operator: `"textbook"`, or an object of your own (`pprel.response.Operator`).
+        shedding: `"priority"`, `"sections"`, or your own (`pprel.response.SheddingRule`).
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"` solves radial islands by the numba sweep; `"pandapower"` sends every
+            state through `runpp`.
+        profiles: a time series, as a DataFrame or a file. By default SimBench's `net.profiles`
+            if there is one; `False` holds the loads constant.
+        sustained_after_min: interruptions up to this length are momentary.
+        progress: whether to show a bar; by default only in a terminal or notebook.
+
+    Raises:
+        InputError: for bad data or options, naming the place and the remedy.
+    """
+    study = Study(
+        net,
+        operator=operator,
+        shedding=shedding,
+        power_flow=power_flow,
+        engine=engine,
+        profiles=profiles,
+        sustained_after_min=sustained_after_min,
+    )
+    feeder_of_load = study.feeders.of_load
+    weights = indices.index_weights(study.grid.loads, feeder_of_load)
+    by_load, by_mode, _ = expect(study, weights, progress=progress)
+    by_feeder = indices.sum_by(
+        feeder_of_load, by_load[:, indices.FIGURE_OF_INDEX] * weights.by_load
+    )
+    by_element = indices.sum_by(study.element_of_mode, by_mode)
+    return build_result(
+        study,
+        system=indices.all_indices(by_feeder.sum(axis=0, keepdims=True), weights.system_base),
+        feeder=indices.all_indices(by_feeder, weights.feeder_base),
+        load=dict(zip(indices.LOAD_FIGURES, by_load.T, strict=True)),
+        element={
+            "failures": np.bincount(study.element_of_mode, study.modes.per_yr),
+            **indices.summed_indices(by_element, weights.system_base),
+        },
+        notes=_notes(study, by_load),
+        run=study.run_facts("analytic", faults=len(study.responder.faults)),
+    )
+
+
+def _notes(study: Study, by_load: np.ndarray) -> list[Note]:
+    notes = [Note("method", "", "One failure at a time; run_monte_carlo adds overlapping outages.")]
+    off_share = by_load[:, indices.LOAD_FIGURES.index("outage_h")].max() / HOURS_PER_YEAR
+    down_share = (study.modes.per_yr * study.modes.repair_h).max() / HOURS_PER_YEAR
+    if (share := max(off_share, down_share)) > _BUSY:
+        text = (
+            f"A load or an element is out for {share:.0%} of the year, so outages often overlap "
+            "and these figures are rough. Use run_monte_carlo."
+        )
+        notes.append(Note("warning", "", text))
+    return notes

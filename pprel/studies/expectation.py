@@ -1,0 +1,99 @@
+"""Weigh each fault's timelines by how often they occur."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from pprel.sampling.laws import Law, constant
+from pprel.studies.energy import Demand
+from pprel.studies.indices import ENS, FIGURE_OF_INDEX, LOAD_FIGURES, SAIDI, SUMMED, Weights
+from pprel.studies.progress import progress_bar
+from pprel.studies.study import Study
+
+_NO_WAIT = constant(0.0)
+
+
+class Expectation(NamedTuple):
+    """Yearly means for faults that do not overlap."""
+
+    by_load: np.ndarray  # loads x LOAD_FIGURES
+    by_mode: np.ndarray  # modes x SUMMED, before dividing by the base
+    variance: np.ndarray  # of one year's sums, leaving out what a profile adds
+
+
+def expect(study: Study, weights: Weights, *, progress: bool | None) -> Expectation:
+    """Go through every failure mode."""
+    modes = study.modes
+    alike = defaultdict(list)
+    laws = map(Law, modes.repair_law, modes.repair_h, np.nan_to_num(modes.repair_shape))
+    for mode, key in enumerate(zip(modes.fault.tolist(), laws, strict=True)):
+        alike[key].append(mode)
+
+    result = Expectation(
+        np.zeros((len(study.grid.loads), len(LOAD_FIGURES))),
+        np.zeros((len(modes), len(SUMMED))),
+        np.zeros(len(SUMMED)),
+    )
+    weigher = _Weigher(study, weights, result.by_load)
+    with progress_bar(progress, len(alike), "fault") as bar:
+        for (fault, law), members in alike.items():
+            per_yr = modes.per_yr[members]
+            mean, mean_square = weigher.add(fault, law, per_yr.sum())
+            result.by_mode[members] = np.outer(per_yr, mean)
+            result.variance[:] += per_yr.sum() * mean_square
+            bar.update()
+    return result
+
+
+class _Weigher:
+    def __init__(self, study: Study, weights: Weights, by_load: np.ndarray) -> None:
+        self._study, self._weights, self._by_load = study, weights.by_load, by_load
+        self._demand = Demand(study.profiles)
+
+    def add(self, fault: int, law: Law, per_yr: float) -> tuple[np.ndarray, np.ndarray]:
+        """Add a fault to the loads' figures; return the mean and mean square of its sums."""
+        bands = self._study.responder.bands(fault)
+        mean, mean_square = np.zeros(len(SUMMED)), np.zeros(len(SUMMED))
+        for band, (timeline, share) in enumerate(zip(bands.timelines, bands.share, strict=True)):
+            cases = fault, int(bands.edges[band]), int(bands.edges[band + 1])
+            sums, per_repair_h = np.zeros(len(SUMMED)), np.zeros(len(SUMMED))
+            for first, last, start_h, end_h, waits, sustained in timeline.outages.tolist():
+                span, wait = slice(first, last), law if waits else _NO_WAIT
+                figures = np.zeros((last - first, len(LOAD_FIGURES)))
+                if sustained:
+                    self._sustained(figures, span, cases, start_h, end_h - start_h, wait)
+                else:
+                    figures[:, 1] = 1
+                self._by_load[span] += per_yr * share * figures
+                added = (figures[:, FIGURE_OF_INDEX] * self._weights[span]).sum(axis=0)
+                sums += added
+                if waits and sustained:
+                    per_repair_h[[SAIDI, ENS]] += added[[SAIDI, ENS]] / figures[0, 2]
+            mean += share * sums
+            repair_variance_h2 = law.mean_square_h2() - law.mean_h**2
+            mean_square += share * (sums**2 + per_repair_h**2 * repair_variance_h2)
+        return mean, mean_square
+
+    def _sustained(
+        self,
+        figures: np.ndarray,
+        span: slice,
+        cases: tuple[int, int, int],
+        start_h: float,
+        fixed_h: float,
+        wait: Law,
+    ) -> None:
+        study, loads = self._study, self._study.grid.loads
+        windows = study.responder.windows(cases[0])
+
+        def mean_mw(fixed_h: float, wait: Law) -> np.ndarray:
+            factors = self._demand.mean_factors(windows, *cases[1:], start_h, fixed_h, wait)
+            return np.maximum(study.load_p_mw[span] * factors[study.load_column[span]], 0)
+
+        hours = fixed_h + wait.mean_h
+        energy_mwh = hours * mean_mw(fixed_h, wait)
+        cost = loads.cost_per_mwh[span] * energy_mwh
+        if loads.cost_per_mw[span].any():
+            cost += loads.cost_per_mw[span] * mean_mw(0.0, _NO_WAIT)
+        figures[:, 0], figures[:, 2], figures[:, 3], figures[:, 4] = 1, hours, energy_mwh, cost

@@ -1,0 +1,203 @@
+"""From a history of failures to the outages that they cause.
+
+Each failure replays its timeline. One that meets earlier outages nearby gets a timeline worked
+out on the grid as they left it, and changes to another whenever one of them is repaired.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from pprel.grid.failures import NO_UNIT
+from pprel.grid.feeders import EVERYWHERE, find_areas
+from pprel.response.timeline import OUTAGE, Timeline
+from pprel.sampling.streams import History
+from pprel.studies.study import Study
+
+_NOWHERE = -2
+_CASES = 1 << 32
+
+# Loads first..last - 1 are off from start_h to end_h of the block.
+SPELL = np.dtype(
+    [
+        ("first", np.int64),
+        ("last", np.int64),
+        ("start_h", np.float64),
+        ("end_h", np.float64),
+        ("mode", np.int64),
+        ("sustained", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Replays(NamedTuple):
+    """Timelines in force from `from_h` to `until_h`, each for one failure of the history."""
+
+    failure: np.ndarray
+    timeline: np.ndarray
+    from_h: np.ndarray
+    until_h: np.ndarray
+
+
+class _Shelf:
+    """Timelines packed into one array for the kernel."""
+
+    def __init__(self, timelines: list[Timeline]) -> None:
+        # Joining bytes is far quicker than numpy's concatenation of structured arrays.
+        packed = bytearray().join([timeline.outages.data for timeline in timelines])
+        self.outages = np.frombuffer(packed, OUTAGE)
+        self.first = np.cumsum([0, *(len(timeline.outages) for timeline in timelines)])
+        self.repair_start_h = np.array([timeline.repair_start_h for timeline in timelines])
+
+
+class Scheduler:
+    """Asks the responder for the timelines that the histories need, and replays them."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._responder = study, study.responder
+        faults = study.responder.faults
+        self._area = _areas(study)
+        windows: dict[tuple[int, float], int] = {}
+        self._like = np.array(
+            [windows.setdefault(self._responder.window_of(f), n) for n, f in enumerate(faults)]
+        )
+        self._known = np.zeros(len(faults), bool)
+        self._alone: dict[int, Timeline] = {}  # by fault and first case of the band
+        self._keys, self._shelf = np.zeros(0, np.int64), _Shelf([])
+
+    def spells(self, history: History) -> tuple[np.ndarray, int]:
+        """The outages in the order of their start, and how many failures met an earlier one."""
+        fault = self._study.modes.fault[history.mode]
+        case = self._cases(fault, history.time_h)
+        self._learn(fault)
+        timeline = np.searchsorted(self._keys, fault * _CASES + case, "right") - 1
+        repaired_h = history.time_h + self._shelf.repair_start_h[timeline] + history.repair_h
+
+        earlier = defaultdict(list)
+        for later, before in _meetings(history.time_h, repaired_h, self._area[fault]):
+            earlier[later].append(before)
+        alone = np.ones(len(fault), bool)
+        alone[list(earlier)] = False
+        failure = np.flatnonzero(alone)
+        always = np.full(len(failure), np.inf)
+        replays = Replays(failure, timeline[failure], history.time_h[failure], always)
+        spells = _replay(history, replays, self._shelf.first, self._shelf.outages)
+
+        if earlier:
+            replays, shelf = self._overlapping(earlier, history.time_h, repaired_h, fault, case)
+            spells = _joined(spells, _replay(history, replays, shelf.first, shelf.outages))
+        return spells.take(np.argsort(spells["start_h"], kind="stable")), len(earlier)
+
+    def _cases(self, fault: np.ndarray, time_h: np.ndarray) -> np.ndarray:
+        case = np.zeros(len(fault), np.int64)
+        if self._responder.peaks is not None and len(fault):
+            like = self._like[fault]
+            order = np.argsort(like)
+            for group in np.split(order, np.flatnonzero(np.diff(like[order])) + 1):
+                windows = self._responder.windows(like[group[0]])
+                case[group] = windows.case_at(time_h[group] / self._study.profiles.step_h)
+        return case
+
+    def _learn(self, fault: np.ndarray) -> None:
+        new = fault[~self._known[fault]]
+        if not len(new):
+            return
+        for number in np.unique(new).tolist():
+            bands = self._responder.bands(number)
+            keys = (number * _CASES + bands.edges[:-1]).tolist()
+            self._alone.update(zip(keys, bands.timelines, strict=True))
+        self._known[new] = True
+        self._keys = np.array(sorted(self._alone))
+        self._shelf = _Shelf([self._alone[key] for key in self._keys.tolist()])
+
+    def _overlapping(
+        self,
+        earlier: dict[int, list[int]],
+        time_h: np.ndarray,
+        repaired_h: np.ndarray,
+        fault: np.ndarray,
+        case: np.ndarray,
+    ) -> tuple[Replays, _Shelf]:
+        places: dict[Timeline, int] = {}
+        rows = []
+        for failure, others in earlier.items():
+            from_h, end_h = time_h.item(failure), repaired_h.item(failure)
+            while True:
+                faults = tuple(map(fault.item, [*others, failure]))
+                timeline = self._responder.overlapping(faults, case.item(failure))
+                until_h = min(map(repaired_h.item, others), default=np.inf)
+                if until_h >= end_h:
+                    until_h = np.inf
+                rows.append((failure, places.setdefault(timeline, len(places)), from_h, until_h))
+                if until_h == np.inf:
+                    break
+                from_h = until_h
+                others = [other for other in others if repaired_h.item(other) > from_h]
+        return Replays(*map(np.array, zip(*rows, strict=True))), _Shelf(list(places))
+
+
+def _joined(*parts: np.ndarray) -> np.ndarray:
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(SPELL)
+
+
+def _areas(study: Study) -> np.ndarray:
+    """By fault, where it can affect another one."""
+    by_section = find_areas(study.grid, power_flow=study.power_flow)
+    profiles, injections = study.profiles, study.grid.elements.injections
+    acts = (profiles.p_mw != 0) | (profiles.q_mvar != 0) | (injections.table == "gen")
+    by_unit = np.where(acts & study.power_flow, by_section[study.grid.injection_section], _NOWHERE)
+
+    def area(sections: tuple[int, ...], unit: int) -> int:
+        if unit != NO_UNIT:
+            return int(by_unit[unit])
+        found = set(by_section[list(sections)].tolist())
+        return found.pop() if len(found) == 1 else EVERYWHERE
+
+    return np.array([area(fault.sections, fault.unit) for fault in study.responder.faults])
+
+
+@njit(cache=True)
+def _meetings(
+    time_h: np.ndarray, repaired_h: np.ndarray, area: np.ndarray
+) -> list[tuple[int, int]]:
+    """Pairs of a failure and an earlier one, still under repair, that can affect it."""
+    pairs = []
+    for before in range(len(time_h)):
+        later = before + 1
+        while later < len(time_h) and time_h[later] < repaired_h[before]:
+            lower = min(area[before], area[later])
+            if lower == EVERYWHERE or (lower != _NOWHERE and area[before] == area[later]):
+                pairs.append((later, before))
+            later += 1
+    return pairs
+
+
+@njit(cache=True)
+def _replay(
+    history: History, replays: Replays, first: np.ndarray, outages: np.ndarray
+) -> np.ndarray:
+    room = 0
+    for timeline in replays.timeline:
+        room += first[timeline + 1] - first[timeline]
+    spells = np.empty(room, SPELL)
+    count = 0
+    for k, failure in enumerate(replays.failure):
+        for outage in outages[first[replays.timeline[k]] : first[replays.timeline[k] + 1]]:
+            start_h = history.time_h[failure] + outage["start_h"]
+            end_h = history.time_h[failure] + outage["end_h"]
+            if outage["waits"]:
+                end_h += history.repair_h[failure]
+            from_h, until_h = replays.from_h[k], replays.until_h[k]
+            if start_h >= until_h or (
+                start_h < from_h and (end_h <= from_h or not outage["sustained"])
+            ):
+                continue
+            spell = spells[count]
+            spell["first"], spell["last"] = outage["first"], outage["last"]
+            spell["start_h"], spell["end_h"] = max(start_h, from_h), min(end_h, until_h)
+            spell["mode"], spell["sustained"] = history.mode[failure], outage["sustained"]
+            count += 1
+    return spells[:count]

@@ -1,0 +1,125 @@
+"""Set up a distribution study: check the input, compile the net, and build the response."""
+
+from importlib.metadata import version
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel._version import __version__
+from pprel.data.checks import require
+from pprel.data.notes import Note
+from pprel.errors import InputError
+from pprel.grid.failures import compile_modes, compile_parts
+from pprel.grid.feeders import find_feeders
+from pprel.grid.limits import Limits
+from pprel.grid.model import Grid
+from pprel.grid.profiles import compile_profiles
+from pprel.response.incident import Model, Operator
+from pprel.response.responder import Responder
+from pprel.response.rules import RULES, SheddingRule
+from pprel.response.textbook import Textbook
+from pprel.studies import options
+from pprel.studies.assumptions import model_notes
+
+ProfileSource = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
+OPERATORS: dict[str, Operator] = {"textbook": Textbook()}
+
+
+class Study:
+    """What the analytic study, the simulation and a trace have in common."""
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        *,
+        operator: str | Operator,
+        shedding: str | SheddingRule,
+        power_flow: bool,
+        engine: str,
+        profiles: ProfileSource,
+        sustained_after_min: float,
+        needs_failure_data: bool = True,
+    ) -> None:
+        chosen_operator = options.named_or_own("operator", operator, OPERATORS, "restore")
+        rule = options.named_or_own("shedding", shedding, RULES, "order")
+        self.power_flow = options.flag("power_flow", power_flow)
+        self.options: dict[str, Any] = {
+            "operator": _label(operator),
+            "shedding": _label(shedding),
+            "power_flow": self.power_flow,
+            "engine": options.choice("engine", engine, ("auto", "pandapower")),
+            "sustained_after_min": options.number("sustained_after_min", sustained_after_min, 0),
+        }
+        self._data_notes = require(net, needs_failure_data=needs_failure_data)
+
+        self.net = net
+        grid = self.grid = Grid(net)
+        _require_supply(grid)
+        self.parts = compile_parts(grid)
+        self.modes, faults = compile_modes(net, self.parts)
+        if needs_failure_data and not faults:
+            raise InputError(
+                "No element in service has a failure rate. Set rates with pprel.set_data, or "
+                "fill them with pprel.add_typical_data(net)."
+            )
+        self.feeders = find_feeders(net, grid)
+        self.profiles = compile_profiles(net, grid.elements, profiles)
+        limits = Limits(net, grid, self.profiles, engine) if self.power_flow else None
+        self.model = Model(grid, chosen_operator, rule, limits)
+        self.responder = Responder(self.model, faults, self.feeders, sustained_after_min / 60)
+
+        loads = grid.loads.injection
+        self.load_p_mw = self.profiles.p_mw[loads]
+        self.load_column = self.profiles.p_column[loads]
+        # A row's circuits and kinds of failure are reported together.
+        rows = pd.MultiIndex.from_arrays([self.modes.table, self.modes.index])
+        self.element_of_mode = rows.factorize()[0].astype(np.int64)
+        self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
+
+    def notes(self) -> list[Note]:
+        """Everything that the study has relied on so far."""
+        return [
+            *self._data_notes,
+            *model_notes(self.net, self.grid, self.modes, power_flow=self.power_flow),
+            *self.profiles.notes,
+            *self.responder.notes(),
+        ]
+
+    def run_facts(self, method: str, **facts: Any) -> pd.Series:
+        """The options, the versions, and how many states went through each solver."""
+        limits = self.model.limits
+        counts = {"sweep": 0, "pandapower": 0, "diverged": 0}
+        counts |= limits.solver.counts if limits else {}
+        return pd.Series(
+            {
+                "method": method,
+                **self.options,
+                "profile_steps": len(self.profiles.factors),
+                **facts,
+                **{f"states_{solver}": count for solver, count in counts.items()},
+                "pprel_version": __version__,
+                **{f"{name}_version": version(name) for name in ("pandapower", "numba", "numpy")},
+            },
+            dtype=object,
+        )
+
+
+def _label(rule: object) -> str:
+    return rule if isinstance(rule, str) else type(rule).__name__
+
+
+def _require_supply(grid: Grid) -> None:
+    if not len(grid.elements.sources):
+        raise InputError("The net has no source. Add an in-service ext_grid or a slack gen.")
+    if not len(grid.loads):
+        raise InputError(
+            "No load in service is connected to a source, so there is nobody to interrupt. "
+            "Check load.in_service and the open switches."
+        )
+    if not grid.loads.customers.sum():
+        raise InputError(
+            "rel_customers is 0 on every supplied load. Give the counts, or clear the column."
+        )
