@@ -10,6 +10,7 @@ from pprel.data import schema
 from pprel.data.schema import Column
 
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_KINDS = {"boolean": "b", "integer": "i", "floating": "f"}
 # What `astype(str)` makes of an empty cell. "none" is a choice of its own.
 _EMPTY_TEXT = frozenset({"", "nan", "NaN", "<NA>", "None"})
 
@@ -127,8 +128,14 @@ def _default(net: pandapowerNet, table: str, column: Column) -> Any:
 
 
 def _numbers(cells: pd.Series, *, truth: bool) -> Cells:
-    if cells.dtype.kind in "fiu" or (truth and cells.dtype.kind == "b"):
-        value = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    kind = cells.dtype.kind
+    if kind == "O":  # pandapower leaves many plain columns as objects
+        kind = _KINDS.get(pd.api.types.infer_dtype(cells, skipna=False), kind)
+    if kind in "fiu" or (truth and kind == "b"):
+        if isinstance(cells.dtype, np.dtype):
+            value = cells.to_numpy().astype(float)
+        else:
+            value = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return Cells(value, ~np.isnan(value))
     codes, distinct = _distinct(cells)
     texts = [_text(cell) for cell in distinct]

@@ -96,9 +96,15 @@ def _is_whole(label: object) -> bool:
     return isinstance(label, int | float | np.number) and float(label).is_integer()
 
 
+def _among(cells: pd.Series, labels: pd.Index) -> np.ndarray:
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu" and labels.dtype.kind in "iu":
+        return np.isin(cells.to_numpy(), labels.to_numpy())
+    return cells.isin(labels).to_numpy(dtype=bool)
+
+
 def _buses(net: pandapowerNet, table: str) -> Iterator[Problem]:
     for name in _BUS_COLUMNS.get(table, ()):
-        bad = ~net[table][name].isin(net.bus.index).to_numpy(dtype=bool)
+        bad = ~_among(net[table][name], net.bus.index)
         remedy = "Connect the element to a bus of net.bus, or drop it"
         yield from at(net[table], table, name, bad, "there is no such bus", remedy)
 
@@ -113,7 +119,7 @@ def _switches(net: pandapowerNet) -> Iterator[Problem]:
         known |= mine
         if not mine.any() or not net[table].index.is_unique:
             continue
-        exists = element.isin(net[table].index).to_numpy(dtype=bool)
+        exists = _among(element, net[table].index)
         remedy = f"Point the switch at a row of net.{table}, or drop it"
         yield from at(
             frame, "switch", "element", mine & ~exists, f"there is no such {table}", remedy
