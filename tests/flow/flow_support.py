@@ -1,15 +1,24 @@
 """Reads a net's own switching state, and compares a flow with plain runpp on that net."""
 
 import copy
+import functools
 import warnings
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 
 from pprel.grid.elements import compile_elements
 from pprel.grid.flow import FlowSolver
 
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+_read_case33bw = functools.cache(pn.case33bw)
+
+
+def case33bw():
+    return copy.deepcopy(_read_case33bw())
 
 
 def masks(net, elements):
@@ -18,9 +27,9 @@ def masks(net, elements):
         (SWITCHED[row.et], row.element, row.bus)
         for row in net.switch[~net.switch.closed & (net.switch.et != "b")].itertuples()
     }
+    used = serving(net, branches)
     terminal = [
-        net[branches.table[b]].in_service.at[branches.index[b]]
-        and (branches.table[b], branches.index[b], labels[bus]) not in opened
+        used[b] and (branches.table[b], branches.index[b], labels[bus]) not in opened
         for b, bus in zip(branches.terminal_branch, branches.terminal_bus, strict=True)
     ]
     coupler = net.switch.closed.to_numpy(bool)[elements.couplers.row]

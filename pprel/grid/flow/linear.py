@@ -31,37 +31,35 @@ class Linear:
 
     def __init__(self, state: State) -> None:
         self.state, self.size = state, len(state.nodes)
-        self.links = state.links[state.links["far_node"] > 0]
-        self.slot = state.model.ends["slot"][self.links["end"]]
+        self.slot = state.model.ends["slot"][state.links["end"]]
         self.factors = None
         if not state.islands["radial"].all():
             meshed = ~state.islands["radial"][state.nodes["island"]]
             meshed[0] = meshed[state.source_node] = False
             self.meshed = np.flatnonzero(meshed)
-            near, far = self.links["node"], self.links["far_node"]
-            y = state.model.ends["y_series"][self.links["end"]]
+            near, far = state.links["node"], state.links["far_node"]
+            y = state.model.ends["y_series"][state.links["end"]] * (far > 0)
             shape = (self.size, self.size)
             matrix = csr_matrix((np.r_[y, -y], (np.r_[near, near], np.r_[near, far])), shape)
-            if meshed.any():
-                self.factors = factorise(matrix[self.meshed][:, self.meshed])
+            self.factors = factorise(matrix[self.meshed][:, self.meshed])
 
     def loading_relief(self, branch: int, current: np.ndarray) -> np.ndarray:
         """By injection, the fall in a branch's loading if its `current` stops."""
-        model = self.state.model
-        links = self.links[self.slot == model.loading_slots.start + branch]
-        if not len(links):
+        model, drops = self.state.model, self._loaded_drops(current)
+        loading, worst = 0j, None
+        for link in np.flatnonzero(self.slot == model.loading_slots.start + branch):
+            end, near, far = self.state.links[link].item()
+            y, percent = model.ends[end]["y_series"], model.ends[end]["percent"]
+            here = percent * y * (drops[far] - drops[near])
+            if far and abs(here) > abs(loading):
+                loading, worst = here, (near, far, y, percent)
+        if worst is None:
             return np.zeros(len(current))
-        ends, drops = model.ends[links["end"]], self._loaded_drops(current)
-        flows = ends["y_series"] * (drops[links["far_node"]] - drops[links["node"]])
-        worst = np.argmax(np.abs(flows) * ends["percent"])
-        if flows[worst] == 0:
-            return np.zeros(len(current))
+        near, far, y, percent = worst
         probe = np.zeros(self.size, complex)
-        probe[links[worst]["far_node"]] += 1
-        probe[links[worst]["node"]] -= 1
-        share = _denoise(ends[worst]["y_series"] * self._drops(probe))[self.state.injection_node]
-        along = np.conj(flows[worst]) / abs(flows[worst])
-        return ends[worst]["percent"] * (along * share * current).real
+        probe[far], probe[near] = y, -y
+        share = self._shares(probe)[self.state.injection_node]
+        return (percent * abs(loading) / loading * share * current).real
 
     def voltage_relief(self, bus: int, current: np.ndarray) -> np.ndarray:
         """By injection, the rise in a bus's voltage if its `current` stops."""
@@ -75,15 +73,12 @@ class Linear:
         node = state.source_node[source]
         if node == 0:
             return np.zeros(len(current))
-        links = self.links[self.links["node"] == node]
-        y = state.model.ends["y_series"][links["end"]]
-        share = self._drops(add_up(links["far_node"], y, self.size))
+        here = state.links["node"] == node
+        y = state.model.ends["y_series"][state.links["end"][here]]
+        share = self._shares(add_up(state.links["far_node"][here], y, self.size))
         share[node] = 1
-        together = state.source_node == node
-        weight = state.model.sources["weight"]
-        total = weight[together].sum()
-        own = weight[source] / total if total > 0 else 1 / together.sum()
-        return own * (_denoise(share)[state.injection_node] * current).real
+        share /= np.count_nonzero(state.source_node == node)
+        return (share[state.injection_node] * current).real
 
     def weakest_bus(self, current: np.ndarray) -> int:
         """The live bus farthest from 1 pu, or -1 if all are dead."""
@@ -103,9 +98,11 @@ class Linear:
         _tree_drops(self.state.nodes, drops)
         if self.factors is not None:
             drops[self.meshed] = self.factors.solve(drawn[self.meshed])
-        drops[self.state.source_node] = 0
+            drops[self.state.source_node] = 0
         return drops
 
-
-def _denoise(share: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(share) > _ROUNDING, share, 0)
+    def _shares(self, probe: np.ndarray) -> np.ndarray:
+        """By node, the share of its current that takes the probed path."""
+        share = self._drops(probe)
+        share[np.abs(share) < _ROUNDING] = 0
+        return share

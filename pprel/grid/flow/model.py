@@ -42,10 +42,7 @@ END = np.dtype(
     ],
     align=True,
 )
-SOURCE = np.dtype(
-    [("bus", "i4"), ("gate", "i4"), ("slot", "i8"), ("v", "c16"), ("weight", "f8"), ("p_mw", "f8")],
-    align=True,
-)
+SOURCE = np.dtype([("bus", "i4"), ("gate", "i4"), ("slot", "i8"), ("v", "c16")], align=True)
 ZIP_LOAD = np.dtype(
     [("injection", "i4"), ("bus", "i4"), ("rank", "i8"), ("shares", "f8", 4)], align=True
 )
@@ -238,8 +235,6 @@ def _sources(prepared: Prepared, elements: Elements, gate: int, slot: int) -> np
     angle = np.radians(read("va_degree", 0)) * bool(prepared.options["calculate_voltage_angles"])
     sources["bus"], sources["v"] = rows.bus, read("vm_pu", 1) * np.exp(1j * angle)
     sources["gate"], sources["slot"] = gate + np.arange(len(rows)), slot + np.arange(len(rows))
-    sources["weight"] = read("slack_weight", 0)
-    sources["p_mw"] = read("p_mw", 0) * read("scaling", 1) * (rows.table == "gen")
     return sources
 
 

@@ -143,15 +143,8 @@ class Island:
         loading = np.zeros(len(branches))
         np.maximum.at(loading, branch, flow[rated])
         fed_mw = (v * np.conj(self.y @ v) + problem.demand).real - problem.gen_mw
+        source_mw = fed_mw[self.source_node] / np.bincount(self.source_node)[self.source_node]
         return (
             np.concatenate([self.buses, branches, self.sources["slot"]]),
-            np.concatenate([np.abs(v)[self.bus_node], loading, self._split(fed_mw)]),
+            np.concatenate([np.abs(v)[self.bus_node], loading, source_mw]),
         )
-
-    def _split(self, fed_mw: np.ndarray) -> np.ndarray:
-        """Share a node's power among its sources as runpp does: by weight, else equally."""
-        node, weight, set_mw = self.source_node, self.sources["weight"], self.sources["p_mw"]
-        total = np.bincount(node, weight)[node]
-        spare_mw = fed_mw[node] - np.bincount(node, set_mw)[node]
-        weighted = set_mw + spare_mw * weight / np.where(total > 0, total, 1)
-        return np.where(total > 0, weighted, fed_mw[node] / np.bincount(node)[node])

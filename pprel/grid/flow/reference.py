@@ -66,7 +66,10 @@ class Reference:
         for table, positions in elements.branches.by_table.items():
             loading = column(net[f"res_{table}"], "loading_percent", 0)
             slots[model.loading_slots][positions] = loading
-        slots[model.source_slots] = elements.sources.gather(lambda table: net[f"res_{table}"].p_mw)
+        p_mw = elements.sources.gather(lambda table: column(net[f"res_{table}"], "p_mw", 0))
+        # Sources on one node share equally: runpp's own split depends on how it started.
+        node = state.source_node
+        slots[model.source_slots] = np.bincount(node, p_mw)[node] / np.bincount(node)[node]
         chosen = np.flatnonzero(np.concatenate([live, branch_live, source_live]))
         return chosen, slots[chosen]
 
