@@ -111,7 +111,7 @@ def with_tcsc(net):
 
 
 def with_warm_lines(net):
-    net.line["temperature_degree_celsius"] = 80.0
+    net.line[["temperature_degree_celsius", "alpha"]] = 80.0, 0.004
     net.user_pf_options = {"consider_line_temperature": True}
 
 

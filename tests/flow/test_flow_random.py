@@ -127,7 +127,9 @@ def test_radial_networks(seed, kinds, options):
     assert cases[0].solver.counts["sweep"] == 2
 
 
-@pytest.mark.parametrize(("seed", "extra"), enumerate(["ext_grid", "gen", "slack", "xward"]))
+@pytest.mark.parametrize(
+    ("seed", "extra"), [(0, "ext_grid"), (1, "gen"), (2, "slack"), (3, "xward")]
+)
 def test_meshed_networks(seed, extra):
     builder = Builder(seed)
     net = builder.net

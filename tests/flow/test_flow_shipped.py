@@ -1,6 +1,5 @@
 """pandapower's and SimBench's own networks against plain runpp."""
 
-import functools
 import importlib
 import random
 
@@ -17,11 +16,14 @@ from pandapower.topology import create_nxgraph
 @pytest.fixture(scope="module", autouse=True)
 def quick_loading():
     """Loading is most of the time here: skip the loaders' own load flows and yearly profiles."""
-    read_csv = functools.cache(pd.read_csv)
+    read_csv, tables = pd.read_csv, {}
 
     def read(path, **options):
         options["nrows"] = 2 if "Profile" in str(path) else None
-        return read_csv(path, **options).copy()
+        key = path, repr(options)
+        if key not in tables:
+            tables[key] = read_csv(path, **options)
+        return tables[key].copy()
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pd, "read_csv", read)

@@ -51,7 +51,9 @@ def per_unit(net: pandapowerNet, options: dict[str, Any]) -> tuple[dict[str, Two
     net["_is_elements"] = _select_is_elements_numba(net)
     ppc = _init_ppc(net)
     _build_bus_ppc(net, ppc)
-    _build_branch_ppc(net, ppc)
+    with warnings.catch_warnings():  # pandapower's own shipped nets draw this one
+        warnings.filterwarnings("ignore", "tap_dependency_table is missing", DeprecationWarning)
+        _build_branch_ppc(net, ppc)
     _calc_shunts_and_add_on_ppc(net, ppc)
     lookups = net["_pd2ppc_lookups"]
     ports = {name: _two_ports(ppc["branch"][a:b]) for name, (a, b) in lookups["branch"].items()}

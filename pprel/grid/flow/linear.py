@@ -8,7 +8,8 @@ import numpy as np
 from numba import njit
 from scipy.sparse import csr_matrix
 
-from pprel.grid.flow.newton import add_up, factorise
+from pprel.grid.flow.newton import add_up
+from pprel.grid.flow.predictor import factorise
 from pprel.grid.flow.state import State
 from pprel.grid.flow.topology import inverse
 

@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU
 
 from pprel.grid.flow.internals import Problem, newton
 from pprel.grid.flow.model import tolerance_mva
+from pprel.grid.flow.predictor import factorise, predict
 from pprel.grid.flow.state import State
 
 Answer = tuple[np.ndarray, np.ndarray]  # slots and their values
@@ -16,14 +17,6 @@ Answer = tuple[np.ndarray, np.ndarray]  # slots and their values
 def add_up(node: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     """Complex values summed by node."""
     return np.bincount(node, values.real, size) + 1j * np.bincount(node, values.imag, size)
-
-
-def factorise(matrix: csr_matrix) -> SuperLU | None:
-    """Sparse LU factors, or None if the matrix is singular."""
-    try:
-        return splu(matrix.tocsc())
-    except RuntimeError:
-        return None
 
 
 def island_key(state: State, island: np.void) -> bytes:
@@ -88,14 +81,13 @@ class Island:
         if not len(self.free):
             return self._measure(problem, v)
         with np.errstate(all="ignore"):
-            start = None if len(pv) else self._fixed_point(problem, v)
-            start = self._dc_start(problem, v, vm) if start is None else start
+            start = predict(
+                problem, self._start(problem, v, vm), self.tolerance_mva, self.iterations
+            )
+        if start is None:
+            return None
         solved = newton(problem, start, self.tolerance_mva, self.iterations)
         return None if solved is None else self._measure(problem, solved)
-
-    @cached_property
-    def _y_factors(self) -> SuperLU | None:
-        return factorise(self.y[self.free][:, self.free])
 
     @cached_property
     def _dc_factors(self) -> SuperLU | None:
@@ -103,27 +95,7 @@ class Island:
         laplacian = diags(weights @ np.ones(self.size)) - weights
         return factorise(laplacian.tocsr()[self.free][:, self.free])
 
-    def _fixed_point(self, problem: Problem, v: np.ndarray) -> np.ndarray | None:
-        """The sweep's iteration on sparse factors: a start that Newton seldom has to improve."""
-        if self._y_factors is None:
-            return None
-        v, demand, shares = v.copy(), problem.demand[self.free], problem.zip_shares[self.free].T
-        v[self.free] = 0
-        fed = -(self.y @ v)[self.free]
-        old, drawn, varies = self._y_factors.solve(fed), demand, shares.any()
-        for _ in range(40):
-            if varies:
-                linear, square = np.abs(old) - 1, np.abs(old) ** 2 - 1
-                drawn = demand + demand.real * (shares[0] * linear + shares[1] * square)
-                drawn += 1j * demand.imag * (shares[2] * linear + shares[3] * square)
-            new = self._y_factors.solve(fed - np.conj(drawn / old))
-            if np.abs(new - old).max() < 1e-11:
-                v[self.free] = new
-                return v
-            old = new
-        return None
-
-    def _dc_start(self, problem: Problem, v: np.ndarray, vm: np.ndarray) -> np.ndarray:
+    def _start(self, problem: Problem, v: np.ndarray, vm: np.ndarray) -> np.ndarray:
         """The transformers' phase shifts, plus the angles of a DC load flow."""
         angle = np.angle(v)
         if self._dc_factors is not None:
