@@ -1,10 +1,10 @@
 """The `pprel` command. Each verb has a module, and is registered here."""
 
-from importlib import metadata
 from typing import Annotated
 
 import typer
 
+from pprel._version import __version__
 from pprel.cli.assess import assess
 from pprel.cli.check import check
 
@@ -23,11 +23,7 @@ app.command()(check)
 def _show_version(asked: bool) -> None:
     if not asked:
         return
-    try:
-        version = metadata.version("pprel")
-    except metadata.PackageNotFoundError:
-        version = "(source tree, not installed)"
-    typer.echo(f"pprel {version}")
+    typer.echo(f"pprel {__version__}")
     raise typer.Exit
 
 

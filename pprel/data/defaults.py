@@ -54,8 +54,6 @@ def distribution_notes(net: pandapowerNet) -> Iterator[Note]:
     yield from _note(net, "switch", ~given(net, "switch", "rel_role"), "rel_role", meaning)
     empty = (native(net.switch, "closed", 1) == 0) & ~given(net, "switch", "rel_tie")
     yield from _note(net, "switch", empty, "rel_tie", "these open switches may be closed as ties")
-    empty = ~in_service(net.line) & ~given(net, "line", "rel_tie")
-    yield from _note(net, "line", empty, "rel_tie", "these out-of-service lines are never closed")
     name = "rel_transients_per_km_yr"
     empty = in_service(net.line) & ~given(net, "line", name)
     yield from _note(net, "line", empty, name, "they have no transient faults")

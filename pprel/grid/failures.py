@@ -111,7 +111,9 @@ def compile_modes(net: pandapowerNet, parts: Parts) -> tuple[Modes, list[Fault]]
     faults: dict[Fault, int] = {}
     fault = [
         faults.setdefault(parts.fault(p, transient=passing, repair_h=hours), len(faults))
-        for p, passing, hours in zip(part, transient.tolist(), repair_h.tolist(), strict=True)
+        for p, passing, hours in zip(
+            part.tolist(), transient.tolist(), repair_h.tolist(), strict=True
+        )
     ]
     modes = Modes(
         parts.table[part],

@@ -4,7 +4,8 @@ All limits stand in one vector: lower voltages, upper voltages, branch loadings,
 Each is a ceiling on a quantity of the order of 1, so that excesses can be compared.
 """
 
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from pprel.grid.profiles import Profiles
 
 # Above the solvers' error, so that both engines give the same verdict at a relaxed limit.
 TOLERANCE = 1e-5
+# A state below this voltage has collapsed, unless a limit comes within 0.1 pu of it.
+_COLLAPSE_PU = 0.6
 _KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw")
 
 
@@ -62,7 +65,9 @@ class Limits:
             )
         intact = self.quantities(flow)
         self._relaxed |= intact > self._stated + TOLERANCE
-        return OperatingPoint(self, p_mw, q_mvar, np.fmax(self._stated, intact) + TOLERANCE)
+        ceiling = np.fmax(self._stated, intact) + TOLERANCE
+        collapse_pu = float(np.clip(-ceiling[: self._first[1]].max() - 0.1, 0, _COLLAPSE_PU))
+        return OperatingPoint(self, p_mw, q_mvar, ceiling, collapse_pu)
 
     def quantities(self, flow: Flow) -> np.ndarray:
         """What each limit bounds; NaN at dead buses."""
@@ -111,20 +116,27 @@ class Limits:
         return [*relaxed, *self.solver.notes]
 
 
+@dataclass(frozen=True, eq=False)
 class OperatingPoint:
     """The powers at one step, with the limits relaxed to what the intact net does there."""
 
-    def __init__(
-        self, limits: Limits, p_mw: np.ndarray, q_mvar: np.ndarray, ceiling: np.ndarray
-    ) -> None:
-        self.limits, self.p_mw, self.q_mvar, self._ceiling = limits, p_mw, q_mvar, ceiling
+    limits: Limits
+    p_mw: np.ndarray
+    q_mvar: np.ndarray
+    ceiling: np.ndarray
+    collapse_pu: float
+
+    @cached_property
+    def s_mva(self) -> np.ndarray:
+        """By injection."""
+        return np.hypot(self.p_mw, self.q_mvar)
 
     def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
-        """How far each limit is exceeded (0 if it holds), or None if the load flow diverges."""
-        flow = circuit.solve(self.p_mw, self.q_mvar, on)
+        """How far each limit is exceeded (negative if it holds); None with no solution."""
+        flow = circuit.solve(self.p_mw, self.q_mvar, on, self.collapse_pu)
         if not flow.converged:
             return None
-        return np.fmax(self.limits.quantities(flow) - self._ceiling, 0.0)
+        return np.fmax(self.limits.quantities(flow) - self.ceiling, -1.0)
 
     def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
         """See `Limits.relief`."""

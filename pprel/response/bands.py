@@ -40,7 +40,7 @@ def find_bands(
     def overstated() -> float:
         tops = np.array(sorted(planned))
         total = np.diff(below[np.r_[0, tops + 1]]) @ [impact(planned[top]) for top in tops]
-        return -sum(gap[0] for gap in gaps) / total if total else 0.0
+        return float(-sum(gap[0] for gap in gaps) / total) if total else 0.0
 
     if windows.ordered:
         note_gap(0, cases - 1)

@@ -132,7 +132,7 @@ class Incident:
         """
         closed = np.array(closed, dtype=bool)
         live, now = self.grid.live(closed), self.state
-        if live[self.faulted].any():
+        if self._energises_fault(closed, live):
             raise InputError(
                 f"{type(self._model.operator).__name__} energises a faulted section at "
                 f"{time_h:g} h. Open the devices around incident.faulted first."
@@ -153,6 +153,12 @@ class Incident:
         if (self.interrupted(state) & ~self.interrupted(self.state)).any():
             self.repair_start_h = max(self.repair_start_h, time_h)
         self.changes.append(Change(float(time_h), state))
+
+    def _energises_fault(self, closed: np.ndarray, live: np.ndarray) -> bool:
+        # A failed source's own section counts as live, so its breaker tells.
+        reached = np.zeros_like(live)
+        reached[self.faulted] = live[self.faulted]
+        return bool(reached.any() and (closed & self.grid.graph.touching(reached)).any())
 
     def _after_trip(self, *, judged: bool) -> State:
         closed = self.closed_before & ~self.tripped

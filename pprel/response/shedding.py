@@ -1,7 +1,10 @@
 """Switch off as little as the rule allows, until a state passes its load flow."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
+from itertools import count
+from math import isfinite
 
 import numpy as np
 
@@ -14,6 +17,7 @@ DIVERGED = -1
 # In a mesh, or through a shared transformer, every load has some effect on every limit. One
 # counts as a relief from this share of the best effect per MVA on.
 _LEAST_EFFECT = 0.05
+_SECANT_STEPS = 6
 
 
 class Groups:
@@ -90,13 +94,11 @@ class Shedder:
             if not len(queue):
                 beyond_help.add(limit)
                 continue
-            needed = 0.5 * relief.sum() if excess is None else excess[limit]
-            guess = int(np.searchsorted(np.cumsum(relief), needed)) + 1
-            on, excess, taken = self._shortest(point, on, queue, guess, limit)
+            on, excess, taken = self._shortest(point, on, excess, queue, relief, limit)
             rounds.append((limit, queue[:taken]))
         if len(rounds) > 1 and not beyond_help:
             on = self._take_back(point, start, on, rounds)
-        return on, {limit for limit in beyond_help if not _holds(excess, limit)}
+        return on, {limit for limit in beyond_help if _over(excess, limit) > 0}
 
     def _relievers(
         self, point: OperatingPoint, limit: int, on: np.ndarray
@@ -110,7 +112,7 @@ class Shedder:
         else:
             by_injection = point.relief(self._circuit, limit, on)
         relief = groups.total(by_injection) * groups.allowed
-        effect = relief / np.maximum(groups.total(np.hypot(point.p_mw, point.q_mvar) * on), 1e-12)
+        effect = relief / np.maximum(groups.total(point.s_mva * on), 1e-12)
         queue = np.flatnonzero((relief > 1e-12) & (effect >= _LEAST_EFFECT * effect.max(initial=0)))
         return queue, relief[queue]
 
@@ -118,20 +120,25 @@ class Shedder:
         self,
         point: OperatingPoint,
         on: np.ndarray,
+        excess: np.ndarray | None,
         queue: np.ndarray,
-        guess: int,
+        relief: np.ndarray,
         limit: int | None,
     ) -> tuple[np.ndarray, np.ndarray | None, int]:
-        """Switch off the shortest head of the queue that makes a limit hold (None: all limits)."""
+        """Switch off the shortest head of the queue that makes a limit hold (None: all limits).
+
+        `excess` is that of the state with nothing taken.
+        """
         turn = self._groups.turns(queue, len(on))
+        seen = {0: excess}
 
-        @cache
-        def excess(taken: int) -> np.ndarray | None:
-            return point.excess(self._circuit, on & (turn >= taken))
+        def over(taken: int) -> float:
+            if taken not in seen:
+                seen[taken] = point.excess(self._circuit, on & (turn >= taken))
+            return _over(seen[taken], limit)
 
-        least = 0 if limit is None else 1
-        taken = _first_true(lambda n: _holds(excess(n), limit), least, len(queue), guess)
-        return on & (turn >= taken), excess(taken), taken
+        taken = _first_within(over, [0.0, *relief.cumsum().tolist()])
+        return on & (turn >= taken), seen[taken], taken
 
     def _take_back(
         self,
@@ -151,7 +158,9 @@ class Shedder:
             if len(spare):
                 off[spare] = False
                 kept = start & (groups.turns(np.flatnonzero(off), len(on)) == off.sum())
-                on, _, taken = self._shortest(point, kept, spare, len(spare), None)
+                excess = point.excess(self._circuit, kept)
+                size_mva = groups.total(point.s_mva)[spare]
+                on, _, taken = self._shortest(point, kept, excess, spare, size_mva, None)
                 off[spare[:taken]] = True
         return on
 
@@ -166,21 +175,34 @@ def _worst(excess: np.ndarray | None, beyond_help: set[int]) -> int | None:
     return limit if excess[limit] > 0 else None
 
 
-def _holds(excess: np.ndarray | None, limit: int | None) -> bool:
+def _over(excess: np.ndarray | None, limit: int | None) -> float:
+    """By how much a limit, or the worst one, is exceeded; inf if the state has no solution."""
     if excess is None:
-        return False
-    return limit == DIVERGED or not (excess.any() if limit is None else excess[limit])
+        return np.inf
+    if limit == DIVERGED:
+        return -np.inf
+    return excess.max() if limit is None else excess.item(limit)
 
 
-def _first_true(holds: Callable[[int], bool], low: int, high: int, guess: int) -> int:
-    """The first n in low..high for which `holds`, or high. A good guess takes two calls."""
-    probe, stride = min(max(guess, low), high), 1
-    while low < high:
-        if holds(probe):
-            high, probe = probe, probe - stride
-        else:
-            low, probe = min(probe + 1, high), probe + stride
-        stride *= 2
-        if not low <= probe < high:
-            probe = (low + high) // 2
+def _first_within(over: Callable[[int], float], relief: list[float]) -> int:
+    """The first n with `over(n) <= 0`, or the last n. `relief[n]` estimates `over(0) - over(n)`.
+
+    Secant steps usually end it in three load flows; bisection takes over where they do not.
+    """
+    last, value, slope = 0, over(0), 1.0
+    if value <= 0:
+        return 0
+    low, high = 1, len(relief) - 1
+    for step in count():
+        if low >= high:
+            break
+        probe = (low + high) // 2
+        if isfinite(value) and step < _SECANT_STEPS:
+            probe = min(max(bisect_left(relief, relief[last] + value / slope), low), high - 1)
+        new = over(probe)
+        low, high = (low, probe) if new <= 0 else (probe + 1, high)
+        if isfinite(value - new) and (value - new) * (relief[probe] - relief[last]) > 0:
+            slope = (value - new) / (relief[probe] - relief[last])
+        last, value = probe, new
+    over(high)
     return high

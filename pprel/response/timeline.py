@@ -48,7 +48,7 @@ def summarise(incident: Incident, sustained_after_h: float) -> Timeline:
         # A wait is classed by the mean repair time, so that a lucky draw does not change it.
         duration_h = end_h - start_h + waits * incident.repair_h
         sustained = duration_h > sustained_after_h + 1e-12
-        rows.extend((*span, start_h, end_h, waits, sustained) for span in _runs(loads))
+        rows.extend((a, b, start_h, end_h, waits, sustained) for a, b in _runs(loads))
 
     off = np.zeros(len(incident.grid.loads), bool)
     for time_h, state in incident.changes:

@@ -9,7 +9,6 @@ from pprel.data import schema
 from pprel.data.columns import given, in_service, native, values
 from pprel.data.notes import Note, name_rows
 from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES, Rows
-from pprel.grid.failures import Modes
 from pprel.grid.model import Grid
 
 # Columns that the schema accepts and these studies do not act on.
@@ -22,11 +21,11 @@ _NOT_MODELLED = {
 }
 
 
-def model_notes(net: pandapowerNet, grid: Grid, modes: Modes, *, power_flow: bool) -> list[Note]:
+def model_notes(net: pandapowerNet, grid: Grid, *, power_flow: bool) -> list[Note]:
     """The notes that follow from the net and the options alone."""
     return [
         *_excluded(net, grid),
-        *_devices(net, grid, modes),
+        *_devices(net, grid),
         *(_limits(net) if power_flow else _no_limits()),
         *_not_modelled(net),
     ]
@@ -62,7 +61,7 @@ def _excluded(net: pandapowerNet, grid: Grid) -> Iterator[Note]:
             yield Note("excluded", table, f"A {table} never fails and cannot supply an island.")
 
 
-def _devices(net: pandapowerNet, grid: Grid, modes: Modes) -> Iterator[Note]:
+def _devices(net: pandapowerNet, grid: Grid) -> Iterator[Note]:
     devices, graph = grid.devices, grid.graph
     unprotected = devices.normally_closed & ~devices.protects
     has_branch = np.zeros(graph.size, bool)
@@ -82,16 +81,6 @@ def _devices(net: pandapowerNet, grid: Grid, modes: Modes) -> Iterator[Note]:
 
     for table, rows in _by_table(devices, ~is_given("rel_switching_h")):
         yield Note("default", table, f"Switching takes 1 h, or 2 min if remote: {rows}.")
-    is_row = devices.table == "switch"
-    for table, rows in _by_table(devices, is_row & ~is_given("rel_role")):
-        yield Note("default", table, f"Type CB is a breaker and any other a switch: {rows}.")
-    open_row = is_row & ~devices.normally_closed
-    for table, rows in _by_table(devices, open_row & ~is_given("rel_tie")):
-        yield Note("default", table, f"Open, so taken as a tie that may be closed: {rows}.")
-    if modes.transient.any():
-        recloses = devices.protects & (devices.role != "fuse") & ~is_given("rel_auto_reclose")
-        for table, rows in _by_table(devices, recloses):
-            yield Note("default", table, f"Recloses by itself after a transient fault: {rows}.")
 
     real = ~devices.at_source & devices.normally_closed
     quickest_h = devices.switching_h[real & ~devices.protects].min(initial=np.inf)

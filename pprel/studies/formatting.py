@@ -1,6 +1,8 @@
 """Figures as text for people."""
 
 import math
+import textwrap
+from html import escape
 
 import pandas as pd
 
@@ -35,3 +37,23 @@ def readable(frame: pd.DataFrame, labels: list[str], figures: list[str]) -> pd.D
     return frame[labels].assign(
         **{name: [figure_of(row, name) for row in rows] for name in figures}
     )
+
+
+def notes_text(assumptions: pd.DataFrame) -> str:
+    """The assumptions that need a look; plain defaults and notes on the method are only counted."""
+    routine = assumptions["kind"].isin(["default", "method"])
+    lines = [
+        textwrap.fill(f"[{kind}] {text}", 100, initial_indent="  ", subsequent_indent="    ")
+        for kind, text in assumptions.loc[~routine, ["kind", "text"]].to_numpy()
+    ]
+    rest = f"  {routine.sum()} defaults and notes on the method are in the `assumptions` table."
+    return "\n".join(["Assumptions", *lines, rest])
+
+
+def notes_html(assumptions: pd.DataFrame) -> str:
+    """Warnings in full, and every assumption in a list that unfolds."""
+    warned = assumptions.loc[assumptions["kind"] == "warning", "text"]
+    warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warned)
+    items = "".join(f"<li>{escape(text)}</li>" for text in assumptions["text"])
+    title = f"<summary>{len(assumptions)} assumptions</summary>"
+    return f"{warnings}<details>{title}<ul>{items}</ul></details>"

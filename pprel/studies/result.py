@@ -6,7 +6,7 @@ from html import escape
 
 import pandas as pd
 
-from pprel.studies.formatting import figure_of, readable
+from pprel.studies.formatting import figure_of, notes_html, notes_text, readable
 
 _MEANINGS = {
     "saifi": ("SAIFI", "interruptions per customer and year"),
@@ -61,11 +61,7 @@ class Result:
         blocks = [self._title(), "\n".join(headline)]
         for title, table in self._worst(rows).items():
             blocks.append(f"{title}\n{textwrap.indent(table.to_string(index=False), '  ')}")
-        assumed = [
-            textwrap.fill(f"[{kind}] {text}", 100, initial_indent="  ", subsequent_indent="    ")
-            for kind, text in zip(self.assumptions["kind"], self.assumptions["text"], strict=True)
-        ]
-        return "\n\n".join([*blocks, "\n".join(["Assumptions", *assumed])])
+        return "\n\n".join([*blocks, notes_text(self.assumptions)])
 
     def __repr__(self) -> str:
         return self.summary()
@@ -77,10 +73,7 @@ class Result:
         ]
         for title, table in self._worst(5).items():
             parts += [f"<p><b>{title}</b></p>", table.to_html(index=False, border=0)]
-        items = "".join(f"<li>{escape(text)}</li>" for text in self.assumptions["text"])
-        count = len(self.assumptions)
-        parts.append(f"<details><summary>{count} assumptions</summary><ul>{items}</ul></details>")
-        return "".join(parts)
+        return "".join([*parts, notes_html(self.assumptions)])
 
     def _title(self) -> str:
         flow = "with" if self.run["power_flow"] else "without"

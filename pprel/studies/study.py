@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from pprel.response.textbook import Textbook
 from pprel.studies import options
 from pprel.studies.assumptions import model_notes
 
-ProfileSource = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
+ProfileSource: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
 OPERATORS: dict[str, Operator] = {"textbook": Textbook()}
 
 
@@ -83,7 +83,7 @@ class Study:
         """Everything that the study has relied on so far."""
         return [
             *self._data_notes,
-            *model_notes(self.net, self.grid, self.modes, power_flow=self.power_flow),
+            *model_notes(self.net, self.grid, power_flow=self.power_flow),
             *self.profiles.notes,
             *self.responder.notes(),
         ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,7 @@ def trace_fault(
 def _fault(study: Study, table: str, index: int, transient: bool, repair_h: float | None) -> Fault:
     options.choice("table", table, FAILING_TABLES)
     parts, frame = study.parts, study.net[table]
-    if not np.isscalar(index) or index not in frame.index:
+    if not isinstance(index, Integral) or index not in frame.index:
         raise InputError(f"net.{table} has no row {index!r}. Give one label of net.{table}.index.")
     found = np.flatnonzero((parts.table == table) & (parts.index == index))
     if not len(found):
@@ -189,14 +190,14 @@ class _Story:
             return switch(device, "open", reason)
 
         yield from map(opening, np.setdiff1d(opened, late))
-        for injection in np.flatnonzero(state.shed & ~self._shed):
+        for injection in np.flatnonzero(state.shed & ~self._shed).tolist():
             action = "shed" if injections.is_load[injection] else "curtail"
             yield set_shed(injection, action, "to hold a loading or voltage limit")
-        for device in closing:
+        for device in closing.tolist():
             is_tie = not incident.closed_before[device]
             yield switch(device, "close", "is a tie" if is_tie else "restores the normal supply")
         yield from map(opening, late)
-        for injection in np.flatnonzero(~state.shed & self._shed):
+        for injection in np.flatnonzero(~state.shed & self._shed).tolist():
             yield set_shed(injection, "reconnect", "the limits allow it again")
 
     def _who(self, rows: Rows, position: int) -> tuple[str, int, str]:

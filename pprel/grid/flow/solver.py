@@ -12,7 +12,7 @@ from pprel.grid.flow.linear import Linear
 from pprel.grid.flow.model import Model, build_model
 from pprel.grid.flow.prepare import prepare
 from pprel.grid.flow.state import NO_SHARES, State
-from pprel.grid.flow.sweep import load_sweep, sweep
+from pprel.grid.flow.sweep import COLLAPSED, WRONG_LENGTH, load_sweep, sweep
 
 _ALWAYS = np.ones(1, bool)
 
@@ -45,7 +45,7 @@ class FlowSolver:
     """Load flows of one net in any switching state. The net is never changed.
 
     `counts` has each state under "sweep" or, if any island needed it, under "pandapower". Of the
-    latter, "cached" were answered from memory and "diverged" have no solution.
+    latter, "cached" were answered from memory. Of both, "diverged" have no solution.
     """
 
     def __init__(self, net: pandapowerNet, elements: Elements, *, engine: str = "auto") -> None:
@@ -85,13 +85,19 @@ class Circuit:
         if self._sweeps:
             load_sweep()
 
-    def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray) -> Flow:
-        """The load flow with the injections that are `on`."""
+    def solve(
+        self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray, collapse_pu: float = 0.0
+    ) -> Flow:
+        """The load flow with the injections that are `on`.
+
+        A voltage below `collapse_pu` counts as divergence, which spares hopeless states the slow
+        search for a solution.
+        """
         state = self._state
         model = state.model
         slots = np.zeros(model.source_slots.stop)
         if not self._sweeps:
-            return self._by_runpp(slots, _power(p_mw, q_mvar, on), on)
+            return self._by_runpp(slots, _power(p_mw, q_mvar, on), on, collapse_pu)
         shares = state.shares(on) if len(model.zip_loads) else NO_SHARES
         left = sweep(
             state.islands,
@@ -104,17 +110,22 @@ class Circuit:
             p_mw,
             q_mvar,
             on,
+            collapse_pu,
             slots,
         )
-        if left == 0:
-            self._solver.counts["sweep"] += 1
-            return Flow(model, slots, True)
-        if left < 0:
+        if left in (0, COLLAPSED):
+            return self._count("sweep", slots, left == 0)
+        if left == WRONG_LENGTH:
             raise ValueError("p_mw, q_mvar and on need one value for each injection.")
-        return self._finish(slots, _power(p_mw, q_mvar, on), on, shares)
+        return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu)
 
     def _finish(
-        self, slots: np.ndarray, power: np.ndarray, on: np.ndarray, shares: np.ndarray
+        self,
+        slots: np.ndarray,
+        power: np.ndarray,
+        on: np.ndarray,
+        shares: np.ndarray,
+        collapse_pu: float,
     ) -> Flow:
         state, fallback = self._state, self._solver.fallback
         left = state.islands[np.isnan(slots[state.islands["slot"]])]
@@ -125,20 +136,25 @@ class Circuit:
                 break
             slots[answer[0]] = answer[1]
         self._solver.counts["cached"] += fallback.answers.misses == misses
-        return self._count(slots, converged)
+        return self._count("pandapower", slots, converged and self._holds(slots, collapse_pu))
 
-    def _by_runpp(self, slots: np.ndarray, power: np.ndarray, on: np.ndarray) -> Flow:
+    def _by_runpp(
+        self, slots: np.ndarray, power: np.ndarray, on: np.ndarray, collapse_pu: float
+    ) -> Flow:
         state = self._state
         slots[state.model.vm_slots] = np.nan
         if len(state.islands):
             answer = self._solver.fallback.reference.solve(state, state.bus_node > 0, power, on)
             if answer is None:
-                return self._count(slots, False)
+                return self._count("pandapower", slots, False)
             slots[answer[0]] = answer[1]
-        return self._count(slots, True)
+        return self._count("pandapower", slots, self._holds(slots, collapse_pu))
 
-    def _count(self, slots: np.ndarray, converged: bool) -> Flow:
-        self._solver.counts["pandapower"] += 1
+    def _holds(self, slots: np.ndarray, collapse_pu: float) -> bool:
+        return not (slots[self._state.model.vm_slots] < collapse_pu).any()
+
+    def _count(self, solver: str, slots: np.ndarray, converged: bool) -> Flow:
+        self._solver.counts[solver] += 1
         if not converged:
             self._solver.counts["diverged"] += 1
             slots[:] = np.nan

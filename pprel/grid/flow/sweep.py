@@ -10,6 +10,8 @@ from pprel.grid.flow.topology import ISLAND, LINK, NODE, inverse
 
 TOLERANCE_PU = 1e-8  # on the last step; a sweep that meets it in time is within 1e-7 pu
 MOST_SWEEPS = 100
+WRONG_LENGTH, COLLAPSED = -1, -2
+_SETTLED, _UNSETTLED = 0, 1
 
 
 @njit(cache=True, error_model="numpy", fastmath={"contract"})
@@ -24,15 +26,16 @@ def sweep(
     p_mw: np.ndarray,
     q_mvar: np.ndarray,
     on: np.ndarray,
+    collapse_pu: float,
     slots: np.ndarray,
 ) -> int:
     """Solve the radial islands into `slots`, which come zeroed.
 
-    Returns how many islands are left, each marked by NaN in the slot of its first source, or -1
-    if an array has the wrong length.
+    Returns how many islands are left, each marked by NaN in the slot of its first source, or
+    WRONG_LENGTH, or COLLAPSED as soon as a voltage falls below `collapse_pu`.
     """
     if not len(p_mw) == len(q_mvar) == len(on) == len(injection_bus):
-        return -1
+        return WRONG_LENGTH
     work = np.empty((3, len(nodes)), np.complex128)
     demand, v, current = work[0], work[1], work[2]
     for k in range(len(nodes)):
@@ -42,7 +45,12 @@ def sweep(
             demand[bus_node[injection_bus[k]]] += complex(p_mw[k], q_mvar[k])
     left = 0
     for island in islands:
-        if island["solver"] == SWEEP and _iterate(island, nodes, shares, demand, v, current):
+        outcome = _UNSETTLED
+        if island["solver"] == SWEEP:
+            outcome = _iterate(island, nodes, shares, demand, v, current, collapse_pu)
+        if outcome == COLLAPSED:
+            return COLLAPSED
+        if outcome == _SETTLED:
             root = island["root"]
             fed = v[root] * (island["y"] * v[root] - current[root]).conjugate()
             slots[island["slot"]] = fed.real + demand[root].real
@@ -68,7 +76,8 @@ def _iterate(
     demand: np.ndarray,
     v: np.ndarray,
     current: np.ndarray,
-) -> bool:
+    collapse_pu: float,
+) -> int:
     """Sweep currents inwards and voltages outwards until they settle."""
     # Unsigned indices spare numba its checks for negative ones.
     root, stop, one = np.uint64(island["root"]), np.uint64(island["stop_node"]), np.uint64(1)
@@ -87,15 +96,16 @@ def _iterate(
         for back in range(one, stop - root):
             node = nodes[stop - back]
             current[np.uint64(node["parent"])] += node["up"] * current[stop - back]
-        settled = True
+        settled, collapsed = True, False
         for k in range(root + one, stop):
             node = nodes[k]
             new = node["z"] * current[k] + node["down"] * v[np.uint64(node["parent"])]
             settled &= _square(new - v[k]) < TOLERANCE_PU**2
+            collapsed |= _square(new) < collapse_pu * collapse_pu
             v[k] = new
-        if settled:
-            return True
-    return False
+        if collapsed or settled:
+            return COLLAPSED if collapsed else _SETTLED
+    return _UNSETTLED
 
 
 @njit(cache=True, error_model="numpy", fastmath={"contract"})
@@ -136,6 +146,19 @@ def load_sweep() -> None:
     islands, nodes, links, ends = (from_dtype(kind)[::1] for kind in (ISLAND, NODE, LINK, END))
     index, real = types.int32[::1], types.float64
     sweep.compile(
-        (islands, nodes, links, index, ends, index, real[:, ::1], power, power, mask, real[::1])
+        (
+            islands,
+            nodes,
+            links,
+            index,
+            ends,
+            index,
+            real[:, ::1],
+            power,
+            power,
+            mask,
+            real,
+            real[::1],
+        )
     )
     sweep.disable_compile()
