@@ -136,6 +136,7 @@ def test_the_last_state_of_each_fault_passes_runpp(seed):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_both_engines_give_the_same_indices_for_a_seed(seed):
     net = random_net(seed, meshed=seed == 1)
+    net.line["max_loading_percent_nminus1"] = 10.0  # so that every transfer meets a limit
     fast, reference = (
         pprel.run_monte_carlo(net, years=8, seed=seed, engine=engine)
         for engine in ("auto", "pandapower")
