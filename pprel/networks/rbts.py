@@ -1,10 +1,8 @@
 """The distribution networks of the Roy Billinton Test System (Allan et al. 1991)."""
 
-import copy
 import math
 import tomllib
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import pandapower as pp
@@ -12,7 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.folders import data_folder
+from pprel.networks.folders import data_folder, empty_net
 
 MV_KV, LV_KV = 11.0, 0.415
 LINE_FAILURES_PER_KM_YR, LINE_REPAIR_H = 0.065, 5.0
@@ -138,19 +136,13 @@ class _Drawing:
             self.trafos.append((f"{point} transformer", end, self.load_bus[point]))
 
 
-@cache
-def _empty_net() -> pandapowerNet:
-    # Creating one takes most of a build's time, and copying it next to none.
-    return pp.create_empty_network()
-
-
 def _build(folder: str, case: str) -> pandapowerNet:
     letter = str(case).strip().upper()
     if letter not in CASES:
         raise InputError(f"{folder} has no case {case!r}. Choose one of {', '.join(CASES)}.")
     data = tomllib.loads((data_folder(folder) / "network.toml").read_text(encoding="utf-8"))
     drawing, supplies = _draw(data, CASES[letter])
-    net = copy.deepcopy(_empty_net())
+    net = empty_net()
     net.name = f"{data['name']}, case {letter}"
     names, vn_kv, places = zip(*drawing.buses, strict=True)
     pp.create_buses(net, len(names), vn_kv, name=names, geodata=list(places))
