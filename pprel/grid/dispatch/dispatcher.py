@@ -1,0 +1,75 @@
+"""The entry to state evaluation: a system's solver, and the cases that it hands out."""
+
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from typing import Protocol
+
+import numpy as np
+
+from pprel.errors import InputError
+from pprel.grid.dispatch.case import NetworkCase
+from pprel.grid.dispatch.islands import find_islands
+from pprel.grid.dispatch.network import Network
+from pprel.grid.dispatch.plate import PlateCase
+from pprel.grid.dispatch.program import Levers, Solver
+from pprel.grid.dispatch.results import Curtailment, Margin, Point
+from pprel.grid.dispatch.system import System
+
+
+class Case(Protocol):
+    """A system with some components out."""
+
+    def loadability(self, point: Point) -> Margin:
+        """The largest common factor on the loads that can be served. Below 1, load is shed."""
+
+    def absorption(self, point: Point) -> Margin:
+        """The largest common rise of the renewables. Below 0, some must be curtailed."""
+
+    def shedding(self, point: Point) -> Curtailment:
+        """The least load shed, with the spill left at zero."""
+
+    def curtailment(self, point: Point) -> Curtailment:
+        """The least load shed, then the least renewable power spilled."""
+
+
+class Dispatcher:
+    """Evaluates the states of one system, and counts how its solver fared."""
+
+    def __init__(self, system: System, engine: str = "auto") -> None:
+        if engine not in ("auto", "pandapower"):
+            raise InputError(f"engine must be auto or pandapower, not {engine!r}.")
+        self.system, self.engine = system, engine
+        self.counts = {"solves": 0, "infeasible": 0, "failed": 0}
+        if engine == "pandapower":
+            self.counts |= {"confirmed": 0, "unconfirmed": 0}
+        self._levers, self._unit = Levers(system), system.components.unit.tolist()
+        self._solver: Solver | None = None
+        if (network := system.network) is not None:
+            kept = max(16, 500_000 // network.nodes)
+            self._islands = lru_cache(maxsize=kept)(partial(find_islands, system, network))
+
+    def case(self, out: Iterable[int] = ()) -> Case:
+        """The system without the components at these positions."""
+        system, alive, others = self.system, np.ones(len(self.system.units), bool), set()
+        for component in out:
+            if (unit := self._unit[component]) >= 0:
+                alive[unit] = False
+            else:
+                others.add(int(component))
+        if system.network is None:
+            return PlateCase(system, alive, self.counts)
+        self._solver = self._solver or self._build(system.network)
+        islands = self._islands(tuple(sorted(others)))
+        return NetworkCase(system, self._levers, self._solver, islands, alive)
+
+    def _build(self, network: Network) -> Solver:
+        # Imported here, so that a solver's library loads only when it is needed.
+        if self.system.model == "dc":
+            from pprel.grid.dispatch.dc import DcSolver
+
+            return DcSolver(self.system, network, self._levers, self.counts)
+        from pprel.grid.dispatch.ac import AcSolver
+        from pprel.grid.dispatch.confirm import confirm
+
+        check = partial(confirm, self.system, network) if self.engine == "pandapower" else None
+        return AcSolver(self.system, network, self._levers, self.counts, check)
