@@ -120,7 +120,7 @@ def _create_units(net: pandapowerNet, case: Case, buses: pd.DataFrame) -> None:
         net,
         buses["label"][units["bus"]].tolist(),
         _dispatch_mw(units, buses["p_mw"].sum()),
-        vm_pu=np.minimum(_floats(units, "vm_pu"), MAX_VM_PU),
+        vm_pu=_floats(units, "vm_pu"),
         name=units["name"].tolist(),
         type=units["kind"].tolist(),
         min_p_mw=_floats(units, "min_p_mw", 0.0),
