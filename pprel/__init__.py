@@ -8,15 +8,19 @@ from pprel.data.timeseries import read_time_series
 from pprel.data.typical import add_typical_data
 from pprel.errors import DataWarning, InputError, PrecisionWarning
 from pprel.studies.analytic import run_analytic
+from pprel.studies.day_ahead import DayAheadResult, run_day_ahead
 from pprel.studies.monte_carlo import run_monte_carlo
 from pprel.studies.result import Result
+from pprel.studies.short_term import ShortTermResult, run_short_term
 from pprel.studies.trace import Trace, trace_fault
 
 __all__ = [
     "DataWarning",
+    "DayAheadResult",
     "InputError",
     "PrecisionWarning",
     "Result",
+    "ShortTermResult",
     "Trace",
     "__version__",
     "add_typical_data",
@@ -25,7 +29,9 @@ __all__ = [
     "read_time_series",
     "response",
     "run_analytic",
+    "run_day_ahead",
     "run_monte_carlo",
+    "run_short_term",
     "set_data",
     "trace_fault",
 ]

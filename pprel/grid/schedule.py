@@ -171,7 +171,10 @@ class _Reader:
         components, steps = system.components, self._series.steps
         out = np.zeros((steps, len(components)), bool)
         for (table, index, name), on in self._series.columns.items():
-            if name == ("closed" if table == "switch" else "in_service") and table not in LOAD_TABLES:
+            if (
+                name == ("closed" if table == "switch" else "in_service")
+                and table not in LOAD_TABLES
+            ):
                 chosen = (components.table == table) & (components.index == index)
                 out[:, chosen] = ~on[:, None]
                 if chosen.any() or not on.any():

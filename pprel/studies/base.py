@@ -1,0 +1,69 @@
+"""What the results of all studies share."""
+
+from dataclasses import dataclass, fields
+from html import escape
+from importlib.metadata import version
+from textwrap import indent
+
+import pandas as pd
+
+from pprel._version import __version__
+from pprel.studies.formatting import notes_html, notes_text
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StudyResult:
+    """Pandas objects that show well in a terminal and in a notebook."""
+
+    system: pd.Series
+    assumptions: pd.DataFrame
+    run: pd.Series
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every part as a flat table, as on `net.res_rel_*`; a Series becomes one row."""
+        names = [field.name for field in fields(self) if field.name not in ("assumptions", "run")]
+        parts = {name: getattr(self, name) for name in [*names, "assumptions", "run"]}
+        return {
+            name: pd.DataFrame([part.to_dict()]) if isinstance(part, pd.Series) else part
+            for name, part in parts.items()
+            if part is not None
+        }
+
+    def summary(self, *, rows: int = 5) -> str:
+        """The headline figures, the worst `rows` of each table and the assumptions, as text."""
+        headline = self._headline()
+        label, value = (headline[column].str.len().max() for column in headline.columns[:2])
+        lines = [f"  {a:<{label}}  {b:>{value}}  {c}" for a, b, c in headline.to_numpy()]
+        blocks = [self._title(), "\n".join(lines)]
+        for title, table in self._details(rows).items():
+            blocks.append(f"{title}\n{indent(table.to_string(index=False), '  ')}")
+        return "\n\n".join([*blocks, notes_text(self.assumptions)])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f"<p><b>{escape(self._title())}</b></p>",
+            self._headline().to_html(index=False, header=False, border=0),
+        ]
+        for title, table in self._details(5).items():
+            parts += [f"<p><b>{escape(title)}</b></p>", table.to_html(index=False, border=0)]
+        return "".join([*parts, notes_html(self.assumptions)])
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _headline(self) -> pd.DataFrame:
+        """Text in three columns: a label, a figure and its meaning."""
+        return pd.DataFrame((name, f"{value:.4g}", "") for name, value in self.system.items())
+
+    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
+        """Short tables of text, by title."""
+        return {}
+
+
+def versions() -> dict[str, str]:
+    """For a result's `run`."""
+    others = {f"{name}_version": version(name) for name in ("pandapower", "numba", "numpy")}
+    return {"pprel_version": __version__, **others}

@@ -1,0 +1,197 @@
+"""The probability of curtailment at each step, given one outage set.
+
+Effort goes where it matters: a set is probed, and its design points are confirmed by solves, only
+as far as that could move the index by more than a small tolerance.
+"""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from pprel.studies.short_term.forecast_errors import Z
+from pprel.studies.short_term.form import Form, Modes
+from pprel.studies.short_term.margins import Margin
+from pprel.studies.short_term.problem import Problem
+
+_MOST_ROUNDS = 8
+_MOST_AXES = 8
+_TRUSTED_AFTER = 3  # steps in a row whose design points the planes foretold
+
+
+@dataclass
+class Conditional:
+    """By step of the study."""
+
+    chance: np.ndarray
+    unsolved: np.ndarray  # counted as failing because the solver failed
+    modes: dict[int, Modes] = field(default_factory=dict)
+
+
+class Assessor:
+    """Probes outage sets. With `shortcuts` off, every step is probed and confirmed on its own."""
+
+    def __init__(self, problem: Problem, form: Form, *, shortcuts: bool = True) -> None:
+        self._problem, self._form, self._shortcuts = problem, form, shortcuts
+        self._box = cache(self._input_range)
+
+    def _input_range(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        problem = self._problem
+        near = problem.errors.table[..., np.abs(Z) <= reach]
+        return near.min(axis=2) * problem.input_scale, near.max(axis=2) * problem.input_scale
+
+    def assess(
+        self, margin: Margin, steps: np.ndarray, stake: np.ndarray, *, probe: bool
+    ) -> Conditional:
+        """`stake` is by step of the study: the set's probability over the tolerance."""
+        count = len(self._problem.forecast)
+        found = Conditional(np.zeros(count), np.zeros(count, bool))
+        if not self._shortcuts:
+            for step in steps:
+                self._assess(margin, np.array([step]), np.full(count, 1e6), found, probe=True)
+        else:
+            self._assess(margin, steps, stake, found, probe=probe)
+        return found
+
+    def _assess(
+        self,
+        margin: Margin,
+        steps: np.ndarray,
+        stake: np.ndarray,
+        found: Conditional,
+        *,
+        probe: bool,
+    ) -> None:
+        corners = self._corners(margin, stake[steps].max())
+        if probe:
+            self._probe_envelope(margin, steps, corners)
+        doubtful = steps[~margin.known_safe(corners[steps])]
+        lost = np.zeros(0, np.int64)
+        if len(doubtful) and probe:
+            lost = self._probe_steps(margin, doubtful, corners, stake, found)
+        if probe and margin.index == "plc" and self._problem.ac:
+            lost = np.union1d(lost, self._too_lightly_loaded(margin, steps, found))
+        found.chance[lost] = 1.0
+        doubtful = np.setdiff1d(doubtful, lost)
+        self._confirm(margin, doubtful, stake)
+        # Beyond its corner a safe step fails with a chance below the tolerance.
+        worth_it = np.union1d(doubtful, np.setdiff1d(steps[stake[steps] > 1000], lost))
+        for step in worth_it.tolist():
+            modes = self._form.modes(step, margin.cuts)
+            if len(modes.beta):
+                found.modes[step] = modes
+                chance = min(modes.chance.sum(), 1.0)
+                if stake[step] * min(chance, 1 - modes.chance[0]) > 0.3 or step in doubtful[:1]:
+                    chance = self._form.probability(step, margin.cuts, modes)
+                found.chance[step] = chance
+
+    def _corners(self, margin: Margin, stake: float) -> np.ndarray:
+        """By step, the point with every error at its worst within a reach that suits the stake."""
+        problem = self._problem
+        beyond = min(0.1 / (stake * max(len(problem.inputs), 1)), 0.5)
+        low, high = self._box(float(np.clip(np.ceil(-2 * special.ndtri(beyond)) / 2, 2.5, 8)))
+        corners = problem.forecast.copy()
+        corners[:, problem.inputs] = np.where(margin.safer[problem.inputs] > 0, low, high)
+        return corners
+
+    def _probe_envelope(self, margin: Margin, steps: np.ndarray, corners: np.ndarray) -> None:
+        """The worst wind of all steps, at the two ends of the load, often clears every step."""
+        level, units = self._problem.level[steps], self._problem.units
+        renewable = np.flatnonzero(self._problem.system.units.renewable)
+        worst = (corners[steps] * margin.safer).min(axis=0) * margin.safer
+        ends = steps[[level.argmax(), level.argmin()]]
+        for step in ends if margin.index == "plc" else ends[::-1]:
+            x = corners[step].copy()
+            x[:units][renewable] = worst[renewable]
+            if not margin.known_safe(x[None])[0]:
+                margin.solve(x)
+
+    def _probe_steps(
+        self,
+        margin: Margin,
+        steps: np.ndarray,
+        corners: np.ndarray,
+        stake: np.ndarray,
+        found: Conditional,
+    ) -> np.ndarray:
+        """Solve at the forecast and along each error of a few steps; return those with no solution."""
+        problem = self._problem
+        near = [margin.estimate(problem.forecast[step]) for step in steps]
+        level = problem.level[steps]
+        anchors = dict.fromkeys(steps[[np.argmin(near), level.argmax(), level.argmin()]].tolist())
+        for place, step in enumerate(anchors):
+            if margin.estimate(2 * problem.forecast[step] - corners[step]) < 0:
+                continue  # it fails even with the errors in its favour
+            if margin.solve(problem.forecast[step]) != "solved":
+                return self._without_solution(margin, steps, found)
+            if stake[step] > 10:
+                margin.solve(corners[step])
+            if stake[step] > 100 and place == 0:
+                self._probe_axes(margin, problem.forecast[step], corners[step])
+        return np.zeros(0, np.int64)
+
+    def _probe_axes(self, margin: Margin, forecast: np.ndarray, corner: np.ndarray) -> None:
+        """One farm's error alone can meet a local limit that the corner hides."""
+        farms = self._problem.errors.unit
+        if len(farms) > 1:
+            for farm in farms[np.argsort(-np.abs(corner - forecast)[farms])[:_MOST_AXES]]:
+                x = forecast.copy()
+                x[farm] = corner[farm]
+                if not margin.known_safe(x[None])[0]:
+                    margin.solve(x)
+
+    def _without_solution(
+        self, margin: Margin, steps: np.ndarray, found: Conditional
+    ) -> np.ndarray:
+        status = np.array([margin.solve(self._problem.forecast[step]) for step in steps])
+        found.unsolved[steps[status == "failed"]] = True
+        return steps[status != "solved"]
+
+    def _too_lightly_loaded(
+        self, margin: Margin, steps: np.ndarray, found: Conditional
+    ) -> np.ndarray:
+        """Carrying a heavy load does not prove that the voltages hold at a light one."""
+        problem, lost = self._problem, []
+        for step in steps[np.argsort(problem.level[steps])].tolist():
+            if problem.level[step] > 0.8 * margin.least_loadability:
+                break
+            status = margin.case.shedding(
+                problem.point(margin.family, problem.forecast[step])
+            ).status
+            if status == "solved":
+                break
+            lost.append(step)
+            found.unsolved[step] = status == "failed"
+        return np.array(lost, np.int64)
+
+    def _confirm(self, margin: Margin, steps: np.ndarray, stake: np.ndarray) -> None:
+        """Solve at design points until the planes foretell them."""
+        steps = steps[stake[steps] > 10]
+        risk = np.array([stake[s] * _density(self._form.modes(s, margin.cuts)) for s in steps])
+        queue = steps[np.argsort(-risk)][: np.count_nonzero(risk > 3)].tolist()
+        foretold = 0
+        while queue and foretold < _TRUSTED_AFTER:
+            # Alternate between the riskiest steps and others, to try the planes over a range.
+            step = queue.pop((0, len(queue) // 2, -1)[foretold])
+            foretold += 1
+            for _ in range(_MOST_ROUNDS):
+                if not self._refine(margin, step, stake[step]):
+                    break
+                foretold = 0
+
+    def _refine(self, margin: Margin, step: int, stake: float) -> bool:
+        """Solve at a step's design points; True if that moved its probability."""
+        problem = self._problem
+        before = self._form.modes(step, margin.cuts)
+        for beta, alpha in zip(*before, strict=True):
+            if stake * np.exp(-(beta**2) / 2) > 3:
+                margin.solve(problem.x_at(step, problem.errors.mixing @ (beta * alpha)))
+        after = self._form.modes(step, margin.cuts)
+        return stake * abs(after.chance.sum() - before.chance.sum()) > 1
+
+
+def _density(modes: Modes) -> float:
+    """The chance that an error of the planes could add; generous, as they only ever flatter."""
+    beta = np.abs(modes.beta).min(initial=np.inf)
+    return float(np.exp(-(max(beta - 1, 0) ** 2) / 2) / 2.5)

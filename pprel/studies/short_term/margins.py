@@ -1,0 +1,89 @@
+"""What the solves so far show about one outage set.
+
+The margin to curtailment is concave in x (exactly so without AC). Each solve therefore gives a
+plane that bounds it from above at every step, and any mix of two safe points is safe.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from pprel.studies.short_term.problem import Family, Problem
+
+Index = Literal["plc", "pgc"]
+INDICES: tuple[Index, ...] = ("plc", "pgc")
+# Keeps a margin that is zero but for the solver's error on the safe side.
+_SLACK = 1e-9
+_AC_SLACK = 1e-6
+# With nothing at all, a farm drops out of the solve, and the plane would not see it come back.
+_LEAST_MW = 2e-3
+
+
+class Margin:
+    """The margin of one index, for one outage set and one family of steps."""
+
+    def __init__(
+        self, problem: Problem, family: Family, out: tuple[int, ...], index: Index
+    ) -> None:
+        self._problem, self.family, self.index = problem, family, index
+        self.case = problem.solver.case(tuple(sorted({*out, *family.planned})))
+        size = problem.forecast.shape[1]
+        self.cuts = np.zeros((0, size + 1))
+        self._safe = np.zeros((0, size))
+        self._status: dict[bytes, str] = {}
+        self.least_loadability = np.inf
+        # +1 where more of x is safer, -1 where less is.
+        self.safer = np.ones(size)
+        if index == "plc":
+            self.safer[problem.units : -1], self.safer[-1] = 0, -1
+        else:
+            self.safer[np.flatnonzero(problem.system.units.renewable)] = -1
+            self.safer[problem.units : -1] = -1
+
+    def estimate(self, x: np.ndarray) -> float:
+        """The least of the planes at a point."""
+        return float((self.cuts[:, :-1] @ x + self.cuts[:, -1]).min(initial=np.inf))
+
+    def solve(self, x: np.ndarray) -> str:
+        """Add the plane at a point, and return the solver's status."""
+        x, farms = x.copy(), self.family.farms
+        x[farms] = np.maximum(x[farms], _LEAST_MW)
+        if self.index == "plc":  # the loadability holds for any level
+            x[-1] = 1.0
+        key = (x * self.safer).tobytes()
+        if key not in self._status:
+            self._status[key] = self._add_plane(x)
+        return self._status[key]
+
+    def _add_plane(self, x: np.ndarray) -> str:
+        point = self._problem.point(self.family, x)
+        found = self.case.loadability(point) if self.index == "plc" else self.case.absorption(point)
+        if found.status != "solved":
+            return found.status
+        if self.index == "plc":
+            x, value = np.append(x[:-1], found.value), 0.0
+            gradient = np.r_[found.by_available, np.zeros(self._problem.units), -1.0]
+            self.least_loadability = min(self.least_loadability, found.value)
+        else:
+            value = found.value
+            gradient = np.r_[found.by_available, found.by_minimum, found.by_load / (x[-1] or 1)]
+        slack = _AC_SLACK if self._problem.ac else _SLACK
+        # Where AC is not concave, an older plane can pass below this point.
+        self.cuts[:, -1] += np.maximum(value - self.cuts[:, :-1] @ x - self.cuts[:, -1], 0)
+        self.cuts = np.vstack([self.cuts, np.append(gradient, value - gradient @ x + slack)])
+        if value >= 0:
+            x[self.family.farms] *= x[self.family.farms] > _LEAST_MW
+            self._safe = np.vstack([self._safe[-7:], x])
+        return found.status
+
+    def known_safe(self, points: np.ndarray) -> np.ndarray:
+        """Which points are at least as safe as a mix of two solved ones."""
+        safe, points = self._safe * self.safer, points * self.safer + 1e-9
+        one, other = np.triu_indices(len(safe))
+        # The mix `safe[other] + share * step` must not exceed the point anywhere.
+        step, room = safe[one] - safe[other], points[:, None] - safe[other]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            limit = room / step
+        most = np.min(limit, axis=2, where=step > 0, initial=1.0)
+        least = np.max(limit, axis=2, where=step < 0, initial=0.0)
+        return ((least <= most) & ((step != 0) | (room >= 0)).all(axis=2)).any(axis=1)

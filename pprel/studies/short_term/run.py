@@ -1,0 +1,69 @@
+"""PLC and PGC of one operating point."""
+
+from pandapower import pandapowerNet
+
+from pprel.studies.short_term.forecast_errors import Correlation, Margins
+from pprel.studies.short_term.reserve import ReserveRule
+from pprel.studies.short_term.result import ShortTermResult
+from pprel.studies.short_term.study import Settings, ShortTermStudy
+from pprel.studies.store import store_tables
+
+
+def run_short_term(
+    net: pandapowerNet,
+    *,
+    model: str = "ac",
+    method: str = "form",
+    lead_time_h: float = 1,
+    load_sigma: float = 0.01,
+    gap: float = 1e-5,
+    modes: int | None = None,
+    reserve: float | None = None,
+    reserve_rule: ReserveRule | None = None,
+    wind_in_reserve: bool = False,
+    correlation: Correlation = None,
+    margins: Margins = None,
+    precision: float = 0.1,
+    importance: bool = True,
+    max_sets: int = 1000,
+    max_samples: int | None = None,
+    seed: int = 0,
+    engine: str = "auto",
+    progress: bool | None = None,
+) -> ShortTermResult:
+    """The probabilities of curtailing load and renewable generation at the net's operating point.
+
+    The result's tables are also written to `net.res_rel_*`; nothing else on the net changes.
+
+    Args:
+        net: a pandapower net with `rel_*` data. A unit's capacity is its `max_p_mw`.
+        model: `"ac"`, `"dc"` or `"copper_plate"`.
+        method: `"form"` enumerates outage sets and applies FORM to each; `"monte_carlo"` samples
+            whole states, as an independent check.
+        lead_time_h: the time in which components that work now can fail.
+        load_sigma: the standard deviation of the load's forecast error, relative to the forecast.
+        gap: the wanted distance between the lower and upper bounds.
+        modes: how many failure modes to keep, each taken as flat; 1 is the method of Do 2012.
+            By default all are kept, with their curvature.
+        reserve: commit conventional units to this share above the load, such as 0.2. By default
+            all their capacity is available.
+        reserve_rule: `rule(units, required_mw)` returns the committed `max_p_mw` of each row of
+            `units`. By default pro rata.
+        wind_in_reserve: whether the renewables' forecast counts towards the required MW.
+        correlation: of the errors' Gaussian copula: one number between all renewables, or a
+            DataFrame labelled `"load"` and `"<table>.<index or name>"`.
+        margins: the errors' law, scaled to their sigma: a frozen `scipy.stats` law, `"laplace"`,
+            `"logistic"` or `"uniform"`, or a dict of those by label.
+        precision: sampling stops once the bounds (FORM) or the 95 % half-width (Monte Carlo) are
+            within `gap` or this share of the index.
+        importance: whether Monte Carlo uses importance sampling.
+        max_sets: if more outage sets are needed to close the gap, the rest is sampled.
+        max_samples: where sampling gives up; by default 10,000 sets, or 200,000 states a step.
+        seed: the same seed gives the same result.
+        engine: `"pandapower"` confirms every AC solution with `runpp`.
+        progress: whether to show a bar; by default only in a terminal or notebook.
+    """
+    study = ShortTermStudy(net, None, Settings.among(locals()), growing=False)
+    result = ShortTermResult(**study.parts(study.estimate()))
+    store_tables(net, result.tables())
+    return result

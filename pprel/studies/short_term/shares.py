@@ -1,0 +1,58 @@
+"""An index by step, and what it is made of."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pprel.grid.dispatch import Curtailment
+from pprel.studies.short_term.margins import Index
+from pprel.studies.short_term.problem import Family, Problem
+
+
+class Shares:
+    """Weighted sums over states. The places are the buses for PLC, and the units for PGC."""
+
+    def __init__(self, problem: Problem, index: Index) -> None:
+        steps, system = len(problem.forecast), problem.system
+        places = len(system.elements.bus_index) if index == "plc" else problem.units
+        self.value = np.zeros(steps)
+        self.unsolved = np.zeros(steps)  # the part of `value` that is due to solver failures
+        self.place_chance = np.zeros((steps, places))
+        self.place_mw = np.zeros((steps, places))
+        self.by_input = np.zeros((steps, len(problem.inputs)))
+        self.by_set: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros(steps))
+
+    def add(self, other: "Shares", factor: float | np.ndarray) -> None:
+        """Add another's sums, times a factor that may differ by step."""
+        factor = np.broadcast_to(factor, self.value.shape)
+        self.value += factor * other.value
+        self.unsolved += factor * other.unsolved
+        self.place_chance += factor[:, None] * other.place_chance
+        self.place_mw += factor[:, None] * other.place_mw
+        self.by_input += factor[:, None] * other.by_input
+        for out, value in other.by_set.items():
+            self.by_set[out] += factor * value
+
+
+class Estimate:
+    """The shares of an index, with its bounds and standard errors by step."""
+
+    def __init__(self, shares: Shares) -> None:
+        self.shares = shares
+        self.lower = shares.value - shares.unsolved
+        self.upper = shares.value.copy()
+        self.se = np.zeros(len(shares.value))
+        self.mw_se = np.zeros(len(shares.value))
+        self.place_se: np.ndarray | None = None  # chance and MW x steps x places
+        self.counts: dict[str, float] = {}
+
+
+def curtailed_mw(
+    problem: Problem, family: Family, x: np.ndarray, found: Curtailment, index: Index
+) -> np.ndarray:
+    """By place. A state with no solution loses everything."""
+    system, solved = problem.system, found.status == "solved"
+    if index == "pgc":
+        return found.spilled_mw if solved else x[: problem.units] * system.units.renewable
+    shed_mw = found.shed_mw if solved else np.maximum(x[-1] * family.load_p_mw, 0)
+    return np.bincount(system.loads.bus, shed_mw, len(system.elements.bus_index))

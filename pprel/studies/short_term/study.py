@@ -1,0 +1,222 @@
+"""Set up and run the steps of a short-term or day-ahead study."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.checks import require
+from pprel.data.notes import Note, notes_table
+from pprel.data.timeseries import Source
+from pprel.errors import InputError, PrecisionWarning
+from pprel.grid.dispatch import Dispatcher
+from pprel.grid.schedule import compile_schedule
+from pprel.studies import options
+from pprel.studies.base import versions
+from pprel.studies.short_term.enumeration import Effort, Enumeration
+from pprel.studies.short_term.forecast_errors import Correlation, Margins, compile_errors
+from pprel.studies.short_term.margins import INDICES
+from pprel.studies.short_term.outage_sets import outage_probability
+from pprel.studies.short_term.problem import Problem
+from pprel.studies.short_term.reserve import Commitment, ReserveRule, pro_rata
+from pprel.studies.short_term.state_sampling import StateSampling
+from pprel.studies.short_term.tables import Estimates, result_tables
+
+MODELS = ("ac", "dc", "copper_plate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options that `run_short_term` and `run_day_ahead` share; the former explains them."""
+
+    model: str
+    method: str
+    lead_time_h: float
+    load_sigma: float
+    gap: float
+    modes: int | None
+    reserve: float | None
+    reserve_rule: ReserveRule | None
+    wind_in_reserve: bool
+    correlation: Correlation
+    margins: Margins
+    precision: float
+    importance: bool
+    max_sets: int
+    max_samples: int | None
+    seed: int
+    engine: str
+    progress: bool | None
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Settings":
+        """Pick the settings out of a function's arguments."""
+        return cls(**{name: arguments[name] for name in cls.__dataclass_fields__})
+
+    def __post_init__(self) -> None:
+        options.choice("model", self.model, MODELS)
+        options.choice("method", self.method, ("form", "monte_carlo"))
+        options.choice("engine", self.engine, ("auto", "pandapower"))
+        options.number("lead_time_h", self.lead_time_h, 0)
+        options.number("load_sigma", self.load_sigma, 0, 1)
+        options.flag("wind_in_reserve", self.wind_in_reserve)
+        options.flag("importance", self.importance)
+        if self.modes is not None:
+            options.whole("modes", self.modes, 1)
+        if self.reserve is not None:
+            options.number("reserve (a share, such as 0.2)", self.reserve, 0, 5)
+        elif self.reserve_rule is not None or self.wind_in_reserve:
+            raise InputError(
+                "reserve_rule and wind_in_reserve need a reserve, such as reserve=0.2."
+            )
+        if self.reserve_rule is not None and not callable(self.reserve_rule):
+            raise InputError("reserve_rule must be a function of the units and the MW required.")
+
+    def effort(self) -> Effort:
+        """The options that say when to stop."""
+        samples = self.max_samples
+        if samples is None:
+            samples = 10_000 if self.method == "form" else 200_000
+        return Effort(
+            gap=options.number("gap", self.gap, 0, 1),
+            precision=options.number("precision", self.precision, 0, 1),
+            max_sets=options.whole("max_sets", self.max_sets, 1),
+            max_samples=options.whole("max_samples", samples, 2),
+            seed=options.whole("seed", self.seed, 0),
+            progress=self.progress,
+        )
+
+
+class ShortTermStudy:
+    """One or more steps, each a static problem of its own."""
+
+    def __init__(
+        self, net: pandapowerNet, forecast: Source | None, settings: Settings, *, growing: bool
+    ) -> None:
+        self.net, self.settings, self._effort = net, settings, settings.effort()
+        self.notes = require(
+            net, needs_repair_h=False, needs_failure_data=False, distribution=False
+        )
+        schedule = self.schedule = compile_schedule(net, forecast, model=settings.model)
+        errors = compile_errors(
+            net,
+            schedule,
+            load_sigma=settings.load_sigma,
+            correlation=settings.correlation,
+            margins=settings.margins,
+        )
+        components = schedule.system.components
+        if not components.failures_per_yr.any() and not len(errors.unit):
+            require(net, needs_repair_h=False, distribution=False)  # raises: no failure data
+        self.notes += [*schedule.notes, *errors.notes]
+
+        self.lead_time_h = settings.lead_time_h + growing * schedule.step_h * np.arange(
+            len(schedule)
+        )
+        probability = outage_probability(
+            components.failures_per_yr, components.repair_h, self.lead_time_h
+        )
+        for step, planned in enumerate(schedule.planned):
+            probability[step, list(planned)] = 0
+        solver = Dispatcher(schedule.system, engine=settings.engine)
+        self.problem = Problem(
+            schedule,
+            errors,
+            probability,
+            solver,
+            ac=settings.model == "ac",
+            merge_units=settings.reserve_rule is None,  # a user's rule may tell twins apart
+        )
+        rule = settings.reserve_rule or pro_rata
+        self.commitment = Commitment(schedule, rule, wind_in_reserve=settings.wind_in_reserve)
+
+    @cached_property
+    def enumeration(self) -> Enumeration:
+        """The FORM method, with what it has learnt."""
+        return Enumeration(self.problem, self._effort, self.settings.modes)
+
+    def commit(self, reserve: np.ndarray | float | None) -> None:
+        """Set the units' limits for a reserve, which may differ by step."""
+        by_step = None if reserve is None else np.broadcast_to(reserve, len(self.schedule))
+        self.problem.commit(*self.commitment.limits_mw(by_step))
+
+    def estimate(self) -> Estimates:
+        """Both indices at every step."""
+        self.commit(self.settings.reserve)
+        if self.settings.method == "form":
+            every = np.ones(len(self.schedule), bool)
+            return {index: self.enumeration.estimate(index, every) for index in INDICES}
+        importance = self.settings.importance
+        return StateSampling(self.problem, self._effort, importance=importance).estimates()
+
+    def parts(self, estimates: Estimates, **facts: Any) -> dict[str, Any]:
+        """The attributes of a result."""
+        settings, counts = self.settings, self.problem.solver.counts
+        plain = {
+            name: np.nan if value is None else value
+            for name, value in vars(settings).items()
+            if name not in ("progress", "correlation", "margins", "reserve_rule")
+        }
+        for estimate in estimates.values():
+            facts |= estimate.counts
+        if settings.method == "form":
+            facts["unvisited"] = float(self.enumeration.tail.max())
+        facts |= {name if name == "solves" else f"solves_{name}": n for name, n in counts.items()}
+        return {
+            **result_tables(self.net, self.problem, estimates),
+            "assumptions": notes_table(
+                [*self.notes, *self._method_notes(), *self._doubts(estimates)]
+            ),
+            "run": pd.Series(plain | facts | versions(), dtype=object),
+        }
+
+    def _method_notes(self) -> list[Note]:
+        settings = self.settings
+        texts = [
+            "Everything in service works now, and fails independently within the lead time. "
+            "Redispatch is free and instant; minimum outputs can curtail renewables, never load."
+        ]
+        if settings.method == "form":
+            texts.append(
+                "The bounds cover the outage sets not visited (at 95 % where they are sampled), "
+                "not FORM's own error. MW and figures by bus and farm are first-order, from each "
+                "failure mode's mean point. Check them with method='monte_carlo'."
+            )
+        if settings.reserve is not None:
+            rule = "pro rata" if settings.reserve_rule is None else "by the given rule"
+            wind = ", less the renewables' forecast" if settings.wind_in_reserve else ""
+            texts.append(
+                f"Units of finite capacity are committed {rule} to {1 + settings.reserve:.0%} of "
+                f"the forecast load{wind}."
+            )
+        return [Note("method", "", text) for text in texts]
+
+    def _doubts(self, estimates: Estimates) -> list[Note]:
+        counts, effort, texts = self.problem.solver.counts, self._effort, []
+        if counts["failed"]:
+            texts.append(
+                f"The solver failed {counts['failed']} times in {counts['solves']}. A state that "
+                "it could not judge counts as curtailing, except in the lower bounds."
+            )
+        if counts.get("unconfirmed"):
+            texts.append(f"runpp did not confirm {counts['unconfirmed']} AC solutions.")
+        if counts["infeasible"]:
+            texts.append(
+                f"{counts['infeasible']} solves found no operating point even with load shed. "
+                "Where that holds for a step's forecast, all is counted as curtailed."
+            )
+        for index, estimate in estimates.items():
+            samples = estimate.counts.get(f"{index}_samples", 0)
+            width = (estimate.upper - estimate.lower) / (1 if samples else 2)
+            allowed = np.maximum(effort.precision * estimate.shares.value, effort.gap)
+            ran_out = max(samples, estimate.counts.get("samples", 0)) >= effort.max_samples
+            if ran_out and (width > allowed).any():
+                text = f"{index.upper()} has not reached its precision. Raise max_samples."
+                texts.append(text)
+                if self.settings.max_samples is None:
+                    warnings.warn(text, PrecisionWarning, stacklevel=4)
+        return [Note("warning", "", text) for text in texts]
