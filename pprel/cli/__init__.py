@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from pprel._version import __version__
+from pprel.cli.adequacy import adequacy
 from pprel.cli.assess import assess
 from pprel.cli.check import check
+from pprel.cli.day_ahead import day_ahead
 
 app = typer.Typer(
     name="pprel",
@@ -17,6 +19,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(assess)
+app.command()(day_ahead)
+app.command()(adequacy)
 app.command()(check)
 
 

@@ -1,0 +1,68 @@
+"""What an adequacy study tells of its own assumptions."""
+
+from pprel.data.notes import Note
+from pprel.studies.adequacy.exact import Exact
+from pprel.studies.adequacy.plate import EENS, LOLE
+from pprel.studies.adequacy.problem import Problem
+from pprel.studies.adequacy.sample import Sample
+from pprel.studies.simulation.stopping import FEWEST_EVENTFUL_YEARS
+
+TOO_MANY_STATES = (
+    "Too many units that can fail change their capacity at once for an exact convolution."
+)
+
+
+def model_notes(problem: Problem, *, has_profile: bool) -> list[Note]:
+    """What holds for either method."""
+    text = (
+        "Components fail independently and start in their steady state. Minimum outputs and "
+        "limits on stored energy are ignored. Load is lost only where it exceeds the supply."
+    )
+    notes = [*problem.schedule.notes, Note("method", "", text)]
+    if has_profile:
+        text = "The profile repeats, so its first step follows its last."
+        return [*notes, Note("method", "profiles", text)]
+    text = "With no profile, the net's own load and renewable output last for 8760 h."
+    return [*notes, Note("guess", "profiles", text)]
+
+
+def exact_notes(exact: Exact) -> list[Note]:
+    """The bounds that a rounded outage table leaves."""
+    if not exact.rounding_mw:
+        return []
+    text = (
+        f"The outage table was too long to keep whole, so its capacities are rounded by up to "
+        f"{exact.rounding_mw:.2g} MW. LOLE lies between {exact.lower[LOLE]:.6g} and "
+        f"{exact.upper[LOLE]:.6g} h, and EENS between {exact.lower[EENS]:.6g} and "
+        f"{exact.upper[EENS]:.6g} MWh."
+    )
+    return [Note("limit", "", text)]
+
+
+def sample_notes(sample: Sample, *, controlled: bool) -> list[Note]:
+    """The estimator, a sample that is too thin, and states that the solver left."""
+    notes = []
+    if controlled:
+        text = (
+            "The indices are the copper plate's exact ones plus the simulated effect of the "
+            "network, so they are more precise than the means of the `years` table."
+        )
+        notes.append(Note("method", "", text))
+    if not sample.eventful:
+        text = (
+            f"No load was lost in {sample.years:,} simulated years. The zeros are not exact: with "
+            f"95 % confidence, a year has a loss with a probability below {3 / sample.years:.2g}."
+        )
+        notes.append(Note("warning", "", text))
+    elif sample.eventful < FEWEST_EVENTFUL_YEARS:
+        text = (
+            f"Only {sample.eventful} simulated years lost load, too few to trust the standard "
+            "errors. Simulate more years."
+        )
+        notes.append(Note("warning", "", text))
+    if unsolved := sample.counts.get("infeasible", 0) + sample.counts.get("failed", 0):
+        text = (
+            f"No dispatch was found for {unsolved} islands, which count as losing all their load."
+        )
+        notes.append(Note("warning", "", text))
+    return notes

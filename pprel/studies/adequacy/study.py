@@ -1,0 +1,204 @@
+"""`run_adequacy`: the choice of method, the stopping rule and the result's tables."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.checks import require
+from pprel.data.notes import Note, notes_table
+from pprel.data.timeseries import Source
+from pprel.errors import InputError, PrecisionWarning
+from pprel.sampling.estimators import Estimate
+from pprel.sampling.streams import HOURS_PER_YEAR
+from pprel.studies import options
+from pprel.studies.adequacy import notes
+from pprel.studies.adequacy.blocks import NetworkBlocks, PlateBlocks
+from pprel.studies.adequacy.exact import Exact, exact_indices
+from pprel.studies.adequacy.plate import INDICES, LOLE
+from pprel.studies.adequacy.problem import Problem, compile_problem
+from pprel.studies.adequacy.result import AdequacyResult
+from pprel.studies.adequacy.sample import Sample
+from pprel.studies.base import versions
+from pprel.studies.progress import progress_bar
+from pprel.studies.store import store_tables
+
+_MOST_YEARS = 20_000_000
+_DEFAULT_MAX_YEARS = {"dc": 100_000, "copper_plate": 2_000_000}  # of 8760 h
+_QUIET_SHARE = 0.1  # of the default max_years, after which a run with no loss ends
+
+
+class _Length(NamedTuple):
+    """How long to simulate."""
+
+    most_years: int
+    precision: float | None = None
+    quiet_years: float = np.inf
+
+
+def run_adequacy(
+    net: pandapowerNet,
+    *,
+    profiles: Source | None = None,
+    model: str = "dc",
+    precision: float = 0.02,
+    method: str | None = None,
+    years: int | None = None,
+    seed: int = 0,
+    max_years: int | None = None,
+    progress: bool | None = None,
+) -> AdequacyResult:
+    """How long, how often and by how much supply falls short of the load in the long run.
+
+    The indices are sums over the profile's length, and a "year" is one pass through it. The
+    result's tables are also written to `net.res_rel_*`; nothing else on the net changes.
+
+    Args:
+        net: a pandapower net with failure rates and repair times.
+        profiles: a time series of loads, capacities, wind and planned outages. With none, the
+            net's own load lasts for 8760 h.
+        model: "dc" keeps the branches' ratings and failures; "copper_plate" is one node.
+        precision: simulate until the 95 % half-widths of the system's LOLE, EENS and LOLF are
+            within this share of their means.
+        method: "exact", the default on the copper plate, or "monte_carlo".
+        years: how many years to simulate; overrides `precision`.
+        seed: the same seed gives the same result.
+        max_years: where a run for a precision gives up, with a `PrecisionWarning`. By default
+            100,000 years of 8760 h with the DC network, and 2,000,000 on the copper plate.
+        progress: whether to show a progress bar; by default, in a terminal or notebook.
+    """
+    model = options.choice("model", model, tuple(_DEFAULT_MAX_YEARS))
+    if method is not None:
+        options.choice("method", method, ("exact", "monte_carlo"))
+    if method == "exact" and (model == "dc" or years is not None):
+        raise InputError(
+            "The exact method needs the copper plate as its model, and takes no years."
+        )
+    precision = options.number("precision", precision, 1e-6, 1)
+    seed = options.whole("seed", seed, 0)
+    years, max_years = (
+        None if value is None else options.whole(name, value, 1, _MOST_YEARS)
+        for name, value in (("years", years), ("max_years", max_years))
+    )
+    found = require(net, distribution=False)
+    problem = compile_problem(net, profiles, model)
+    found += notes.model_notes(problem, has_profile=profiles is not None)
+
+    wants_exact = model == "copper_plate" and method != "monte_carlo" and years is None
+    exact = exact_indices(problem.plate, problem.chains) if wants_exact or model == "dc" else None
+    if wants_exact and exact is not None:
+        parts = _exact_parts(problem, exact, found)
+    else:
+        if method == "exact":
+            raise InputError(f"{notes.TOO_MANY_STATES} Use the Monte Carlo method.")
+        if wants_exact:
+            found.append(Note("limit", "", f"{notes.TOO_MANY_STATES} The indices are simulated."))
+        length = _Length(years) if years else _length_for(problem, precision, max_years)
+        parts = _simulated_parts(net, problem, exact, length, seed, progress, found)
+
+    facts = {
+        "model": model,
+        "profile_steps": len(problem.schedule),
+        "period_h": problem.plate.year_h,
+    }
+    parts["run"] = pd.Series(parts["run"] | facts | versions(), dtype=object)
+    result = AdequacyResult(**parts, assumptions=notes_table(found))
+    store_tables(net, result.tables())
+    return result
+
+
+def _length_for(problem: Problem, precision: float, max_years: int | None) -> _Length:
+    usual = _DEFAULT_MAX_YEARS[problem.schedule.system.model] * HOURS_PER_YEAR
+    most_years = int(np.clip(usual / problem.plate.year_h, 1, _MOST_YEARS / 4))
+    if max_years is None:
+        return _Length(most_years, precision, _QUIET_SHARE * most_years)
+    return _Length(max_years, precision)
+
+
+def _exact_parts(problem: Problem, exact: Exact, found: list[Note]) -> dict[str, Any]:
+    found += notes.exact_notes(exact)
+    system = _figures(problem, Estimate(exact.indices, np.zeros(3)))
+    run = {"method": "exact", "rounding_mw": exact.rounding_mw}
+    return {"system": pd.Series(system, dtype=float), "bus": None, "years": None, "run": run}
+
+
+def _simulated_parts(
+    net: pandapowerNet,
+    problem: Problem,
+    exact: Exact | None,
+    length: _Length,
+    seed: int,
+    progress: bool | None,
+    found: list[Note],
+) -> dict[str, Any]:
+    has_network = problem.schedule.system.network is not None
+    blocks = NetworkBlocks(problem) if has_network else PlateBlocks(problem)
+    control = None if exact is None or exact.rounding_mw else exact.indices
+    sample = Sample(len(blocks.buses), control)
+    if not _simulate(blocks, sample, length, seed, progress):
+        text = (
+            f"Stopped after {sample.years:,} years without reaching precision={length.precision:g}. "
+            "Raise max_years, or ask for less."
+        )
+        found.append(Note("warning", "", text))
+        warnings.warn(text, PrecisionWarning, stacklevel=3)
+    found += notes.sample_notes(sample, controlled=control is not None)
+    yearly = sample.yearly()
+    run = {
+        "method": "monte_carlo",
+        "seed": seed,
+        "years": sample.years,
+        "years_with_loss": sample.eventful,
+        "precision": length.precision or np.nan,
+        "precision_reached": sample.precision(),
+        **{f"states_{name}": count for name, count in sample.counts.items()},
+    }
+    return {
+        "system": pd.Series(_figures(problem, sample.system()), dtype=float),
+        "bus": _bus_table(net, problem, blocks.buses, sample.bus()) if has_network else None,
+        "years": pd.DataFrame(yearly, columns=list(INDICES)),
+        "run": run,
+    }
+
+
+def _simulate(
+    blocks: NetworkBlocks | PlateBlocks,
+    sample: Sample,
+    length: _Length,
+    seed: int,
+    progress: bool | None,
+) -> bool:
+    """Add blocks until the run is long enough. False if the precision is not met."""
+    needed = float(length.most_years)
+    with progress_bar(progress, length.most_years, "yr") as bar:
+        while sample.years < min(needed, length.most_years):
+            if sample.years >= length.quiet_years and not sample.eventful:
+                break
+            years = min(blocks.years, length.most_years - sample.years)
+            sample.add(blocks(seed, sample.years // blocks.years, years))
+            if length.precision is not None:
+                needed = sample.years_needed(length.precision)
+                bar.total = max(int(min(needed, length.most_years)), sample.years)
+            bar.update(years)
+    return sample.years >= needed
+
+
+def _figures(problem: Problem, estimate: Estimate) -> dict[str, Any]:
+    value, se, year_h = estimate.value.T, estimate.se.T, problem.plate.year_h
+    figures = {"plc": value[LOLE] / year_h, "plc_se": se[LOLE] / year_h}
+    for k, name in enumerate(INDICES):
+        figures |= {name: value[k], f"{name}_se": se[k]}
+    return figures
+
+
+def _bus_table(
+    net: pandapowerNet, problem: Problem, buses: np.ndarray, estimate: Estimate
+) -> pd.DataFrame:
+    """A bus with no load loses none."""
+    value, se = np.zeros((2, len(net.bus), 3))
+    value[buses], se[buses] = estimate
+    figures = _figures(problem, Estimate(value, se))
+    names = net.bus["name"].astype("string").fillna("").to_numpy(object)
+    return pd.DataFrame({"name": names, **figures}, index=net.bus.index.copy())
