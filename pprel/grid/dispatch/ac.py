@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pprel.grid.dispatch.equations import Equations
+from pprel.grid.dispatch.equations import Equations, Iterate
 from pprel.grid.dispatch.network import Network
 from pprel.grid.dispatch.program import Levers, Program, Solution
 from pprel.grid.dispatch.system import System
@@ -12,10 +12,33 @@ from pprel.grid.dispatch.system import System
 # Takes the program, the voltages, and what each node gives and each load draws.
 Confirm = Callable[[Program, np.ndarray, np.ndarray, np.ndarray], bool]
 
-_QUIET = {"print_level": 0, "sb": "yes", "tol": 1e-6, "constr_viol_tol": 1e-6}
-_OPTIONS = {
-    "quick": {**_QUIET, "mu_strategy": "adaptive", "max_iter": 80},
-    "careful": {**_QUIET, "max_iter": 500},
+_COMMON = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-6,
+    "constr_viol_tol": 1e-6,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-6,
+}
+_CAREFUL = {**_COMMON, "max_iter": 500}
+_QUICK = {
+    **_COMMON,
+    "max_iter": 60,
+    "mu_strategy": "adaptive",
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-2,
+    "warm_start_bound_frac": 1e-2,
+    "warm_start_slack_bound_push": 1e-2,
+    "warm_start_slack_bound_frac": 1e-2,
+    "warm_start_mult_bound_push": 1e-2,
+    # On a small problem in per unit, scaling and refinement cost more than they save.
+    "nlp_scaling_method": "none",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 50,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
 }
 
 
@@ -29,6 +52,7 @@ class AcSolver:
         levers: Levers,
         counts: dict[str, int],
         confirm: Confirm | None,
+        intact: Callable[[str], Program | None],
     ) -> None:
         self._system, self._network, self._levers = system, network, levers
         self._counts, self._confirm = counts, confirm
@@ -37,16 +61,13 @@ class AcSolver:
         self._fixed_mva = np.zeros(network.nodes, complex)
         self._fixed_mva[: len(system.fixed_mva)] = system.fixed_mva
         self._equations = Equations(network, levers, self._base_mva)
+        self._intact = intact
+        self._anchors: dict[str, tuple[np.ndarray, Iterate] | None] = {}
 
     def solve(self, program: Program) -> Solution:
         """Find an optimum, with a second try from another start."""
         self._counts["solves"] += 1
-        arguments = self._arguments(program)
-        for name, options in _OPTIONS.items():
-            start = self._start(program, name == "quick")
-            status, x, g, dual = self._equations.run(name, options, x0=start, **arguments)
-            if status == "solved":
-                break
+        status, x, g, _, dual = self._run(program, self._warm_start(program))
         if status == "solved" and self._confirm is not None:
             confirmed = self._confirmed(self._confirm, program, x, g)
             self._counts["confirmed" if confirmed else "unconfirmed"] += 1
@@ -63,14 +84,37 @@ class AcSolver:
         """Losses leave no ties to break."""
         return solution
 
-    def _start(self, program: Program, loaded: bool) -> np.ndarray:
+    def _run(self, program: Program, start: dict[str, np.ndarray]) -> Iterate:
+        arguments = self._arguments(program)
+        found = self._equations.run("quick", _QUICK, arguments | start)
+        if found.status == "solved":
+            return found
+        return self._equations.run("careful", _CAREFUL, arguments | self._flat_start(load=0.1))
+
+    def _flat_start(self, load: float) -> dict[str, np.ndarray]:
         at, network = self._equations, self._network
         x = np.zeros(at.variables)
         x[at.vm] = (network.min_vm_pu + network.max_vm_pu) / 2
         x[at.va] = network.angle_rad
-        x[at.factor] = loaded * (program.kind == "loadability")
-        x[self._levers.serve.start + at.shares.start :][: len(self._system.loads)] = loaded
-        return x
+        x[at.factor] = x[at.shares][self._levers.serve] = load
+        return {"x0": x}
+
+    def _warm_start(self, program: Program) -> dict[str, np.ndarray]:
+        """The optimum of the intact net at its own point, so that no call depends on another."""
+        if program.kind not in self._anchors:
+            self._anchors[program.kind] = None
+            if (intact := self._intact(program.kind)) is not None:
+                found = self._run(intact, self._flat_start(load=1.0))
+                if found.status == "solved":
+                    self._anchors[program.kind] = intact.island.nodes, found
+        anchor, inside = self._anchors[program.kind], program.island.nodes
+        if anchor is None or 2 * (anchor[0] & inside).sum() <= anchor[0].sum():
+            return self._flat_start(load=1.0)
+        found, reference = anchor[1], inside.argmax()
+        x = found.x.copy()
+        va = x[self._equations.va]
+        va += self._network.angle_rad[reference] - va[reference]
+        return {"x0": x, "lam_x0": found.lam_x, "lam_g0": found.lam_g}
 
     def _arguments(self, program: Program) -> dict[str, np.ndarray]:
         at, network, island = self._equations, self._network, program.island

@@ -30,7 +30,7 @@ def confirm(
     net, island = copy_tables(network.prepared.net), program.island
     _switch(net, system, island)
     buses = np.flatnonzero(island.nodes[: len(net.bus)])
-    labels, voltage_pu = net.bus.index[buses], voltage_pu[: len(net.bus)]
+    labels = net.bus.index[buses]
     vm_pu, va_degree = np.abs(voltage_pu), np.angle(voltage_pu, deg=True)
     for table in (*LOAD_TABLES, "ext_grid", "gen", "sgen", "storage"):
         net[table] = net[table].iloc[:0].copy()
@@ -38,14 +38,20 @@ def confirm(
     pp.create_sgens(net, labels, given_mva.real[buses], given_mva.imag[buses])
     slack = buses[np.abs(given_mva[buses]).argmax()]
     pp.create_ext_grid(net, net.bus.index[slack], vm_pu[slack], va_degree[slack])
-    net.sn_mva = 1.0
+    # Near the nose of the voltage curve, only a start at the solution leads to it.
+    net.sn_mva, stars = 1.0, len(net.bus)
+    net.res_bus = net.res_bus.reindex(net.bus.index).assign(
+        vm_pu=vm_pu[:stars], va_degree=va_degree[:stars]
+    )
+    net.res_trafo3w = net.res_trafo3w.reindex(net.trafo3w.index).assign(
+        vm_internal_pu=vm_pu[stars:], va_internal_degree=va_degree[stars:]
+    )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             pp.runpp(
                 net,
-                init_vm_pu=vm_pu,
-                init_va_degree=va_degree,
+                init="results",
                 max_iteration=30,
                 tolerance_mva=tolerance_mva(network.y_self),
                 numba=False,

@@ -4,6 +4,8 @@ Columns are the node injections, the port flows, the levers in MW, the factor in
 share lost, and the angles. Rows are the node balances, then Ohm's law for each port.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -13,9 +15,18 @@ from pprel.grid.dispatch.network import Network
 from pprel.grid.dispatch.program import Levers, Program, Solution
 from pprel.grid.dispatch.results import THRESHOLD_MW
 from pprel.grid.dispatch.system import System
+from pprel.grid.dispatch.uncongested import Uncongested
 
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+# A solve takes a few pivots, so presolve, scaling and steepest-edge weights would not pay.
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 0,
+}
 
 
 class DcSolver:
@@ -28,21 +39,25 @@ class DcSolver:
         self._fixed_mw = np.zeros(network.nodes)
         self._fixed_mw[: len(system.fixed_mva)] = system.fixed_mva.real
         self._models: dict[str, _Model] = {}
+        self._shortcut = Uncongested(network, levers, self._fixed_mw)
 
     def solve(self, program: Program) -> Solution:
         """Find an optimum."""
         self._counts["solves"] += 1
+        if (solution := self._shortcut.solve(program)) is not None:
+            return solution
         model = self._model(program.kind)
         model.load(program)
         return self._counted(model.solve(program))
 
     def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
         """Of the optima, the one whose losses are the nearest to pro rata within each group."""
-        groups = [group[program.cost_per_mw[group] != 0] for group in groups]
-        groups = [group[program.size_mva.real[group] > 0] for group in groups]
-        chosen = np.concatenate(groups)
-        lost = np.abs(solution.shares - (program.cost_per_mw < 0))[chosen]
-        if len(chosen) < 2 or lost @ program.size_mva.real[chosen] < THRESHOLD_MW:
+        at_stake_mw = np.maximum(program.size_mva.real, 0) * (program.cost_per_mw != 0)
+        lost_mw = np.abs(solution.shares - (program.cost_per_mw < 0)) * at_stake_mw
+        if sum(lost_mw[group].sum() for group in groups) < THRESHOLD_MW:
+            return solution
+        groups = [group[at_stake_mw[group] > 0] for group in groups]
+        if sum(map(len, groups)) < 2:
             return solution
         model = self._model("split")
         model.load(program)
@@ -77,7 +92,7 @@ class _Model:
         self._scale_mw = 1.0
         self._island: Island | None = None
         self._highs = highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
+        for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
         highs.addVars(columns, np.full(columns, -np.inf), np.full(columns, np.inf))
         sides = np.r_[np.zeros(self._nodes), self._shift_mw]

@@ -11,7 +11,7 @@ from pprel.grid.dispatch.case import NetworkCase
 from pprel.grid.dispatch.islands import find_islands
 from pprel.grid.dispatch.network import Network
 from pprel.grid.dispatch.plate import PlateCase
-from pprel.grid.dispatch.program import Levers, Solver
+from pprel.grid.dispatch.program import Levers, Program, Recorder, Solver
 from pprel.grid.dispatch.results import Curtailment, Margin, Point
 from pprel.grid.dispatch.system import System
 
@@ -72,4 +72,13 @@ class Dispatcher:
         from pprel.grid.dispatch.confirm import confirm
 
         check = partial(confirm, self.system, network) if self.engine == "pandapower" else None
-        return AcSolver(self.system, network, self._levers, self.counts, check)
+        return AcSolver(self.system, network, self._levers, self.counts, check, self._intact)
+
+    def _intact(self, kind: str) -> Program | None:
+        """The program of a kind that the intact net poses at its own operating point."""
+        system, recorder = self.system, Recorder()
+        alive = np.ones(len(system.units), bool)
+        case = NetworkCase(system, self._levers, recorder, self._islands(()), alive)
+        for evaluate in (case.loadability, case.absorption, case.curtailment):
+            evaluate(system.point())
+        return recorder.programs.get(kind)

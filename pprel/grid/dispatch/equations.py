@@ -1,7 +1,7 @@
 """The AC equations in polar form, as CasADi expressions, and the Ipopt solvers made from them."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -15,6 +15,16 @@ _STATUS: dict[str, Status] = {
     "Solved_To_Acceptable_Level": "solved",
     "Infeasible_Problem_Detected": "infeasible",
 }
+
+
+class Iterate(NamedTuple):
+    """Where Ipopt stopped: variables, constraints, and the duals of each."""
+
+    status: Status
+    x: np.ndarray
+    g: np.ndarray
+    lam_x: np.ndarray
+    lam_g: np.ndarray
 
 
 class Equations:
@@ -71,17 +81,22 @@ class Equations:
         }
         self._solvers: dict[str, Any] = {}
 
-    def run(
-        self, name: str, options: dict[str, Any], **arguments: np.ndarray
-    ) -> tuple[Status, np.ndarray, np.ndarray, np.ndarray]:
-        """The status, variables, constraints and duals. The solver of a name is built once."""
+    def run(self, name: str, options: dict[str, Any], arguments: dict[str, np.ndarray]) -> Iterate:
+        """Solve with the named solver, which is built on first use."""
         if name not in self._solvers:
             settings = {"ipopt": options, "print_time": False, "calc_lam_p": False}
-            self._solvers[name] = ca.nlpsol(name, "ipopt", self._problem, settings)
-        solver = self._solvers[name]
-        found = solver(**arguments)
-        x, g, dual = (found[part].full().ravel() for part in ("x", "g", "lam_g"))
-        return _STATUS.get(solver.stats()["return_status"], "failed"), x, g, dual
+            solver = ca.nlpsol(name, "ipopt", self._problem, {**settings, "no_nlp_grad": True})
+            self._solvers[name] = (solver, *solver.buffer())
+        # Buffers spare CasADi's conversions, which take a tenth of a small solve.
+        solver, buffer, call = self._solvers[name]
+        given = {part: np.zeros(solver.nnz_in(part)) for part in ("lam_x0", "lam_g0")} | arguments
+        found = {part: np.zeros(solver.nnz_out(part)) for part in ("x", "g", "lam_x", "lam_g")}
+        for part, array in given.items():
+            buffer.set_arg(solver.index_in(part), memoryview(array))
+        for part, array in found.items():
+            buffer.set_res(solver.index_out(part), memoryview(array))
+        call()
+        return Iterate(_STATUS.get(buffer.stats()["return_status"], "failed"), **found)
 
 
 def _slices(*sizes: int) -> list[slice]:

@@ -109,7 +109,7 @@ def _refuse_unmodelled(net: pandapowerNet, tables: tuple[str, ...]) -> None:
         if table in net and (used := in_service(net[table])).any():
             other = "dc" if table in _UNMODELLED_IN_AC else "copper_plate"
             raise InputError(
-                f"net.{table}, rows {name_rows(net[table].index[used])}: this model has no {table}. "
+                f"net.{table}, rows {name_rows(net[table].index[used])}: the model has no {table}. "
                 f'Replace it by loads and units, take it out of service, or pass model="{other}".'
             )
 

@@ -62,3 +62,21 @@ class Solver(Protocol):
 
     def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
         """Choose among equal optima, sparing the groups of levers in their order."""
+
+
+class Recorder:
+    """Stands in for a solver, and keeps the program of each kind that has the largest island."""
+
+    def __init__(self) -> None:
+        self.programs: dict[str, Program] = {}
+
+    def solve(self, program: Program) -> Solution:
+        """Answer that every load is served and nothing else is lost."""
+        kept = self.programs.get(program.kind, program)
+        self.programs[program.kind] = max(kept, program, key=lambda p: p.island.nodes.sum())
+        shares = np.where(program.cost_per_mw > 0, program.low, program.high)
+        return Solution("solved", 0.0, shares, np.zeros(len(program.low_mw)))
+
+    def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
+        """Keep the answer."""
+        return solution
