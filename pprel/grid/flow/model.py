@@ -46,10 +46,10 @@ SOURCE = np.dtype([("bus", "i4"), ("gate", "i4"), ("slot", "i8"), ("v", "c16")],
 ZIP_LOAD = np.dtype(
     [("injection", "i4"), ("bus", "i4"), ("rank", "i8"), ("shares", "f8", 4)], align=True
 )
+XWARD = np.dtype([("bus", "i8"), ("y", "c16"), ("vm_pu", "f8")])  # a voltage held behind y
 
 _STEP_KM = 1e-6  # makes deeper always farther
 _RUNPP_ONLY = {
-    "xward": ["bus"],
     "svc": ["bus"],
     "ssc": ["bus"],
     "vsc": ["bus"],
@@ -68,6 +68,7 @@ class Model:
     ends: np.ndarray  # sorted by bus
     sources: np.ndarray
     zip_loads: np.ndarray  # empty unless some load depends on voltage
+    xwards: np.ndarray
     injection_bus: np.ndarray
     gen_vm_pu: np.ndarray  # by injection: the voltage that it holds, or NaN
     vm_slots: slice
@@ -110,6 +111,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Mo
         ends=ends,
         sources=_sources(prepared, elements, source_gate, source_slot),
         zip_loads=_zip_loads(prepared, elements, notes),
+        xwards=_xwards(prepared, elements),
         injection_bus=injections.bus.astype(np.int32),
         gen_vm_pu=gen_vm_pu,
         vm_slots=slice(0, len(elements.bus_index)),
@@ -206,15 +208,20 @@ def _buses(
     buses = np.zeros(len(y), BUS)
     bounds = np.searchsorted(ends["bus"], np.arange(len(y) + 1))
     buses["first_end"], buses["stop_end"], buses["y"] = bounds[:-1], bounds[1:], y
-    ward = net.ward[in_service(net.ward)]
-    demand = column(ward, "ps_mw", 0) + 1j * column(ward, "qs_mvar", 0)
-    np.add.at(buses["demand"], position(ward.bus), demand)
-    if not np.isfinite(y).all():
+    xward = net.xward[in_service(net.xward)]
+    for ward in (net.ward[in_service(net.ward)], xward):
+        demand = column(ward, "ps_mw", 0) + 1j * column(ward, "qs_mvar", 0)
+        np.add.at(buses["demand"], position(ward.bus), demand)
+    np.add.at(
+        buses["y"], position(xward.bus), column(xward, "pz_mw") - 1j * column(xward, "qz_mvar")
+    )
+    if not np.isfinite(y := buses["y"]).all():
         rows = name_rows(elements.bus_index[~np.isfinite(y[: len(elements.bus_index)])])
         raise InputError(f"A shunt or ward at buses {rows} has an empty value. {REMEDY}")
     gens = elements.injections.bus[elements.injections.table == "gen"]
+    buses["solver"][position(xward.bus)] = NEWTON
     buses["solver"][gens] = RUNPP if prepared.options["enforce_q_lims"] else NEWTON
-    slow = ["gen"] if len(gens) else []
+    slow = [table for table, rows in (("gen", gens), ("xward", xward)) if len(rows)]
     for table, columns in _RUNPP_ONLY.items():
         if table in net and len(net[table]) and (used := in_service(net[table])).any():
             buses["solver"][position(net[table].loc[used, columns].to_numpy().ravel())] = RUNPP
@@ -223,6 +230,20 @@ def _buses(
         text = f"Islands with a {table} are solved by pandapower, as the sweep has no such model."
         notes.append(Note("method", table, text))
     return buses
+
+
+def _xwards(prepared: Prepared, elements: Elements) -> np.ndarray:
+    frame = prepared.net.xward[in_service(prepared.net.xward)]
+    z_ohm, vm_pu = column(frame, "r_ohm") + 1j * column(frame, "x_ohm"), column(frame, "vm_pu")
+    if (bad := ~((np.abs(z_ohm) > 0) & (vm_pu > 0))).any():
+        raise InputError(
+            f"net.xward, rows {name_rows(frame.index[bad])}: r_ohm and x_ohm must give an "
+            f"impedance, and vm_pu must be positive. {REMEDY}"
+        )
+    xwards = np.zeros(len(frame), XWARD)
+    xwards["bus"] = elements.bus_index.get_indexer(frame.bus)
+    xwards["y"], xwards["vm_pu"] = elements.bus_vn_kv[xwards["bus"]] ** 2 / z_ohm, vm_pu
+    return xwards
 
 
 def _sources(prepared: Prepared, elements: Elements, gate: int, slot: int) -> np.ndarray:

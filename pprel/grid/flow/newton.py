@@ -54,14 +54,29 @@ class Island:
         columns = np.concatenate([self.near, self.far, self.bus_node])
         self.y = csr_matrix((values, (rows, columns)), (self.size, self.size))
         self.tolerance_mva = tolerance_mva(self.y_self)
+        xwards = model.xwards[np.isin(model.xwards["bus"], self.buses)]
+        self.xward_node, self.xward_vm_pu = self.size + np.arange(len(xwards)), xwards["vm_pu"]
+        if len(xwards):
+            self._add_xwards(state.bus_node[xwards["bus"]] - root, xwards["y"])
         self.ref, self.first_source = np.unique(self.source_node, return_index=True)
         self.free = np.setdiff1d(np.arange(self.size), self.ref)
+
+    def _add_xwards(self, at: np.ndarray, y: np.ndarray) -> None:
+        """Each has a node of its own, which holds a voltage and gives no active power."""
+        own = self.xward_node
+        self.size += len(own)
+        self.nodes = np.concatenate([self.nodes, self.nodes[at]])
+        self.nodes["demand"][own] = 0
+        places = np.r_[at, own, at, own], np.r_[at, own, own, at]
+        self.y.resize(self.size, self.size)
+        self.y += csr_matrix((np.r_[y, y, -y, -y], places), self.y.shape)
+        self.tolerance_mva = max(self.tolerance_mva, tolerance_mva(y))
 
     def solve(self, power: np.ndarray, on: np.ndarray, shares: np.ndarray) -> Answer | None:
         """Solve for the island's own injections. None if there is no solution."""
         gens = on & ~np.isnan(self.gen_vm_pu)
-        held = np.concatenate([self.source_node, self.injection_node[gens]])
-        held_vm = np.concatenate([np.abs(self.sources["v"]), self.gen_vm_pu[gens]])
+        held = np.concatenate([self.source_node, self.injection_node[gens], self.xward_node])
+        held_vm = np.r_[np.abs(self.sources["v"]), self.gen_vm_pu[gens], self.xward_vm_pu]
         vm = np.full(self.size, held_vm.mean())
         vm[held] = held_vm
         if not np.allclose(vm[held], held_vm):
@@ -70,7 +85,7 @@ class Island:
         problem = Problem(
             self.y,
             self.nodes["demand"] + add_up(self.injection_node, power * ~gens, self.size),
-            shares if len(shares) else np.zeros((self.size, 4)),
+            np.vstack([shares, np.zeros((self.size - len(shares), 4))]),
             -np.bincount(self.injection_node, power.real * gens, self.size),
             self.ref,
             pv,
