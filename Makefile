@@ -10,7 +10,7 @@ demo: install
 	$(RUN) -m pprel assess mv_oberrhein --typical-data --method monte-carlo
 
 test: install
-	$(RUN) -m pytest -n 2
+	$(RUN) -m pytest -n 2 --dist loadgroup
 
 lint: install
 	$(RUN) -m ruff check .

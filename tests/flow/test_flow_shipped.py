@@ -1,54 +1,10 @@
 """pandapower's and SimBench's own networks against plain runpp."""
 
-import importlib
-import random
-
 import networkx as nx
 import numpy as np
-import pandapower.networks as pn
-import pandas as pd
-import pytest
-import simbench
-from flow_support import Case, assert_matches_runpp, case33bw
+from flow_support import Case, assert_matches_runpp
 from pandapower.topology import create_nxgraph
-
-
-@pytest.fixture(scope="module", autouse=True)
-def quick_loading():
-    """Loading is most of the time here: skip the loaders' own load flows and yearly profiles."""
-    read_csv, tables = pd.read_csv, {}
-
-    def read(path, **options):
-        options["nrows"] = 2 if "Profile" in str(path) else None
-        key = path, repr(options)
-        if key not in tables:
-            tables[key] = read_csv(path, **options)
-        return tables[key].copy()
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pd, "read_csv", read)
-        for name in ("mv_oberrhein", "lv_schutterwald", "create_examples"):
-            module = importlib.import_module(f"pandapower.networks.{name}")
-            patch.setattr(module, "runpp", lambda *_, **__: None)
-        yield
-
-
-def kerber():
-    random.seed(0)
-    return pn.create_kerber_dorfnetz()
-
-
-RADIAL = {
-    "case33bw": case33bw,
-    "oberrhein": pn.mv_oberrhein,
-    "oberrhein_generation": lambda: pn.mv_oberrhein("generation", include_substations=True),
-    "cigre_mv": lambda: pn.create_cigre_network_mv(with_der="all"),
-    "cigre_lv": pn.create_cigre_network_lv,
-    "open_ring": pn.simple_mv_open_ring_net,
-    "european_lv": pn.ieee_european_lv_asymmetric,
-    "kerber": kerber,
-}
-SIMBENCH = ["1-MV-rural--0-sw", "1-MV-urban--0-sw", "1-MVLV-rural-all-0-sw"]
+from shipped_nets import each, sharing, shipped
 
 
 def check_intact_and_switched(net):
@@ -63,21 +19,18 @@ def check_intact_and_switched(net):
     return case.solver.counts
 
 
-@pytest.mark.parametrize("name", RADIAL)
+@each(
+    *("case33bw", "oberrhein", "oberrhein_generation", "cigre_mv", "cigre_lv", "open_ring"),
+    *("european_lv", "kerber", "simbench_rural", "simbench_urban", "simbench_mvlv"),
+)
 def test_the_sweep_matches_runpp(name):
-    counts = check_intact_and_switched(RADIAL[name]())
+    counts = check_intact_and_switched(shipped(name))
     assert (counts["sweep"], counts["pandapower"]) == (2, 0)
 
 
-@pytest.mark.parametrize("code", SIMBENCH)
-def test_the_sweep_matches_runpp_on_simbench(code):
-    counts = check_intact_and_switched(simbench.get_simbench_net(code))
-    assert (counts["sweep"], counts["pandapower"]) == (2, 0)
-
-
-@pytest.mark.parametrize("name", ["case24_ieee_rts", "example_multivoltage"])
+@each("case24_ieee_rts", "multivoltage")
 def test_meshed_networks_match_runpp(name):
-    net = getattr(pn, name)()
+    net = shipped(name)
     cases = Case(net), Case(net, "pandapower")
     assert_matches_runpp(*cases)
     net.line.loc[net.line.index[3], "in_service"] = False
@@ -85,8 +38,9 @@ def test_meshed_networks_match_runpp(name):
     assert_matches_runpp(*cases)
 
 
+@sharing("case33bw")
 def test_a_tie_out_of_service_restores_and_then_closes_a_loop():
-    net = case33bw()
+    net = shipped("case33bw")
     cases = Case(net), Case(net, "pandapower")
     net.line.loc[[15, 35], "in_service"] = [False, True]
     assert_matches_runpp(*cases)
@@ -96,8 +50,9 @@ def test_a_tie_out_of_service_restores_and_then_closes_a_loop():
     assert any("loop" in note.text for note in cases[0].solver.notes)
 
 
+@sharing("schutterwald")
 def test_an_unchanged_meshed_island_is_not_solved_again():
-    net = pn.lv_schutterwald()
+    net = shipped("schutterwald")
     case = Case(net)
     assert_matches_runpp(case)
     graph = create_nxgraph(net)
