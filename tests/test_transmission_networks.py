@@ -121,8 +121,8 @@ def test_rts96_has_the_sources_figures():
     assert plain.shunt["q_mvar"].tolist() == [100] * 3
     assert branch(plain, "B23") == approx([0.005, 0.059, 0.082, 500, 1])
     assert branch(plain, "C7")[4] == approx(1 / 1.015)  # the tap is on the 138 kV side
-    # The source prints its rates to three digits, and five of them a row out of place.
-    assert intact_probability(windy) == approx(0.913248, rel=2e-3)
+    # From the source's three-digit rates, with the five misplaced ones put right.
+    assert intact_probability(windy) == approx(0.91187, abs=1e-4)
 
 
 def test_the_load_and_the_units_give_the_published_lole():

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pprel.cli import options
+from pprel.cli import options, series
 from pprel.cli.nets import load_net
 from pprel.cli.output import plain_messages, print_json, print_text
 from pprel.errors import InputError
@@ -20,11 +20,6 @@ from pprel.studies.result import Result
 class Method(StrEnum):
     ANALYTIC = "analytic"
     MONTE_CARLO = "monte-carlo"
-
-
-class Engine(StrEnum):
-    AUTO = "auto"
-    PANDAPOWER = "pandapower"
 
 
 class Shedding(StrEnum):
@@ -53,8 +48,8 @@ def assess(
         bool, typer.Option(help="Check each state after a fault by load flow.")
     ] = True,
     engine: Annotated[
-        Engine, typer.Option(help="The load flow. pandapower is the slow reference.")
-    ] = Engine.AUTO,
+        options.Engine, typer.Option(help="The load flow. pandapower is the slow reference.")
+    ] = options.Engine.AUTO,
     shedding: Annotated[
         Shedding, typer.Option(help="Meet limits by dropping single loads, or whole sections.")
     ] = Shedding.PRIORITY,
@@ -67,6 +62,11 @@ def assess(
     case: options.Case = None,
     allow_pickle: options.AllowPickle = False,
     as_json: options.Json = False,
+    decimal: series.Decimal = None,
+    dayfirst: series.DayFirst = None,
+    encoding: series.Encoding = None,
+    timezone: series.Timezone = None,
+    sheet: series.Sheet = None,
 ) -> None:
     """Find how often and how long customers lose supply, and why."""
     given = {"years": years, "precision": precision, "seed": seed}
@@ -75,14 +75,21 @@ def assess(
         "power_flow": power_flow,
         "engine": engine.value,
         "shedding": shedding.value,
-        "profiles": profiles,
         "sustained_after_min": sustained_after_min,
     }
-    with plain_messages():
+    with plain_messages(*series.FLAGS):
         if sampling and method is Method.ANALYTIC:
             raise InputError(
                 f"--{next(iter(sampling))} is for the simulation. Add --method monte-carlo."
             )
+        model["profiles"] = series.settled_profiles(
+            profiles,
+            decimal=decimal,
+            dayfirst=dayfirst,
+            encoding=encoding,
+            timezone=timezone,
+            sheet=sheet,
+        )
         grid = load_net(net, case=case, typical_data=typical_data, allow_pickle=allow_pickle)
         if method is Method.ANALYTIC:
             result = run_analytic(grid, **model)

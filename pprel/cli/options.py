@@ -1,8 +1,15 @@
 """The arguments and options that several verbs share."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
+
+
+class Engine(StrEnum):
+    AUTO = "auto"
+    PANDAPOWER = "pandapower"
+
 
 Net = Annotated[
     str,

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,24 @@ def with_flag_hint(message: str) -> str:
     return f"{message.rstrip('.')}. On the command line, pass --typical-data."
 
 
+def _as_flags(message: str, names: tuple[str, ...]) -> str:
+    """Reword Python's `name=value` as `--name value`, for the options that a verb has."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], match[2] or ""
+        if name not in names:
+            return match[0]
+        if (name, value) == ("dayfirst", "False"):
+            return "--monthfirst"
+        if (name, value) == ("dayfirst", ""):
+            return "--dayfirst and --monthfirst"
+        return f"--{name.replace('_', '-')} {'' if value == 'True' else value}".rstrip()
+
+    if "decimal" in names:
+        message = message.replace(" Options go to pprel.read_time_series(path).", "")
+    return re.sub(r"""(?<![\w'"/])(\w+)=(True|False|[\w'"-])?""", flag, message)
+
+
 def _warn(message: object, *_: object, **__: object) -> None:
     typer.echo(f"warning: {one_line(message)}", err=True)
 
@@ -40,8 +59,11 @@ class _LogAsWarning(logging.Handler):
 
 
 @contextmanager
-def plain_messages() -> Iterator[None]:
-    """Print warnings one a line, and turn bad input into a message and exit status 2."""
+def plain_messages(*flags: str) -> Iterator[None]:
+    """Print warnings one a line, and turn bad input into a message and exit status 2.
+
+    `flags` are the Python options that the verb offers as flags, which errors then name instead.
+    """
     handler = _LogAsWarning(logging.WARNING)
     logging.getLogger().addHandler(handler)
     try:
@@ -53,7 +75,7 @@ def plain_messages() -> Iterator[None]:
             warnings.showwarning = _warn  # type: ignore[assignment]
             yield
     except InputError as error:
-        typer.echo(f"error: {with_flag_hint(str(error))}", err=True)
+        typer.echo(f"error: {with_flag_hint(_as_flags(str(error), flags))}", err=True)
         raise typer.Exit(BAD_INPUT) from None
     finally:
         logging.getLogger().removeHandler(handler)
@@ -66,8 +88,13 @@ def print_text(text: str) -> None:
 
 
 def print_json(content: Mapping[str, Any]) -> None:
-    """Print strict JSON: a missing or infinite value is null."""
-    typer.echo(json.dumps(_plain(content), allow_nan=False))
+    """Print `json_text` to stdout."""
+    typer.echo(json_text(content))
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    """Strict JSON: a missing or infinite value is null, and a time is in ISO 8601."""
+    return json.dumps(_plain(content), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
@@ -77,6 +104,8 @@ def _plain(value: Any) -> Any:
         value = value.item()
     if isinstance(value, str | int):
         return value
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
     if isinstance(value, pd.DataFrame):
         return _plain(value.to_dict("records"))
     if isinstance(value, pd.Series | Mapping):

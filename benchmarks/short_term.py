@@ -1,0 +1,100 @@
+"""Short-term studies of IEEE 14 and RTS-96, in calls of `runopp` on case14.
+
+Name the benchmarks to run, or none for all. Each has a new process, so that its peak memory is its
+own, and measures its baseline there.
+"""
+
+import argparse
+import resource
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import pandapower as pp
+import pandapower.networks as pn
+from timing import cpu_s, report
+
+import pprel
+
+TARGET_MB = 1000
+TARGET_ERROR_SHARE = 0.1
+
+
+def ieee14_day():
+    forecast = pprel.networks.day_ahead_scenario("strong", "winter")
+    steps = pprel.run_day_ahead(
+        pprel.networks.ieee14(), forecast, model="ac", gap=1e-5, reserve=0.2, progress=False
+    ).steps
+    gap = max((steps[f"{name}_upper"] - steps[f"{name}_lower"]).max() for name in ("plc", "pgc"))
+    return f"mean PLC {steps['plc'].mean():.3g}, widest gap {gap:.2g}", gap <= 1e-5
+
+
+def rts96_hour():
+    system = pprel.run_short_term(
+        pprel.networks.rts96(), model="ac", precision=TARGET_ERROR_SHARE, progress=False
+    ).system
+    # The bounds hold both the unvisited probability and the sampling error.
+    error = max(system["plc_upper"] - system["plc"], system["plc"] - system["plc_lower"])
+    text = f"PLC {system['plc']:.3g}, gap plus 95 % sampling error {error:.2g}"
+    return text, error <= TARGET_ERROR_SHARE * system["plc"]
+
+
+def rts96_day():
+    load = pprel.networks.rts_load()
+    first = load["load_pu"].idxmax() // 24 * 24
+    peak_day = load[first : first + 24].reset_index(drop=True)
+    steps = pprel.run_day_ahead(pprel.networks.rts96(), peak_day, model="dc", progress=False).steps
+    return f"mean PLC {steps['plc'].mean():.3g}", True
+
+
+# By name: title, study, the most calls of runopp allowed.
+BENCHMARKS = {
+    "ieee14-day": ("IEEE 14, 24 synthetic hours, AC, PLC and PGC, gap 1e-5", ieee14_day, 400),
+    "rts96-hour": ("RTS-96, the peak hour, AC, PLC within 10 %", rts96_hour, 400),
+    "rts96-day": ("RTS-96, the 24 hours of the peak day, DC", rts96_day, 100),
+}
+
+
+def runopp_s():
+    net = pn.case14()
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        pp.runopp(net)
+        return cpu_s(lambda: pp.runopp(net), repeats=5)
+
+
+def peak_mb():
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
+
+
+def measure(name):
+    title, study, target_calls = BENCHMARKS[name]
+    unit_s = runopp_s()
+    for model in ("ac", "dc"):  # leaves loading the solvers out
+        pprel.run_short_term(pprel.networks.three_bus(), model=model, progress=False)
+    outcomes = []
+    study_s = cpu_s(lambda: outcomes.append(study()), repeats=1)
+    figures, precise = outcomes[0]
+    report(
+        title,
+        measured=f"{study_s:.1f} s, peak memory {peak_mb():.0f} MB; {figures}",
+        baseline=f"{unit_s:.3f} s for one runopp on case14",
+        ratio=f"{study_s / unit_s:,.0f} runopp calls",
+        target=f"at most {target_calls}, under {TARGET_MB} MB, at the stated precision",
+        met=precise and study_s <= target_calls * unit_s and peak_mb() < TARGET_MB,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"{unknown[0]!r} is unknown. Choose from {', '.join(BENCHMARKS)}.")
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        list(pool.map(measure, names))
+
+
+if __name__ == "__main__":
+    main()
