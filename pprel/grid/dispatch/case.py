@@ -211,12 +211,11 @@ class NetworkCase:
         levers = self._levers
         program = self._must_run("spill", island, point)
         demand_mw = program.size_mva.real[levers.serve]
-        share = served.shares[levers.serve]
-        shed = significant(np.maximum(demand_mw, 0) * (1 - share), demand_mw) > 0
-        # The least shedding lies on the edge of what is feasible: step back inside.
-        share = np.where(shed, np.maximum(share - _inset(self._system), 0), 1.0)
         drawing = np.flatnonzero(demand_mw > 0)
-        program.low[drawing] = program.high[drawing] = share[drawing]
+        share = served.shares[drawing]
+        # The least shedding lies on the edge of what is feasible: leave room for rounding.
+        room = 1e-6 * (demand_mw[drawing] @ (1 - share) >= THRESHOLD_MW)
+        program.low[drawing], program.high[drawing] = np.clip([share - room, share + room], 0, 1)
         wind_mw = np.where(island.units, point.available_mw, 0)[levers.farms]
         program.size_mva[levers.spill] = wind_mw
         program.high[levers.spill] = wind_mw > 0
@@ -228,10 +227,6 @@ class NetworkCase:
         if solution.status != "solved":
             return solution
         return self._solver.split(program, solution, groups)
-
-
-def _inset(system: System) -> float:
-    return 1e-6 if system.model == "ac" else 0.0
 
 
 def _has_load(island: Island, point: Point) -> bool:

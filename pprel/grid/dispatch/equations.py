@@ -84,7 +84,7 @@ class Equations:
     def run(self, name: str, options: dict[str, Any], arguments: dict[str, np.ndarray]) -> Iterate:
         """Solve with the named solver, which is built on first use."""
         if name not in self._solvers:
-            settings = {"ipopt": options, "print_time": False, "calc_lam_p": False}
+            settings: dict[str, Any] = {"ipopt": options, "print_time": False, "calc_lam_p": False}
             solver = ca.nlpsol(name, "ipopt", self._problem, {**settings, "no_nlp_grad": True})
             self._solvers[name] = (solver, *solver.buffer())
         # Buffers spare CasADi's conversions, which take a tenth of a small solve.
@@ -92,9 +92,9 @@ class Equations:
         given = {part: np.zeros(solver.nnz_in(part)) for part in ("lam_x0", "lam_g0")} | arguments
         found = {part: np.zeros(solver.nnz_out(part)) for part in ("x", "g", "lam_x", "lam_g")}
         for part, array in given.items():
-            buffer.set_arg(solver.index_in(part), memoryview(array))
+            buffer.set_arg(solver.index_in(part), array.data)
         for part, array in found.items():
-            buffer.set_res(solver.index_out(part), memoryview(array))
+            buffer.set_res(solver.index_out(part), array.data)
         call()
         return Iterate(_STATUS.get(buffer.stats()["return_status"], "failed"), **found)
 
