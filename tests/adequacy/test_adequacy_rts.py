@@ -1,10 +1,15 @@
 """The IEEE Reliability Test Systems. The figures' sources are in docs/adequacy.md."""
 
+import json
+
+import pandas as pd
 import pytest
 from pytest import approx
 from small_nets import agrees
+from typer.testing import CliRunner
 
 from pprel import networks
+from pprel.cli import app
 from pprel.studies.adequacy import run_adequacy
 
 EXACT = {"lole_h": 9.394175, "eens_mwh": 1176.30, "lolf": 2.0197}
@@ -41,9 +46,18 @@ def test_rts79_simulated_on_the_copper_plate(rts79, hourly):
     assert 0.035 < result.run["precision_reached"] <= 0.04
 
 
-def test_rts79_with_the_dc_network(rts79, hourly):
-    result = run_adequacy(rts79, profiles=hourly, years=100)
-    assert agrees(result.system, "lole_h", 10.49)
-    assert agrees(result.system, "eens_mwh", 1298)
-    assert not agrees(result.system, "lole_h", EXACT["lole_h"], errors=2)
-    assert result.bus["eens_mwh"].sum() == approx(result.system["eens_mwh"])
+def test_rts79_with_the_dc_network_from_the_command_line():
+    words = ["adequacy", "rts79", "--profiles", "rts_load", "--years", "100", "--json"]
+    printed = json.loads(CliRunner().invoke(app, words).stdout)
+    system, bus = pd.Series(printed["system"]), pd.DataFrame(printed["bus"]).set_index("index")
+    assert agrees(system, "lole_h", 10.49)
+    assert agrees(system, "eens_mwh", 1298)
+    assert not agrees(system, "lole_h", EXACT["lole_h"], errors=2)
+    assert bus["eens_mwh"].sum() == approx(system["eens_mwh"])
+
+
+def test_the_command_line_refuses_a_missing_profile(tmp_path):
+    words = ["adequacy", "rts79", "--model", "copper-plate", "--profiles", str(tmp_path / "no.csv")]
+    refused = CliRunner().invoke(app, words)
+    assert refused.exit_code == 2
+    assert "no.csv" in refused.stderr

@@ -139,7 +139,7 @@ def _simulated_parts(
     sample = Sample(len(blocks.buses), control)
     if not _simulate(blocks, sample, length, seed, progress):
         text = (
-            f"Stopped after {sample.years:,} years without reaching precision={length.precision:g}. "
+            f"Stopped after {sample.years:,} years, short of precision={length.precision:g}. "
             "Raise max_years, or ask for less."
         )
         found.append(Note("warning", "", text))
