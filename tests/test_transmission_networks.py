@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pytest import approx
+from shipped_nets import sharing, shipped
 
 import pprel
 from pprel import networks
@@ -97,8 +97,9 @@ def test_ieee14_has_the_sources_figures():
 
 
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
+@sharing("case24_ieee_rts")
 def test_rts79_is_pandapowers_case24():
-    ours, theirs = solved("rts79"), pn.case24_ieee_rts()
+    ours, theirs = solved("rts79"), shipped("case24_ieee_rts")
     pp.runpp(theirs, numba=False, lightsim2grid=False)
     admittances = [net._ppc["internal"]["Ybus"].toarray() for net in (ours, theirs)]
     assert admittances[0] == approx(admittances[1], rel=1e-6, abs=1e-6)
