@@ -38,14 +38,8 @@ def confirm(
     pp.create_sgens(net, labels, given_mva.real[buses], given_mva.imag[buses])
     slack = buses[np.abs(given_mva[buses]).argmax()]
     pp.create_ext_grid(net, net.bus.index[slack], vm_pu[slack], va_degree[slack])
-    # Near the nose of the voltage curve, only a start at the solution leads to it.
-    net.sn_mva, stars = 1.0, len(net.bus)
-    net.res_bus = net.res_bus.reindex(net.bus.index).assign(
-        vm_pu=vm_pu[:stars], va_degree=va_degree[:stars]
-    )
-    net.res_trafo3w = net.res_trafo3w.reindex(net.trafo3w.index).assign(
-        vm_internal_pu=vm_pu[stars:], va_internal_degree=va_degree[stars:]
-    )
+    net.sn_mva = 1.0
+    _write_voltages(net, system, network, island, voltage_pu)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -82,6 +76,26 @@ def _switch(net: pandapowerNet, system: System, island: Island) -> None:
         for row, end in np.argwhere(used[:, None] & ~closed):
             bus = net[table][ends[end]].iloc[row]
             pp.create_switch(net, bus, row, _SWITCH_TYPES[table], closed=False)
+
+
+def _write_voltages(
+    net: pandapowerNet, system: System, network: Network, island: Island, voltage_pu: np.ndarray
+) -> None:
+    """Near the nose of the voltage curve, only a start at the solution leads `runpp` to it."""
+    branches, stars = system.elements.branches, len(net.bus)
+    at_end = voltage_pu[network.node]
+    unloaded = -network.y_mutual / network.y_self * at_end[:, ::-1]
+    by_gate = np.ones(len(island.closed), complex)
+    by_gate[network.gate] = np.where(island.closed[network.gate], at_end, unloaded)
+    parts = [("bus", "", voltage_pu[:stars]), ("trafo3w", "_internal", voltage_pu[stars:])]
+    for table, positions in branches.by_table.items():
+        for k, end in enumerate(BRANCH_ENDS[table] if table in _SWITCH_TYPES else ()):
+            gate = branches.first_terminal[positions] + k
+            parts.append((table, "_" + end.removesuffix("_bus"), by_gate[gate]))
+    for table, place, voltage in parts:
+        result = net[f"res_{table}"] = net[f"res_{table}"].reindex(net[table].index)
+        result[f"vm{place}_pu"] = np.abs(voltage)
+        result[f"va{place}_degree"] = np.angle(voltage, deg=True)
 
 
 def _within_ratings(net: pandapowerNet, system: System, network: Network, island: Island) -> bool:
