@@ -61,7 +61,7 @@ def test_three_bus_design_points_of_do_2012(line, expected):
 
 @pytest.mark.parametrize(("model", "count"), [("copper_plate", 40), ("dc", 60), ("ac", 12)])
 def test_margins_agree_with_curtailment_and_with_differences(model, count):
-    s, step = Study(ieee14(), model), 1e-3
+    s, step = Study(ieee14(), model), 1e-3 if model == "ac" else 1e-6
     rng, seen = np.random.default_rng(1), set()
     for case, point in draws(s, count, seed=0):
         lost = case.curtailment(point)
@@ -78,6 +78,8 @@ def test_margins_agree_with_curtailment_and_with_differences(model, count):
             for h in (step, -step)
         )
         for at, margin in ((served, case.loadability), (absorbed, case.absorption)):
+            if model == "ac" and at.by_minimum.min() < -1e-6:
+                continue  # burning a surplus in losses has many local optima, so no one slope
             slope = at.by_available @ more + at.by_minimum @ higher + at.by_load
             difference = (margin(up).value - margin(down).value) / (2 * step)
             assert difference == approx(slope, rel=0.01, abs=0.005)

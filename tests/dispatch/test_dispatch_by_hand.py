@@ -49,7 +49,9 @@ def test_margins_meet_the_ratings(model):
 def test_minimum_outputs_curtail_wind_but_never_load(model):
     s = study(model)
     case = s.without()
-    assert case.absorption(s.at(0.75)).value == near((45 - 30 - 20) / 50)
+    margin = case.absorption(s.at(0.75))
+    assert (margin.value, margin.by_load) == near(((45 - 30 - 20) / 50, 45 / 50))
+    assert [*margin.by_available, *margin.by_minimum] == near([0, -1 / 50, -1 / 50, 0])
     assert case.curtailment(s.at(0.75)).spilled_mw == near([0, 5])
     low = case.curtailment(s.at(0.25))
     assert (low.status, low.shed_mw.sum()) == ("solved", 0)

@@ -111,5 +111,5 @@ def _within_ratings(net: pandapowerNet, system: System, network: Network, island
             else:
                 p_mw, q_mvar = column(result, f"p_{end}_mw", 0), column(result, f"q_{end}_mvar", 0)
                 carried[gate] = np.hypot(p_mw, q_mvar)
-    excess: np.ndarray = carried[network.gate] / network.rating_mva - island.max_loading[:, None]
-    return bool((excess[island.ports] < _TOLERANCE).all())
+    excess = carried[network.gate] / network.rating_mva - island.max_loading[:, None]
+    return bool(np.all(excess < _TOLERANCE, where=island.ports[:, None]))
