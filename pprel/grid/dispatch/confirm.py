@@ -71,7 +71,7 @@ def _switch(net: pandapowerNet, system: System, island: Island) -> None:
     for table, positions in branches.by_table.items():
         ends = BRANCH_ENDS[table]
         closed = island.closed[branches.first_terminal[positions, None] + np.arange(len(ends))]
-        used = closed.any(axis=1) if table in _SWITCH_TYPES else closed.all(axis=1)
+        used = closed.sum(axis=1) >= (1 if table in _SWITCH_TYPES else len(ends))
         net[table]["in_service"] = used
         for row, end in np.argwhere(used[:, None] & ~closed):
             bus = net[table][ends[end]].iloc[row]
