@@ -7,6 +7,7 @@ from pprel.data.edit import set_data
 from pprel.data.timeseries import read_time_series
 from pprel.data.typical import add_typical_data
 from pprel.errors import DataWarning, InputError, PrecisionWarning
+from pprel.studies.adequacy import AdequacyResult, run_adequacy
 from pprel.studies.analytic import run_analytic
 from pprel.studies.day_ahead import DayAheadResult, run_day_ahead
 from pprel.studies.monte_carlo import run_monte_carlo
@@ -15,6 +16,7 @@ from pprel.studies.short_term import ShortTermResult, run_short_term
 from pprel.studies.trace import Trace, trace_fault
 
 __all__ = [
+    "AdequacyResult",
     "DataWarning",
     "DayAheadResult",
     "InputError",
@@ -28,6 +30,7 @@ __all__ = [
     "networks",
     "read_time_series",
     "response",
+    "run_adequacy",
     "run_analytic",
     "run_day_ahead",
     "run_monte_carlo",

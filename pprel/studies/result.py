@@ -1,12 +1,11 @@
 """The result of a distribution study."""
 
-import textwrap
-from dataclasses import dataclass, fields
-from html import escape
+from dataclasses import dataclass
 
 import pandas as pd
 
-from pprel.studies.formatting import figure_of, notes_html, notes_text, readable
+from pprel.studies.base import StudyResult
+from pprel.studies.formatting import figure_of, readable
 
 _MEANINGS = {
     "saifi": ("SAIFI", "interruptions per customer and year"),
@@ -20,8 +19,8 @@ _MEANINGS = {
 _SHOWN = ["saifi", "saidi_h", "ens_mwh"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(StudyResult):
     """Reliability indices, per year of 8760 h. A sampled figure `x` has its error in `x_se`.
 
     Attributes:
@@ -36,44 +35,12 @@ class Result:
         run: options, seed, versions, and how many states went through each solver.
     """
 
-    system: pd.Series
     feeder: pd.DataFrame
     load: pd.DataFrame
     asymmetric_load: pd.DataFrame
     motor: pd.DataFrame
     element: pd.DataFrame
     years: pd.DataFrame | None
-    assumptions: pd.DataFrame
-    run: pd.Series
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every part as a flat table, as on `net.res_rel_*`; a Series becomes one row."""
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {
-            name: pd.DataFrame([part.to_dict()]) if isinstance(part, pd.Series) else part
-            for name, part in parts.items()
-            if part is not None
-        }
-
-    def summary(self, *, rows: int = 5) -> str:
-        """The indices, the worst feeders and elements, and the assumptions, as text."""
-        headline = [f"  {a:<6}{b:>22}  {c}" for a, b, c in self._headline().to_numpy()]
-        blocks = [self._title(), "\n".join(headline)]
-        for title, table in self._worst(rows).items():
-            blocks.append(f"{title}\n{textwrap.indent(table.to_string(index=False), '  ')}")
-        return "\n\n".join([*blocks, notes_text(self.assumptions)])
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        parts = [
-            f"<p><b>{escape(self._title())}</b></p>",
-            self._headline().to_html(index=False, header=False, border=0),
-        ]
-        for title, table in self._worst(5).items():
-            parts += [f"<p><b>{title}</b></p>", table.to_html(index=False, border=0)]
-        return "".join([*parts, notes_html(self.assumptions)])
 
     def _title(self) -> str:
         flow = "with" if self.run["power_flow"] else "without"
@@ -88,7 +55,7 @@ class Result:
             if name != "cost" or self.system[name]
         )
 
-    def _worst(self, rows: int) -> dict[str, pd.DataFrame]:
+    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         feeders = self.feeder.nlargest(rows, "saidi_h")
         elements = self.element.nlargest(rows, "saidi_h")
         return {

@@ -17,6 +17,7 @@ from pprel.studies.short_term.problem import Problem
 
 _MOST_ROUNDS = 8
 _MOST_AXES = 8
+_LARGE_BUSES = 30
 _TRUSTED_AFTER = 3  # steps in a row whose design points the planes foretold
 
 
@@ -100,11 +101,13 @@ class Assessor:
         level, units = self._problem.level[steps], self._problem.units
         renewable = np.flatnonzero(self._problem.system.units.renewable)
         worst = (corners[steps] * margin.safer).min(axis=0) * margin.safer
+        large = len(self._problem.system.elements.bus_index) > _LARGE_BUSES
+        screen = margin.index == "pgc" and self._problem.ac and large
         ends = steps[[level.argmax(), level.argmin()]]
         for step in ends if margin.index == "plc" else ends[::-1]:
             x = corners[step].copy()
             x[:units][renewable] = worst[renewable]
-            if not margin.known_safe(x[None])[0]:
+            if not margin.known_safe(x[None])[0] and not (screen and margin.spills_nothing(x)):
                 margin.solve(x)
 
     def _probe_steps(

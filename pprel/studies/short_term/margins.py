@@ -76,6 +76,14 @@ class Margin:
             self._safe = np.vstack([self._safe[-7:], x])
         return found.status
 
+    def spills_nothing(self, x: np.ndarray) -> bool:
+        """Judge a point exactly. On a large AC net that is quicker than finding its margin."""
+        found = self.case.curtailment(self._problem.point(self.family, x))
+        if found.status != "solved" or found.spilled_mw.any():
+            return False
+        self._safe = np.vstack([self._safe[-7:], x])
+        return True
+
     def known_safe(self, points: np.ndarray) -> np.ndarray:
         """Which points are at least as safe as a mix of two solved ones."""
         safe, points = self._safe * self.safer, points * self.safer + 1e-9
