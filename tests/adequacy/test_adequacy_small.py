@@ -178,7 +178,7 @@ def test_the_shortcuts_change_nothing(by_load):
     profiles["line.1.in_service"] = np.arange(steps) < 7
     if by_load:
         profiles["load.0.p_mw"] = rng.uniform(0, 10, steps)
-    problem, years = compile_problem(net, profiles, "dc"), 8
+    problem, years = compile_problem(net, profiles, "dc"), 12
     schedule = problem.schedule
     dispatcher = Dispatcher(schedule.system)
 

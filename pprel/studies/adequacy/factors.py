@@ -62,10 +62,16 @@ def _flow_rows(
 
     Flows are unknowns beside the angles, as a coupler has no reactance to divide by.
     """
-    count = len(ports)
-    where = (network.node[ports].ravel(), np.repeat(np.arange(count), 2))
-    leaving = sparse.csr_matrix((np.tile([1.0, -1.0], count), where), (network.nodes, count))[free]
-    blocks = [[leaving, None], [sparse.diags(network.x_pu[ports]), -leaving.T]]
-    picks = np.zeros((count + len(free), len(rated)))
+    count, size = len(ports), len(ports) + len(free)
+    place = np.full(network.nodes, -1)
+    place[free] = np.arange(len(free))
+    ends = place[network.node[ports]]
+    port, side = np.nonzero(ends >= 0)
+    node, sign, each = ends[port, side], 1.0 - 2 * side, np.arange(count)
+    # Each free node's balance, then Ohm's law for each port.
+    rows = np.concatenate([node, len(free) + each, len(free) + port])
+    columns = np.concatenate([port, each, count + node])
+    entries = np.concatenate([sign, network.x_pu[ports], -sign])
+    picks = np.zeros((size, len(rated)))
     picks[rated, np.arange(len(rated))] = 1
-    return splu(sparse.bmat(blocks, format="csc")).solve(picks, trans="T")
+    return splu(sparse.csc_matrix((entries, (columns, rows)), (size, size))).solve(picks)
