@@ -90,7 +90,8 @@ class _Reader:
     """Hands out the columns of a series, and notices those that nothing asks for."""
 
     def __init__(self, net: pandapowerNet, series: TimeSeries) -> None:
-        self._net, self._series, self._used = net, series, set()
+        self._net, self._series = net, series
+        self._used: set[tuple[str, int, str]] = set()
 
     def has(self, table: str, index: int, name: str) -> bool:
         return (table, index, name) in self._series.columns

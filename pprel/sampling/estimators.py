@@ -18,7 +18,7 @@ def ratio(top: np.ndarray, bottom: np.ndarray | float) -> np.ndarray:
         return np.where(np.asarray(bottom) > 0, top / bottom, np.nan)
 
 
-def mean_of(total: np.ndarray, squares: np.ndarray, years: int) -> Estimate:
+def mean_of(total: np.ndarray, squares: np.ndarray, years: int | np.ndarray) -> Estimate:
     """From the sum of the yearly values and of their squares."""
     scatter = np.maximum(squares - total**2 / years, 0)
     return Estimate(total / years, np.sqrt(ratio(scatter, years * (years - 1))))

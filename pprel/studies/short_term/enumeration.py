@@ -99,7 +99,7 @@ class Enumeration:
         problem, effort, visited = self._problem, self._effort, estimate.shares
         draws = problem.sets.draw(np.random.default_rng(effort.seed))
         drawn, tail = Shares(problem, index), self.tail * wanted
-        squares, mw_squares, largest, count = 0.0, 0.0, tail, 0
+        squares, mw_squares, largest, count = 0 * tail, 0 * tail, tail, 0
         with progress_bar(effort.progress, effort.max_samples, "draw") as bar:
             for count, (outage, weight) in enumerate(islice(draws, effort.max_samples), start=1):
                 weight = weight * wanted
@@ -184,12 +184,12 @@ class Enumeration:
                 shares.place_mw[step] += risk[step] * part * place_mw
 
 
-def _standard_error(total: np.ndarray, squares: np.ndarray | float, count: int) -> np.ndarray:
+def _standard_error(total: np.ndarray, squares: np.ndarray, count: int) -> np.ndarray:
     return np.sqrt(np.maximum(squares - total**2 / count, 0) / (count * max(count - 1, 1)))
 
 
 def _interval(
-    total: np.ndarray, squares: np.ndarray | float, largest: np.ndarray, count: int
+    total: np.ndarray, squares: np.ndarray, largest: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A 95 % interval for the mean of draws between 0 and `largest`.
 

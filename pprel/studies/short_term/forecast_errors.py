@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ Z_MOST, Z_STEP = 8.0, 0.025
 Z = np.linspace(-Z_MOST, Z_MOST, round(2 * Z_MOST / Z_STEP) + 1)
 _NAMED_LAWS = {"normal": "norm", "laplace": "laplace", "logistic": "logistic", "uniform": "uniform"}
 
-Correlation = float | pd.DataFrame | None
+Correlation: TypeAlias = float | pd.DataFrame | None
 Margins = Any  # a law, or a mapping of labels to laws
 
 

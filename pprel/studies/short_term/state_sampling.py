@@ -131,7 +131,7 @@ class StateSampling:
         ]
         if not seen or (seen == ["pgc"] and count < 20 * _BATCH):
             return 3.7 * self._largest[step] / count <= self._effort.gap
-        allowed = [max(self._effort.precision * mean, self._effort.gap) for mean, _ in means]
+        allowed = [np.maximum(self._effort.precision * mean, self._effort.gap) for mean, _ in means]
         return all(_Z_95 * se <= most for (_, se), most in zip(means, allowed, strict=True))
 
     def _estimate(self, index: Index) -> Estimate:

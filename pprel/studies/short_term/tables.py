@@ -20,7 +20,7 @@ _MOST_SETS = 1000
 
 def step_figures(estimates: Estimates) -> pd.DataFrame:
     """The system's figures, a row a step."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for index, estimate in estimates.items():
         columns[index] = np.minimum(estimate.shares.value, 1)
         columns[f"{index}_lower"] = np.clip(estimate.lower, 0, columns[index])
