@@ -78,7 +78,7 @@ def _problems(
     yield from _remote_without_device(net)
     can_fail = False
     for table in schema.FAILING_TABLES:
-        if len(net[table]) and any(name in net[table] for name in schema.RATE_COLUMNS):
+        if len(net[table]) and any(str(name).endswith("_yr") for name in net[table]):
             with np.errstate(invalid="ignore", over="ignore"):  # inf is reported above
                 rate_per_yr = failures_per_yr(net, table)
                 found = list(_repairs(net, table, rate_per_yr, needs_repair_h))
@@ -117,6 +117,9 @@ def _can_fail(net: pandapowerNet, table: str, rate_per_yr: np.ndarray) -> bool:
     fails = rate_per_yr > 0
     if table == "line":
         fails |= values(net, table, "rel_transients_per_km_yr") > 0
+    for name in ("rel_spurious_per_yr", "rel_short_outages_per_yr", "rel_common_per_yr"):
+        if name in net[table] and name in schema.columns_of(table):
+            fails |= values(net, table, name) > 0
     return bool((fails & in_service(net[table])).any())
 
 

@@ -6,11 +6,14 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data.columns import given, values
-from pprel.grid.elements import Elements, Rows, column
+from pprel.grid.elements import Elements, Rows, column, unit_values
 from pprel.grid.links import Links
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _DEVICE_TABLES = ("line", "trafo", "trafo3w", "impedance")
+_PLAIN_COLUMNS = (
+    "remote", "detector", "fuse_saving", "reclose_shots", "p_refuse", "spurious_per_yr"
+)  # fmt: skip
 _ASSUMED_RECLOSE_H = 0.3 / 3600
 
 
@@ -26,13 +29,21 @@ class Devices(Rows):
     switching_h: np.ndarray
     reclose_h: np.ndarray  # how long it stays open after a transient fault
     at_source: np.ndarray  # the breaker assumed at a source's terminal
+    unit: np.ndarray  # the injection, if that source is an islanding unit; else -1
+    remote: np.ndarray
+    detector: np.ndarray
+    fuse_saving: np.ndarray
+    reclose_shots: np.ndarray
+    p_refuse: np.ndarray  # at an islanding unit: of failing to start
+    spurious_per_yr: np.ndarray
+    repair_h: np.ndarray  # of a device that has failed; NaN if not given
 
 
 def compile_devices(net: pandapowerNet, elements: Elements, links: Links) -> Devices:
     """Find every device on a usable link."""
     switches = _switch_rows(net, elements, links)
     parts = [switches, *_branch_devices(net, elements, links, switches["link"])]
-    parts.append(_source_breakers(elements, links))
+    parts.append(_source_breakers(net, elements, links))
     merged = {name: np.concatenate([part[name] for part in parts]) for name in switches}
 
     on_tie_line = np.zeros(len(links.usable), bool)
@@ -60,6 +71,9 @@ def _read(
         "normally_closed": np.ones(len(row), bool),
         "closable": np.ones(len(row), bool),
         "switching_h": switching_h,
+        "unit": np.full(len(row), -1),
+        "repair_h": np.where(table == "switch", values(net, table, "rel_repair_h")[row], np.nan),
+        **{name: values(net, table, f"rel_{name}")[row] for name in _PLAIN_COLUMNS},
         "reclose_h": np.where(
             recloses, values(net, table, "rel_reclose_s")[row] / 3600, switching_h
         ),
@@ -122,17 +136,26 @@ def _branch_devices(
     return parts
 
 
-def _source_breakers(elements: Elements, links: Links) -> dict[str, np.ndarray]:
+def _source_breakers(net: pandapowerNet, elements: Elements, links: Links) -> dict[str, np.ndarray]:
+    """An islanding unit's breaker stands for its running: closing it takes the unit's start."""
     sources = elements.sources
-    count = len(sources)
+    count, is_unit = len(sources), sources.unit >= 0
+    start_h = np.where(is_unit, unit_values(net, sources, "rel_start_h"), np.nan)
+    standby = ~np.isnan(start_h)
+    closing_h = np.where(standby, start_h, unit_values(net, sources, "rel_reconnect_h") * is_unit)
     return {
         "table": sources.table,
         "row": sources.row,
         "index": sources.index,
         "link": links.first_source + np.arange(count),
         "role": np.full(count, "breaker", dtype=object),
-        "normally_closed": np.ones(count, bool),
+        "normally_closed": ~standby,
         "closable": np.ones(count, bool),
-        "switching_h": np.zeros(count),
-        "reclose_h": np.full(count, _ASSUMED_RECLOSE_H),
+        "switching_h": closing_h,
+        "reclose_h": np.maximum(closing_h, _ASSUMED_RECLOSE_H),
+        "unit": sources.unit,
+        "repair_h": np.full(count, np.nan),
+        **{name: np.zeros(count, bool) for name in _PLAIN_COLUMNS},
+        "remote": np.ones(count, bool),
+        "p_refuse": unit_values(net, sources, "rel_p_fail_start") * is_unit,
     }

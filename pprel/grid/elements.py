@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.data import schema
+from pprel.data.columns import values
+
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
@@ -70,10 +73,11 @@ class Couplers(Rows):
 
 @dataclass(frozen=True, eq=False)
 class Sources(Rows):
-    """In-service `ext_grid`s and slack `gen`s."""
+    """In-service `ext_grid`s and slack `gen`s, then any units that can supply an island."""
 
     bus: np.ndarray
-    max_p_mw: np.ndarray  # inf where unlimited
+    max_p_mw: np.ndarray  # inf where unlimited; NaN for a unit without one
+    unit: np.ndarray  # a unit's position among the injections; -1 for the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +110,8 @@ def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> np.ndarra
     """One of pandapower's own numeric or boolean columns; it may be missing or have gaps."""
     if name not in frame:
         return np.full(len(frame), float(default))
-    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    return np.where(np.isnan(values), default, values)
+    numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isnan(numbers), default, numbers)
 
 
 def in_service(frame: pd.DataFrame) -> np.ndarray:
@@ -115,16 +119,26 @@ def in_service(frame: pd.DataFrame) -> np.ndarray:
     return column(frame, "in_service", 1) > 0
 
 
-def compile_elements(net: pandapowerNet) -> Elements:
-    """Read the net's tables once. The net is not changed."""
+def unit_values(net: pandapowerNet, rows: Rows, name: str) -> np.ndarray:
+    """A numeric or boolean `rel_*` column of units; 0 on the rows of other tables."""
+    return rows.gather(
+        lambda table: (
+            values(net, table, name) if table in schema.UNIT_TABLES else np.zeros(len(net[table]))
+        )
+    )
+
+
+def compile_elements(net: pandapowerNet, *, islanding: bool = False) -> Elements:
+    """Read the net's tables once. With `islanding`, units with `rel_islanding` are sources too."""
+    injections = _injections(net)
     return Elements(
         bus_index=net.bus.index.copy(),
         bus_in_service=in_service(net.bus),
         bus_vn_kv=column(net.bus, "vn_kv"),
         branches=_branches(net),
         couplers=_couplers(net),
-        sources=_sources(net),
-        injections=_injections(net),
+        sources=_sources(net, injections, islanding),
+        injections=injections,
     )
 
 
@@ -174,14 +188,24 @@ def _is_source(net: pandapowerNet, table: str) -> np.ndarray:
     return column(net[table], "slack", table == "ext_grid") > 0
 
 
-def _sources(net: pandapowerNet) -> Sources:
+def _sources(net: pandapowerNet, injections: Injections, islanding: bool) -> Sources:
     chosen = {
         table: np.flatnonzero(in_service(net[table]) & _is_source(net, table))
         for table in ("ext_grid", "gen")
     }
     rows = _rows(net, chosen)
-    max_p_mw = rows.gather(lambda table: column(net[table], "max_p_mw", np.inf))
-    return Sources(rows.table, rows.row, rows.index, _buses(net, rows), max_p_mw)
+    can_island = np.zeros(len(injections), bool)
+    for table in injections.by_table.keys() & schema.UNIT_TABLES if islanding else ():
+        positions = injections.by_table[table]
+        can_island[positions] = values(net, table, "rel_islanding")[injections.row[positions]]
+    units = np.flatnonzero(can_island)
+    unit = np.r_[np.full(len(rows), -1), units]
+    rows = Rows(
+        *(np.r_[getattr(rows, f.name), getattr(injections, f.name)[units]] for f in fields(Rows))
+    )
+    max_p_mw = rows.gather(lambda table: column(net[table], "max_p_mw"))
+    max_p_mw[np.isnan(max_p_mw) & (unit < 0)] = np.inf
+    return Sources(rows.table, rows.row, rows.index, _buses(net, rows), max_p_mw, unit)
 
 
 def demand_mva(net: pandapowerNet, table: str) -> np.ndarray:

@@ -1,28 +1,26 @@
-"""The ways in which the net's elements fail."""
+"""The parts of the net that can fail, and the faults that they cause."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from pandapower import pandapowerNet
 
-from pprel.data.columns import failures_per_yr, values
-from pprel.grid.elements import Rows, column
+from pprel.data import schema
+from pprel.grid.elements import Rows
 from pprel.grid.model import Grid
 
-FAILING_TABLES = (
-    "line", "trafo", "trafo3w", "impedance", "bus", "switch", "ext_grid", "gen", "sgen", "storage"
-)  # fmt: skip
-NO_UNIT = -1
+NOTHING = -1
 
 
 class Fault(NamedTuple):
     """All that the response depends on. Elements of one section often share a `Fault`."""
 
     sections: tuple[int, ...]
-    unit: int  # the injection that is lost, or NO_UNIT
+    units: tuple[int, ...]  # the injections that are lost
     transient: bool
     repair_h: float  # the mean; 0 for a transient fault
+    opens: int = NOTHING  # the device that opens by itself
+    part: int = NOTHING  # the part that is short-circuited, where currents decide the response
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +28,16 @@ class Parts(Rows):
     """Everything in service that could fail, one entry a circuit."""
 
     circuit: np.ndarray
-    sections: np.ndarray  # two each: a switch faults both its sides; -1 for a unit
+    sections: np.ndarray  # two each: a switch faults both its sides; -1 for a plain unit
     unit: np.ndarray
 
-    def fault(self, part: int, *, transient: bool, repair_h: float) -> Fault:
-        """The fault of one part."""
+    def fault(self, part: int, *, transient: bool, repair_h: float, located: bool) -> Fault:
+        """The fault of one part. `located` keeps its place within the section."""
         sections = tuple(sorted(set(self.sections[part].tolist()) - {-1}))
-        return Fault(sections, int(self.unit[part]), transient, 0.0 if transient else repair_h)
-
-
-@dataclass(frozen=True, eq=False)
-class Modes(Rows):
-    """One entry for each part and kind of failure that has a rate."""
-
-    circuit: np.ndarray
-    transient: np.ndarray
-    per_yr: np.ndarray
-    repair_h: np.ndarray
-    repair_law: np.ndarray
-    repair_shape: np.ndarray
-    fault: np.ndarray  # position in the list of distinct faults
+        units = () if self.unit[part] == NOTHING else (int(self.unit[part]),)
+        shorted = located and self.table[part] not in ("ext_grid", *schema.UNIT_TABLES)
+        hours = 0.0 if transient else repair_h
+        return Fault(sections, units, transient, hours, part=part if shorted else NOTHING)
 
 
 def compile_parts(grid: Grid) -> Parts:
@@ -72,59 +60,22 @@ def compile_parts(grid: Grid) -> Parts:
             "index": rows.index,
             "circuit": np.zeros(len(rows), np.int64),
             "sections": sections if sections.ndim == 2 else np.column_stack([sections, sections]),
-            "unit": np.full(len(rows), NO_UNIT),
+            "unit": np.full(len(rows), NOTHING),
         }
-        keep = keep & np.isin(rows.table, FAILING_TABLES)
+        keep = keep & np.isin(rows.table, schema.FAILING_TABLES)
         return {name: array[keep] for name, array in (columns | other).items()}
 
     in_use = branches.in_service | grid.links.is_tie_line
     is_row = devices.table == "switch"
     everyone = np.arange(len(injections))
+    is_unit = elements.sources.unit >= 0
+    unit_section = np.full(len(injections), -1)
+    unit_section[elements.sources.unit[is_unit]] = grid.source_section[is_unit]
     pieces = [
         part(branches, in_use, grid.branch_section, circuit=branches.circuit),
         part(bus_rows, elements.bus_in_service, grid.bus_section),
         part(devices, is_row, grid.graph.ends, circuit=link_circuit[devices.link]),
-        part(elements.sources, np.ones(len(elements.sources), bool), grid.source_section),
-        part(injections, ~injections.is_load, np.full(len(injections), -1), unit=everyone),
+        part(elements.sources, ~is_unit, grid.source_section),
+        part(injections, ~injections.is_load, unit_section, unit=everyone),
     ]
     return Parts(**{name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
-
-
-def compile_modes(net: pandapowerNet, parts: Parts) -> tuple[Modes, list[Fault]]:
-    """The failure modes, and the distinct faults that they cause."""
-
-    def transients_per_yr(table: str) -> np.ndarray:
-        if table != "line":
-            return np.zeros(len(net[table]))
-        return values(net, table, "rel_transients_per_km_yr") * column(net.line, "length_km", 0)
-
-    rates = np.column_stack(
-        [parts.gather(lambda table: failures_per_yr(net, table)), parts.gather(transients_per_yr)]
-    )
-    part, kind = np.nonzero(rates > 0)
-    transient = kind == 1
-
-    def read(name: str, dtype: type = float) -> np.ndarray:
-        return parts.gather(lambda table: values(net, table, name), dtype)[part]
-
-    repair_h = np.where(transient, 0.0, read("rel_repair_h"))
-    faults: dict[Fault, int] = {}
-    fault = [
-        faults.setdefault(parts.fault(p, transient=passing, repair_h=hours), len(faults))
-        for p, passing, hours in zip(
-            part.tolist(), transient.tolist(), repair_h.tolist(), strict=True
-        )
-    ]
-    modes = Modes(
-        parts.table[part],
-        parts.row[part],
-        parts.index[part],
-        circuit=parts.circuit[part],
-        transient=transient,
-        per_yr=rates[part, kind],
-        repair_h=repair_h,
-        repair_law=np.where(transient, "constant", read("rel_repair_law", object)),
-        repair_shape=read("rel_repair_shape"),
-        fault=np.array(fault, dtype=np.int64),
-    )
-    return modes, list(faults)

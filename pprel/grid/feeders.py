@@ -57,12 +57,12 @@ def find_feeders(net: pandapowerNet, grid: Grid) -> Feeders:
 def find_areas(grid: Grid, *, power_flow: bool) -> np.ndarray:
     """For each section, its group of feeders joined by ties, or `EVERYWHERE` above them.
 
-    With load flow, feeders also share the limits of their transformers and of a finite source.
+    With load flow or islands, feeders also share the limits of their transformers and of a finite source.
     """
     links = grid.links
     nodes = Graph(links.nodes, links.ends)
-    if power_flow:
-        unlimited = np.isinf(grid.elements.sources.max_p_mw)
+    if power_flow or len(grid.unit_devices):
+        unlimited = np.isinf(grid.elements.sources.max_p_mw) & (grid.elements.sources.unit < 0)
         no_branch = links.usable & (np.arange(len(links.usable)) >= links.first_coupler)
         core = nodes.reach(links.first_source_node + np.flatnonzero(unlimited), no_branch)
     else:
@@ -84,7 +84,8 @@ def _substations(grid: Grid, nodes: Graph, conducting: np.ndarray) -> np.ndarray
         is_line &= vn_kv[branches.terminal_bus] < HIGH_VOLTAGE_KV
     crossable = conducting.copy()
     crossable[: links.first_coupler] &= ~is_line
-    return nodes.reach(np.arange(links.first_source_node, links.nodes), crossable)
+    main = np.flatnonzero(np.isin(grid.source_section, grid.main_section))
+    return nodes.reach(links.first_source_node + main, crossable)
 
 
 def _head(net: pandapowerNet, grid: Grid, node: int, link: int) -> tuple[str, str, int]:

@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.grid.devices import Devices, compile_devices
-from pprel.grid.elements import compile_elements
+from pprel.grid.elements import compile_elements, unit_values
 from pprel.grid.graph import Graph
 from pprel.grid.links import Links, compile_links
 from pprel.grid.loads import compile_loads
@@ -18,7 +18,7 @@ class Grid:
     """
 
     def __init__(self, net: pandapowerNet) -> None:
-        self.elements = compile_elements(net)
+        self.elements = compile_elements(net, islanding=True)
         self.links = compile_links(net, self.elements)
         self.devices = compile_devices(net, self.elements, self.links)
 
@@ -29,6 +29,15 @@ class Grid:
         self.branch_section = section[self.links.first_branch_node : self.links.first_source_node]
         self.source_section = section[self.links.first_source_node : self.links.nodes]
         self.injection_section = self.bus_section[self.elements.injections.bus]
+        is_unit = self.elements.sources.unit >= 0
+        # The sources that the operator ties to: those of the grid, or the units of a net with none.
+        self.main_section = self.source_section[~is_unit | is_unit.all()]
+        self.unit_devices = np.flatnonzero(self.devices.unit >= 0)
+        self.reconnect_h = unit_values(net, self.elements.injections, "rel_reconnect_h")
+        # Units that come back by themselves, but not at once.
+        self.slow_units = np.setdiff1d(np.flatnonzero(self.reconnect_h), self.elements.sources.unit)
+        self.saves_fuses = bool(self.devices.fuse_saving.any())
+        self.p_stay_coupled = unit_values(net, self.elements.injections, "rel_p_refuse")
 
         order, _ = self.graph.tree(self.source_section, self.devices.normally_closed)
         self.loads = compile_loads(net, self.elements.injections, self.injection_section, order)
@@ -36,6 +45,13 @@ class Grid:
     def live(self, closed: np.ndarray) -> np.ndarray:
         """The mask of the sections that have a path to a source."""
         return self.graph.reach(self.source_section, closed)
+
+    def connected(self, closed: np.ndarray, live: np.ndarray) -> np.ndarray:
+        """By injection, whether it has voltage and, for an islanding unit, runs."""
+        on = live[self.injection_section]
+        if len(self.unit_devices):
+            on[self.devices.unit[self.unit_devices]] &= closed[self.unit_devices]
+        return on
 
     def conducting(self, closed: np.ndarray) -> np.ndarray:
         """The mask of the links that conduct in a switch state."""

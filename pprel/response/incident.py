@@ -1,23 +1,29 @@
 """One fault, from the trip to the last switching: what an operator sees and acts on."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from pprel.data.schema import MANUAL_SWITCHING_H
 from pprel.errors import InputError
-from pprel.grid.failures import NO_UNIT, Fault
-from pprel.grid.limits import Limits
+from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.model import Grid
 from pprel.grid.peaks import Case
+from pprel.response.chance import Chance
+from pprel.response.clearing import Clearer, Clearing, Place
+from pprel.response.judge import Judge, Question
 from pprel.response.protection import tripped_devices
-from pprel.response.rules import Candidates, SheddingRule
-from pprel.response.shedding import Shedder
 from pprel.response.state import Background, State
+from pprel.response.timers import Timers
 
+PLACE = "place"
 # No overload protection or operator acts within the dead time of a reclosing cycle.
 _DEAD_TIME_H = 1 / 60
+# A repair hardly ever takes this many times its mean.
+_LONGEST_REPAIRS = 50
 
 
 @runtime_checkable
@@ -36,16 +42,9 @@ class Model:
     """The grid and the rules that every incident of a study shares."""
 
     grid: Grid
+    clearer: Clearer
+    judge: Judge
     operator: Operator
-    shedding: SheddingRule
-    limits: Limits | None  # None without load flow
-
-    @cached_property
-    def priority(self) -> np.ndarray:
-        """By injection."""
-        priority = np.full(len(self.grid.injection_section), np.inf)
-        priority[self.grid.loads.injection] = self.grid.loads.priority
-        return priority
 
     @cached_property
     def priority_class(self) -> np.ndarray:
@@ -54,10 +53,12 @@ class Model:
 
 
 class Change(NamedTuple):
-    """A state, and the time since the fault from which it holds."""
+    """A state, the time since the fault from which it holds, and why."""
 
     time_h: float
     state: State
+    reason: str = ""
+    trips: bool = False  # what opens is opened by the protection
 
 
 class Incident:
@@ -65,12 +66,15 @@ class Incident:
 
     Attributes:
         grid: the sections and devices.
-        faulted: the sections that must stay dead: this fault's, and any still under repair.
+        sections: where this fault is; none if only a unit has failed or a device has opened.
+        faulted: the sections that must stay dead: those, and any still under repair.
         repair_h: the mean repair time.
         closed_before: by device, its position before the fault.
         tripped: by device, whether the protection opened it.
-        switching_h: by device, the time to operate it; inf if it refuses.
+        switching_h: by device, the time to operate it. Once it has refused, its repair is added,
+            or it is inf.
         repair_start_h: when the repair begins. An operator may set it; 0 by default.
+        return_h: for how long the return to normal cuts the loads that ties supply; None if not.
     """
 
     def __init__(
@@ -79,124 +83,272 @@ class Incident:
         fault: Fault,
         background: Background,
         case: Case,
-        refusing: np.ndarray | None = None,
+        chance: Chance,
+        place: Place | None = None,
     ) -> None:
         grid = self.grid = model.grid
-        self._model, self._case = model, case
+        self._model, self._case, self._chance = model, case, chance
         self._was_live = background.live[grid.loads.section]
-        self._available = ~background.out
-        if fault.unit != NO_UNIT:
-            self._available[fault.unit] = False
-        if refusing is None:
-            refusing = np.zeros(len(grid.devices), bool)
+        self._out_before = background.out
+        self._timers = Timers(grid, background.out, model.judge.stored_mwh())
+        self._timers.lose(list(fault.units))
 
-        self.faulted = np.array(background.faulted + fault.sections, np.int64)
+        self.sections = np.array(fault.sections, np.int64)
+        self.faulted = np.array(
+            background.faulted + fault.sections * (not fault.transient), np.int64
+        )
         self.repair_h = fault.repair_h
         self.repair_start_h = 0.0
+        self.return_h: float | None = None
         self.closed_before = background.closed
-        self.switching_h = np.where(refusing, np.inf, grid.devices.switching_h)
-        sections = np.array(fault.sections, np.int64)
-        self.tripped = tripped_devices(grid, background.closed, sections, refusing)
+        self.switching_h = grid.devices.switching_h.copy()
+        self.switching_h[list(background.stuck)] = np.inf
+        self.refusals: dict[tuple[int, bool], float] = {}  # a device and whether closing: when
         self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
+
+        if place is None:
+            places = model.clearer.places(fault)
+            place = places[chance.pick(PLACE, [share for share, _ in places])][1]
+        self.clearing = self._clear(fault, place, background)
+        self.tripped = self.clearing.tripped
         if fault.transient:
-            self.faulted = np.array(background.faulted, np.int64)
-            self._reclose()
+            self._pass_by()
         else:
-            self.changes.append(Change(0.0, self._after_trip(judged=True)))
+            self._lock_out(fault)
             model.operator.restore(self)
+        self._run_out(lasting=not fault.transient)
 
     @property
     def state(self) -> State:
         """The latest state."""
         return self.changes[-1].state
 
+    @property
+    def time_h(self) -> float:
+        """The time of the latest change."""
+        return self.changes[-1].time_h if self.changes else 0.0
+
     def interrupted(self, state: State) -> np.ndarray:
         """By load of `grid.loads`, whether this fault keeps it off in a state."""
         loads = self.grid.loads
         return (self._was_live & ~state.live[loads.section]) | state.shed[loads.injection]
 
+    @cached_property
+    def load_mw(self) -> np.ndarray:
+        """By load, the power that the plan is made for."""
+        p_mw, _ = self._model.judge.profiles.at(self._case[-1])
+        return np.abs(p_mw[self.grid.loads.injection])
+
     def unserved(self, state: State) -> tuple[float, ...]:
         """A key for comparing states: the MW off in each priority, then the customers off."""
-        loads, off = self.grid.loads, self.interrupted(state)
-        p_mw = self.grid.elements.injections.p_mw
-        if self._model.limits is not None:
-            p_mw = self._model.limits.at(self._case[-1]).p_mw
-        lost_mw = np.bincount(self._model.priority_class, np.abs(p_mw[loads.injection]) * off)
-        return (*lost_mw.round(9).tolist(), round(loads.customers @ off, 6), int(off.sum()))
+        off = self.interrupted(state)
+        lost_mw = np.bincount(self._model.priority_class, self.load_mw * off)
+        customers = self.grid.loads.customers @ off
+        return (*lost_mw.round(9).tolist(), round(float(customers), 6), np.count_nonzero(off))
+
+    def refuses(self, device: int, *, closing: bool, time_h: float = 0.0) -> bool:
+        """Call on a device to move; True if it does not. The study follows both answers.
+
+        It refuses only the first such call, and works again after `switching_h`.
+        """
+        devices, key = self.grid.devices, (int(device), bool(closing))
+        if key in self.refusals:
+            return time_h < self.switching_h[device]
+        if devices.at_source[device] and not closing:
+            return False
+        if not self._chance.happens(key, devices.p_refuse.item(device)):
+            return False
+        self.refusals[key] = time_h
+        self.switching_h[device] = time_h + np.nan_to_num(devices.repair_h[device], nan=np.inf)
+        return True
 
     def trial(self, closed: np.ndarray, time_h: float) -> State:
         """The state that these switch positions would give, after load flow and shedding.
 
         Only loads that are off now can be shed. If that is not enough, `breaches` is not empty.
         """
+        self.wait_until(time_h)
         closed = np.array(closed, dtype=bool)
         live, now = self.grid.live(closed), self.state
-        if self._energises_fault(closed, live):
+        if self.energises_fault(closed, live):
             raise InputError(
                 f"{type(self._model.operator).__name__} energises a faulted section at "
                 f"{time_h:g} h. Open the devices around incident.faulted first."
             )
         if not (closed != now.closed)[self.grid.graph.touching(live | now.live)].any():
-            return State(closed, live, now.shed, now.breaches)
-        allowed = ~self.grid.elements.injections.is_load | ~self._available
-        allowed[self.grid.loads.injection] |= self.interrupted(now)
-        return self._judge(closed, live, allowed, self.switching_h <= time_h)
+            return replace(now, closed=closed, live=live)
+        return self._judge(closed, live, time_h, restoring=True)
 
-    def apply(self, state: State, time_h: float) -> None:
+    def apply(self, state: State, time_h: float, reason: str = "") -> None:
         """Make a state from `trial` hold from `time_h` after the fault."""
-        if not self.changes[-1].time_h <= time_h < np.inf:
+        if not self.time_h <= time_h < np.inf:
             raise InputError(
                 f"{type(self._model.operator).__name__} acts at {time_h} h, after acting at "
-                f"{self.changes[-1].time_h:g} h. Apply states in the order of finite times."
+                f"{self.time_h:g} h. Apply states in the order of finite times."
             )
         if (self.interrupted(state) & ~self.interrupted(self.state)).any():
             self.repair_start_h = max(self.repair_start_h, time_h)
-        self.changes.append(Change(float(time_h), state))
+        self._record(Change(float(time_h), state, reason))
 
-    def _energises_fault(self, closed: np.ndarray, live: np.ndarray) -> bool:
+    def energises_fault(self, closed: np.ndarray, live: np.ndarray | None = None) -> bool:
+        """Whether these switch positions would bring voltage to a faulted section."""
+        live = self.grid.live(closed) if live is None else live
         # A failed source's own section counts as live, so its breaker tells.
         reached = np.zeros_like(live)
         reached[self.faulted] = live[self.faulted]
         return bool(reached.any() and (closed & self.grid.graph.touching(reached)).any())
 
-    def _after_trip(self, *, judged: bool) -> State:
-        closed = self.closed_before & ~self.tripped
-        live = self.grid.live(closed)
-        if not judged:
-            return State(closed, live, np.zeros_like(self._available))
-        return self._judge(closed, live, np.ones_like(self._available), self.switching_h < np.inf)
+    def close_onto_fault(self, closed: np.ndarray, time_h: float, reason: str = "") -> np.ndarray:
+        """Carry out a trial closing that meets the fault; return the mask of what trips again."""
+        self.wait_until(time_h)
+        closed = np.array(closed, dtype=bool)
+        tripped = tripped_devices(self.grid, closed, self.faulted, lambda _: False)
+        after = closed & ~tripped
+        state = self._judge(after, self.grid.live(after), time_h, restoring=False)
+        # The voltage is back for too short a time to count as supply.
+        self.apply(replace(self.state, closed=closed, trying=True), time_h, reason)
+        self.apply(state, time_h, "the fault is still there")
+        self.changes[-1] = self.changes[-1]._replace(trips=True)
+        return tripped
 
-    def _reclose(self) -> None:
+    def next_event_h(self) -> float:
+        """When the state next changes by itself: a unit returns, a battery or a timer runs out."""
+        returns_h = self._timers.next_return_h() if self.state.shed.any() else np.inf
+        return min(returns_h, self._timers.next_loss_h())
+
+    def wait_until(self, time_h: float) -> None:
+        """Let what happens by itself happen, up to a time."""
+        while (event_h := self.next_event_h()) <= time_h and event_h < np.inf:
+            self._happen(event_h)
+
+    def _happen(self, time_h: float) -> None:
+        devices, closed = self.grid.devices, self.state.closed
+        loss = self._timers.next_loss_h() <= time_h
+        reason = "an overload has lasted too long" if loss else "a unit is back"
+        if empty := [unit for unit, at_h in self._timers.empty_at_h().items() if at_h <= time_h]:
+            self._timers.lose(empty)
+            spent = np.isin(devices.unit, empty)
+            self.switching_h[spent], closed, reason = np.inf, closed & ~spent, "a battery is empty"
+        state = self._judge(closed, self.grid.live(closed), time_h, restoring=not loss)
+        self._record(Change(time_h, state, reason))
+
+    def _run_out(self, *, lasting: bool) -> None:
+        """A return counts if it beats the mean repair; a loss counts if the repair is slow."""
+        if not lasting:
+            self.wait_until(np.inf)
+            return
+        self.wait_until(np.nextafter(self.repair_start_h + self.repair_h, 0))
+        last_h = self.repair_start_h + _LONGEST_REPAIRS * self.repair_h
+        while (loss_h := self._timers.next_loss_h()) < last_h:
+            self._happen(loss_h)
+
+    def _record(self, change: Change) -> None:
+        self.changes.append(change)
+        self._timers.follow(change.state, change.time_h)
+
+    def _clear(self, fault: Fault, place: Place, background: Background) -> Clearing:
+        def refuses(device: int) -> bool:
+            return self.refuses(device, closing=False)
+
+        clearing = self._model.clearer.clear(fault, place, background, self._case[-1], refuses)
+        if fault.opens != NOTHING and background.closed[fault.opens]:
+            clearing.tripped[fault.opens] = True
+            clearing.reasons[fault.opens] = "opens without a fault"
+            self.switching_h[fault.opens] = np.inf
+        if clearing.units:
+            self._timers.trip(list(clearing.units))
+            clearing.tripped[np.isin(self.grid.devices.unit, list(clearing.units))] = True
+        return clearing
+
+    def _lock_out(self, fault: Fault) -> None:
+        """The first states of a permanent fault."""
+        grid, time_h = self.grid, 0.0
+        first, reason = self._fuse_savers(), "trips first, to save the fuse"
+        back_h = grid.devices.reclose_h
+        if stuck := self._staying_coupled(fault.units):
+            sections = grid.injection_section[stuck]
+            first = tripped_devices(grid, self.closed_before, sections, lambda _: False)
+            reason, back_h = "clears the fault of a unit that did not decouple", self._by_hand_h()
+        if first is not None and first.any():
+            time_h = float(back_h[first].max())
+            self._trip(first | (self.tripped & grid.devices.at_source), 0.0, time_h, reason)
+        self._trip(self.tripped, time_h, np.inf, "")
+
+    def _pass_by(self) -> None:
         """A transient fault is gone once it is dead; each device closes in its own time."""
-        reclose_h = self.grid.devices.reclose_h
-        times_h = np.unique(reclose_h[self.tripped]).tolist()
-        lasting = bool(times_h) and times_h[-1] > _DEAD_TIME_H
-        self.changes.append(Change(0.0, self._after_trip(judged=lasting)))
+        grid, savers, reason = self.grid, self._fuse_savers(), ""
+        if savers is not None:
+            self.tripped, reason = savers, "trips first, and saves the fuse"
+        back_h = grid.devices.reclose_h
+        if grid.p_stay_coupled.any():
+            closed = self.closed_before & ~self.tripped
+            dark = ~grid.connected(closed, grid.live(closed)) & ~self._out_before
+            if self._staying_coupled(np.flatnonzero(dark & (grid.p_stay_coupled > 0)).tolist()):
+                back_h, reason = self._by_hand_h(), "cannot reclose: a unit feeds the fault"
+        times_h = np.unique(back_h[self.tripped]).tolist()
+        self._trip(self.tripped, 0.0, times_h[0] if times_h else np.inf, reason)
         for time_h in times_h:
-            closed = self.closed_before & ~(self.tripped & (reclose_h > time_h))
-            if lasting and time_h < times_h[-1]:
-                state = self.trial(closed, time_h)
-            else:
-                state = State(closed, self.grid.live(closed), np.zeros_like(self._available))
-            self.apply(state, time_h)
+            self.wait_until(time_h)
+            closed = self.closed_before & ~(self.tripped & (back_h > time_h))
+            state = State(closed, grid.live(closed), np.zeros_like(self._out_before))
+            if time_h < times_h[-1] or (self._timers.available(time_h) == self._out_before).any():
+                state = self._judge(closed, state.live, time_h, restoring=False)
+            self._record(Change(time_h, state, "recloses"))
+
+    def _trip(self, devices: np.ndarray, time_h: float, lasting_h: float, reason: str) -> None:
+        closed = self.closed_before & ~devices
+        state = State(closed, self.grid.live(closed), np.zeros_like(self._out_before))
+        # An island's deficit is shed at once, however short the state.
+        if lasting_h > _DEAD_TIME_H or len(self.grid.unit_devices):
+            state = self._judge(closed, state.live, time_h, restoring=False, starts_timers=True)
+        self._record(Change(time_h, state, reason, trips=True))
+
+    def _by_hand_h(self) -> np.ndarray:
+        """A source's assumed breaker has no time of its own, so it waits for a crew."""
+        devices = self.grid.devices
+        return np.where(
+            devices.at_source & (devices.unit < 0), MANUAL_SWITCHING_H, devices.switching_h
+        )
+
+    def _staying_coupled(self, units: Sequence[int]) -> list[int]:
+        p_stay = self.grid.p_stay_coupled
+        return [unit for unit in units if self._chance.happens(("unit", unit), p_stay.item(unit))]
+
+    def _fuse_savers(self) -> np.ndarray | None:
+        """The breakers that trip before a fuse can blow, if they all do."""
+        devices = self.grid.devices
+        if not self.grid.saves_fuses or not (devices.role[self.tripped] == "fuse").any():
+            return None
+        savers = tripped_devices(
+            self.grid,
+            self.closed_before,
+            self.sections,
+            lambda device: devices.role[device] == "fuse",
+        )
+        return savers if devices.fuse_saving[savers & (devices.unit < 0)].all() else None
 
     def _judge(
-        self, closed: np.ndarray, live: np.ndarray, allowed: np.ndarray, operable: np.ndarray
+        self,
+        closed: np.ndarray,
+        live: np.ndarray,
+        time_h: float,
+        *,
+        restoring: bool,
+        starts_timers: bool = False,
     ) -> State:
-        model = self._model
-        if model.limits is None:
-            return State(closed, live, np.zeros_like(self._available))
-        circuit = model.limits.connect(closed)
-
-        def candidates() -> Candidates:
-            return Candidates(
-                self.grid, closed, operable, circuit.distance_km, model.priority, allowed
-            )
-
-        wanted = self._available & live[self.grid.injection_section]
-        points = [model.limits.at(step) for step in self._case]
-        on, breaches = Shedder(circuit, model.shedding, candidates).relieve(points, wanted)
-        shed = wanted & ~on
-        self.limited = self.limited or bool(breaches) or bool(shed.any())
-        return State(closed, live, shed, breaches)
+        """A restoration may shed only the loads that are off now."""
+        grid, judge = self.grid, self._model.judge
+        if not judge.depends_on_load:
+            return State(closed, live, np.zeros_like(self._out_before))
+        available = self._timers.available(time_h)
+        allowed, operable = np.ones_like(available), self.switching_h < np.inf
+        if restoring:
+            allowed = ~grid.elements.injections.is_load | ~available
+            allowed[grid.loads.injection] |= self.interrupted(self.state)
+            operable = self.switching_h <= time_h
+        waived = None if starts_timers else self._timers.waived(time_h)
+        wanted = available & grid.connected(closed, live)
+        state = judge.judge(Question(closed, live, wanted, allowed, operable, self._case, waived))
+        self.limited = self.limited or bool(state.breaches or state.overloads or state.shed.any())
+        return state

@@ -1,21 +1,29 @@
 """Protection by zone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pprel.grid.model import Grid
 
 
 def tripped_devices(
-    grid: Grid, closed: np.ndarray, sections: np.ndarray, refusing: np.ndarray
+    grid: Grid, closed: np.ndarray, sections: np.ndarray, refuses: Callable[[int], bool]
 ) -> np.ndarray:
     """The mask of the devices that bound the fault's zone and feed it.
 
     A device that refuses to open bounds nothing, so the next ones back it up.
     """
-    graph, devices = grid.graph, grid.devices
-    zone = graph.reach(sections, closed & (~devices.protects | refusing))
-    bounds = closed & graph.boundary(zone)
-    sources = grid.source_section
-    fed = graph.reach(sources[~zone[sources]], closed & ~bounds)
-    # A failed source is cut off even though nothing feeds it.
-    return bounds & (graph.touching(fed) | devices.at_source)
+    graph, devices, sources = grid.graph, grid.devices, grid.source_section
+    passes = closed & ~devices.protects
+    while True:
+        zone = graph.reach(sections, passes)
+        bounds = closed & graph.boundary(zone)
+        fed = graph.reach(sources[~zone[sources]], closed & ~bounds)
+        # A failed source is cut off even though nothing feeds it.
+        tripped = bounds & (graph.touching(fed) | devices.at_source)
+        asked = np.flatnonzero(tripped & ~devices.at_source).tolist()
+        refusing = [device for device in asked if refuses(device)]
+        if not refusing:
+            return tripped
+        passes[refusing] = True

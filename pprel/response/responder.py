@@ -5,11 +5,12 @@ from functools import cache, lru_cache
 import numpy as np
 
 from pprel.data.notes import Note
-from pprel.grid.failures import NO_UNIT, Fault
+from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
 from pprel.grid.peaks import FEW_STEPS, ONE_CASE, Case, Peaks, Windows
 from pprel.response.bands import MOST_PLANS, Bands, find_bands
-from pprel.response.incident import Incident, Model
+from pprel.response.chance import USUAL, Chance, Outcome, Questions, unfold
+from pprel.response.incident import PLACE, Incident, Model
 from pprel.response.shedding import DIVERGED
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
@@ -19,7 +20,11 @@ _KEPT_OVERLAPS = 100_000
 
 
 class Responder:
-    """Timelines of single faults, by load band, and of faults that meet earlier ones."""
+    """Timelines of single faults, by load band, and of faults that meet earlier ones.
+
+    A variant is a fault with one outcome of all that is left to chance. Variant n, for n up to the
+    number of faults, is fault n going the usual way.
+    """
 
     def __init__(
         self, model: Model, faults: list[Fault], feeders: Feeders, sustained_after_h: float
@@ -27,10 +32,13 @@ class Responder:
         self.model, self.faults = model, faults
         self._feeders, self._sustained_after_h = feeders, sustained_after_h
         self.intact = Background.intact(model.grid)
-        limits = model.limits
+        self.variants: list[tuple[int, Outcome]] = [(n, USUAL) for n in range(len(faults))]
+        self._branches: dict[int, tuple[list[int], list[float]]] = {}
+        self._cut_off = 0.0
+        judge, limits = model.judge, model.judge.limits
         self.peaks = None
-        if limits is not None and len(limits.profiles.factors) > 1:
-            self.peaks = Peaks(limits.profiles, feeders.of_injection)
+        if judge.depends_on_load and len(judge.profiles.factors) > 1:
+            self.peaks = Peaks(judge.profiles, feeders.of_injection)
         self.heaviest = (self.peaks.heaviest_step() if self.peaks else 0,)
         if limits is not None:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
@@ -47,76 +55,113 @@ class Responder:
     def window_of(self, fault: Fault) -> tuple[int, float]:
         """The feeder whose peak matters to a fault, and over how many hours."""
         feeders = self._feeders
-        if fault.unit != NO_UNIT:
-            return int(feeders.of_injection[fault.unit]), fault.repair_h
-        return int(feeders.of_section[fault.sections[0]]), fault.repair_h
+        if fault.units:
+            return int(feeders.of_injection[fault.units[0]]), fault.repair_h
+        sections = fault.sections or self.model.grid.graph.ends[fault.opens]
+        return int(feeders.of_section[list(sections)].max()), fault.repair_h
 
-    def windows(self, fault: int) -> Windows:
+    def fault_of(self, variant: int) -> Fault:
+        """The fault of a variant."""
+        return self.faults[self.variants[variant][0]]
+
+    def branches(self, fault: int) -> tuple[list[int], list[float]]:
+        """The variants of a fault, and their probabilities."""
+        if fault not in self._branches:
+            windows, numbers = self.windows(fault), {USUAL: fault}
+
+            def ask(outcome: Outcome) -> Questions:
+                if outcome not in numbers:
+                    numbers[outcome] = len(self.variants)
+                    self.variants.append((fault, outcome))
+                lightest, heaviest = (
+                    self.timeline((numbers[outcome],), windows.case(case)).questions
+                    for case in (0, len(windows.steps) - 1)
+                )
+                return heaviest | lightest
+
+            tree = unfold(ask, always=PLACE)
+            self._cut_off = max(self._cut_off, tree.cut_off)
+            self._branches[fault] = (
+                [numbers[outcome] for outcome in tree.outcomes],
+                tree.probability,
+            )
+        return self._branches[fault]
+
+    def windows(self, variant: int) -> Windows:
         """The load cases that a fault can meet."""
-        return self.peaks.windows(*self.window_of(self.faults[fault])) if self.peaks else ONE_CASE
+        return (
+            self.peaks.windows(*self.window_of(self.fault_of(variant))) if self.peaks else ONE_CASE
+        )
 
-    def bands(self, fault: int) -> Bands:
+    def bands(self, variant: int) -> Bands:
         """The timelines of a fault on the intact grid."""
-        if fault not in self._bands:
-            windows, repair_h = self.windows(fault), self.faults[fault].repair_h
-            self._bands[fault] = find_bands(
+        if variant not in self._bands:
+            windows, repair_h = self.windows(variant), self.fault_of(variant).repair_h
+            self._bands[variant] = find_bands(
                 windows,
-                lambda case: self.timeline((fault,), windows.case(case)),
+                lambda case: self.timeline((variant,), windows.case(case)),
                 cache(lambda timeline: self._impact(timeline, repair_h)),
             )
-        return self._bands[fault]
+        return self._bands[variant]
 
-    def overlapping(self, faults: tuple[int, ...], case: int) -> Timeline:
+    def overlapping(self, variants: tuple[int, ...], case: int) -> Timeline:
         """The timeline of the last fault, while the ones before it await their repair."""
         if self.peaks is None:
-            return self.timeline(faults, self.heaviest)
-        windows = self.windows(faults[-1])
+            return self.timeline(variants, self.heaviest)
+        windows = self.windows(variants[-1])
         cases = len(windows.steps)
-        if windows.ordered and not any(self.bands(f).timelines[-1].limited for f in faults):
-            at_peak = self.timeline(faults, windows.case(cases - 1))
+        if windows.ordered and not any(self.bands(f).timelines[-1].limited for f in variants):
+            at_peak = self.timeline(variants, windows.case(cases - 1))
             if not at_peak.limited:
                 return at_peak
         if windows.ordered and cases > FEW_STEPS:
             below = windows.share_below
             level = np.ceil(below[case + 1] * _OVERLAP_LEVELS) / _OVERLAP_LEVELS
             case = int(np.clip(np.searchsorted(below, level) - 1, case, cases - 1))
-        return self.timeline(faults, windows.case(case))
+        return self.timeline(variants, windows.case(case))
 
-    def _timeline(self, faults: tuple[int, ...], case: Case) -> Timeline:
-        background = self._background(faults[:-1], case)
-        incident = Incident(self.model, self.faults[faults[-1]], background, case)
-        timeline = summarise(incident, self._sustained_after_h)
+    def _timeline(self, variants: tuple[int, ...], case: Case) -> Timeline:
+        background = self._background(variants[:-1], case)
+        chance = Chance(self.variants[variants[-1]][1])
+        incident = Incident(self.model, self.fault_of(variants[-1]), background, case, chance)
+        timeline = summarise(incident, self._sustained_after_h, chance.questions)
         self._breaches |= timeline.breaches
         is_load = self.model.grid.elements.injections.is_load
         self._curtailed = self._curtailed or not is_load[timeline.shed].all()
         return timeline
 
-    def _background(self, faults: tuple[int, ...], case: Case) -> Background:
+    def _background(self, variants: tuple[int, ...], case: Case) -> Background:
         """The state once the switching for each fault, in their order, is done."""
         background = self.intact
-        for count, number in enumerate(faults, start=1):
-            fault, timeline = self.faults[number], self.timeline(faults[:count], case)
+        for count, number in enumerate(variants, start=1):
+            fault, timeline = self.fault_of(number), self.timeline(variants[:count], case)
             closed, out = background.closed.copy(), background.out.copy()
             closed[timeline.switched] ^= True
             out[timeline.shed] = True
-            if fault.unit != NO_UNIT:
-                out[fault.unit] = True
+            out[list(fault.units)] = True
             faulted = background.faulted + fault.sections
-            background = Background.of(self.model.grid, closed, out, faulted)
+            background = Background.of(self.model.grid, closed, out, faulted, timeline.stuck)
         return background
 
     def _impact(self, timeline: Timeline, repair_h: float) -> float:
         outages, below = timeline.outages, self._weight_below
         hours = outages["end_h"] - outages["start_h"] + outages["waits"] * repair_h
+        hours = np.maximum(
+            hours - outages["on_return"] * repair_h, 0.1 * outages["waits"] * repair_h
+        )
         return float(hours @ (below[outages["last"]] - below[outages["first"]]))
 
     def notes(self) -> list[Note]:
         """What the responses so far have relied on."""
-        limits = self.model.limits
-        if limits is None:
-            return []
-        notes = limits.notes()
-        for table, words in limits.name(sorted(self._breaches - {DIVERGED})):
+        limits = self.model.judge.limits
+        notes = [*self.model.clearer.notes(), *self.model.judge.notes()]
+        if self._cut_off > 1e-9:
+            text = (
+                "Unlikely combinations of refusals are taken as the same with one refusal less: "
+                f"at most {self._cut_off:.1e} of any fault's probability."
+            )
+            notes.append(Note("method", "", text))
+        for table, words in limits.name(sorted(self._breaches - {DIVERGED})) if limits else ():
             text = f"After some faults no shedding restores {words}; supply was left on."
             notes.append(Note("warning", table, text))
         if DIVERGED in self._breaches:

@@ -19,9 +19,11 @@ class Route(NamedTuple):
 class Routes:
     """The open devices of one switch state, as passages between its connected parts."""
 
-    def __init__(self, grid: Grid, closed: np.ndarray, usable: np.ndarray) -> None:
+    def __init__(
+        self, grid: Grid, closed: np.ndarray, usable: np.ndarray, supplies: np.ndarray
+    ) -> None:
         self.part = grid.graph.components(closed)
-        self.live = grid.live(closed)
+        self.live = grid.graph.reach(supplies, closed)
         self.open = [
             (device, *grid.graph.ends[device].tolist())
             for device in np.flatnonzero(usable & ~closed).tolist()

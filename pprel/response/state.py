@@ -1,6 +1,6 @@
 """The condition of the grid at one moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,10 @@ class State:
     live: np.ndarray  # by section
     shed: np.ndarray  # by injection: switched off to hold a limit
     breaches: frozenset[int] = frozenset()  # limits that no shedding could bring back
+    # The limits that are exceeded while a timer runs, each with the hours that it bears.
+    overloads: dict[int, float] = field(default_factory=dict)
+    output_mw: dict[int, float] = field(default_factory=dict)  # of units that form or redispatch
+    trying: bool = False  # just closed onto the fault, and about to trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +29,22 @@ class Background:
     live: np.ndarray
     out: np.ndarray  # by injection: failed, shed or left dark by the earlier outages
     faulted: tuple[int, ...]  # sections under repair
+    stuck: tuple[int, ...] = ()  # devices under repair
 
     @classmethod
     def of(
-        cls, grid: Grid, closed: np.ndarray, out: np.ndarray, faulted: tuple[int, ...]
+        cls,
+        grid: Grid,
+        closed: np.ndarray,
+        out: np.ndarray,
+        faulted: tuple[int, ...],
+        stuck: tuple[int, ...] = (),
     ) -> "Background":
         """The background with these switch positions."""
         live = grid.live(closed)
-        return cls(closed, live, out | ~live[grid.injection_section], faulted)
+        dark = ~live[grid.injection_section]
+        dark[grid.devices.unit[grid.unit_devices]] = False  # these can be started
+        return cls(closed, live, out | dark, faulted, stuck)
 
     @classmethod
     def intact(cls, grid: Grid) -> "Background":

@@ -12,14 +12,31 @@ class Textbook:
 
     def restore(self, incident: Incident) -> None:
         """See `Operator`."""
-        grid, switching_h = incident.grid, incident.switching_h
-        useful = grid.devices.closable & ~grid.devices.at_source
-        if not incident.state.shed.any():
-            useful &= grid.graph.touching(~incident.state.live)
-        for time_h in np.unique(switching_h[useful & (switching_h < incident.repair_h)]).tolist():
-            state = _Stage(incident, time_h).best()
-            if state is not None:
-                incident.apply(state, time_h)
+        time_h = -1.0
+        while (time_h := _next_time_h(incident, time_h)) < incident.repair_h:
+            incident.wait_until(time_h)
+            now_h = max(time_h, incident.time_h)
+            while (state := _Stage(incident, now_h).best()) is not None:
+                if not _any_refuses(incident, state, now_h):
+                    incident.apply(state, now_h)
+                    break
+
+
+def _next_time_h(incident: Incident, after_h: float) -> float:
+    grid, state = incident.grid, incident.state
+    useful = grid.devices.closable & (~grid.devices.at_source | (grid.devices.unit >= 0))
+    if not state.shed.any() and not state.output_mw:
+        useful &= grid.graph.touching(~state.live)
+    switching_h = incident.switching_h
+    first_h = switching_h[useful & (switching_h > after_h)].min(initial=np.inf)
+    return min(float(first_h), incident.next_event_h())
+
+
+def _any_refuses(incident: Incident, state: State, time_h: float) -> bool:
+    """Devices are opened before any is closed, and the plan stops at the first that refuses."""
+    moved = np.flatnonzero(state.closed != incident.state.closed)
+    moved = moved[np.argsort(state.closed[moved], kind="stable")].tolist()
+    return any(incident.refuses(d, closing=state.closed[d], time_h=time_h) for d in moved)
 
 
 class _Stage:
@@ -29,17 +46,20 @@ class _Stage:
         self.incident, self.time_h = incident, time_h
         grid = self.grid = incident.grid
         self.operable = (incident.switching_h <= time_h) & grid.devices.closable
-        fixed_closed = incident.closed_before & ~incident.tripped & ~self.operable
-        isolated = grid.graph.reach(incident.faulted, fixed_closed)
+        # A device that cannot move stays as it is, but a unit can always be stopped.
+        fixed = ~self.operable
+        running = incident.state.closed & grid.devices.at_source
+        isolated = grid.graph.reach(incident.faulted, incident.state.closed & fixed & ~running)
         self.isolating = grid.graph.boundary(isolated)
         self.usable = self.operable & ~grid.graph.touching(isolated)
         self.off_now = incident.interrupted(incident.state)
+        self._ever_off = np.any([incident.interrupted(c.state) for c in incident.changes], axis=0)
 
     def best(self) -> State | None:
         """The best state found, or None if the present one is as good."""
         incident, now = self.incident, self.incident.state
         # Starting from the old positions sends loads back to their own supply where possible.
-        reclosed = incident.closed_before & ~(incident.tripped & ~self.usable) & ~self.isolating
+        reclosed = np.where(self.usable, incident.closed_before, now.closed) & ~self.isolating
         best = self._from(reclosed)
         has_ties = (now.closed & ~incident.closed_before).any()
         if has_ties and not self._settled(best):
@@ -63,12 +83,15 @@ class _Stage:
     def _from(self, start: np.ndarray) -> State:
         closed, routes = self._connect(start)
         best = self._trial(closed)
+        if not self._settled(best):
+            best = min([best, *self._with_more_units(start, closed)], key=self._rank)
         if self._settled(best):
             return best
         movable = ~self.grid.live(start)
         if (best.shed & ~movable[self.grid.injection_section])[self.grid.loads.injection].any():
             movable[:] = True  # an overloaded survivor can hand load to its neighbours
-        for entry, route in Routes(self.grid, closed, self.usable).alternatives(movable):
+        others = Routes(self.grid, best.closed, self.usable, self.grid.main_section)
+        for entry, route in others.alternatives(movable):
             if not best.closed[list(route.devices)].any():
                 best = self._hand_over(best, entry, route, movable)
             if self._settled(best):
@@ -77,20 +100,33 @@ class _Stage:
             return self._without_bad_routes(start, routes)
         return best
 
-    def _connect(self, start: np.ndarray) -> tuple[np.ndarray, list[Route]]:
-        """Close the first route to each dark part that has loads waiting."""
-        closed, used = start.copy(), []
-        waiting = self.grid.loads.section[self.incident.interrupted(self.incident.changes[0].state)]
-        while len(waiting):
-            routes = Routes(self.grid, closed, self.usable)
-            waiting = np.unique(routes.part[waiting[~routes.live[waiting]]])
-            found = (route for section in waiting for route in routes.to_supply(section))
-            route = next(found, None)
-            if route is None:
-                break
-            closed[list(route.devices)] = True
-            used.append(route)
+    def _connect(self, start: np.ndarray, *, main: bool = True) -> tuple[np.ndarray, list[Route]]:
+        """Close the first route to each part that has loads waiting: to the grid, else to a unit."""
+        grid, closed, used = self.grid, start.copy(), []
+        kinds = [grid.main_section] * main + [grid.source_section] * (len(grid.unit_devices) > 0)
+        for supplies in kinds:
+            waiting = grid.loads.section[self._ever_off]
+            while len(waiting := waiting[~grid.graph.reach(supplies, closed)[waiting]]):
+                routes = Routes(grid, closed, self.usable, supplies)
+                waiting = np.unique(routes.part[waiting])
+                found = (route for section in waiting for route in routes.to_supply(section))
+                route = next(found, None)
+                if route is None:
+                    break
+                closed[list(route.devices)] = True
+                used.append(route)
         return closed, used
+
+    def _with_more_units(self, start: np.ndarray, closed: np.ndarray) -> list[State]:
+        """Start every standby unit that has voltage, with the ties or as islands."""
+        grid, states = self.grid, []
+        if len(grid.unit_devices):
+            for tried in (closed.copy(), self._connect(start, main=False)[0]):
+                has_voltage = grid.live(tried)[grid.graph.one]
+                tried |= self.usable & (grid.devices.unit >= 0) & has_voltage
+                if not np.array_equal(tried, closed):
+                    states.append(self._trial(tried))
+        return states
 
     def _without_bad_routes(self, start: np.ndarray, routes: list[Route]) -> State:
         best = self._trial(start)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pprel.response.chance import Questions
 from pprel.response.incident import Incident
 
 # Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if
-# they wait for it.
+# they wait for it; a wait that would end before it starts does not occur. With `on_return`, the
+# start waits for the repair too.
 OUTAGE = np.dtype(
     [
         ("first", np.int64),
@@ -16,6 +18,7 @@ OUTAGE = np.dtype(
         ("end_h", np.float64),
         ("waits", np.bool_),
         ("sustained", np.bool_),
+        ("on_return", np.bool_),
     ],
     align=True,
 )
@@ -31,6 +34,8 @@ class Timeline:
     shed: np.ndarray  # injections
     breaches: frozenset[int]
     limited: bool
+    stuck: tuple[int, ...]  # devices that stay as they are
+    questions: Questions
 
     def same_outages(self, other: "Timeline") -> bool:
         """Whether customers would see no difference."""
@@ -39,19 +44,21 @@ class Timeline:
         )
 
 
-def summarise(incident: Incident, sustained_after_h: float) -> Timeline:
+def summarise(incident: Incident, sustained_after_h: float, questions: Questions) -> Timeline:
     """Follow each load through the incident's states."""
-    rows: list[tuple[int, int, float, float, bool, bool]] = []
+    rows: list[tuple[int, int, float, float, bool, bool, bool]] = []
     off_since: list[tuple[float, np.ndarray]] = []
 
-    def record(loads: np.ndarray, start_h: float, end_h: float, *, waits: bool) -> None:
+    def record(
+        loads: np.ndarray, start_h: float, end_h: float, *, waits: bool, on_return: bool = False
+    ) -> None:
         # A wait is classed by the mean repair time, so that a lucky draw does not change it.
-        duration_h = end_h - start_h + waits * incident.repair_h
+        duration_h = max(end_h - start_h, 0) + (waits and not on_return) * incident.repair_h
         sustained = duration_h > sustained_after_h + 1e-12
-        rows.extend((a, b, start_h, end_h, waits, sustained) for a, b in _runs(loads))
+        rows.extend((a, b, start_h, end_h, waits, sustained, on_return) for a, b in _runs(loads))
 
     off = np.zeros(len(incident.grid.loads), bool)
-    for time_h, state in incident.changes:
+    for time_h, state, *_ in incident.changes:
         was_off, off = off, incident.interrupted(state)
         for start_h, loads in off_since:
             record(loads & ~off, start_h, time_h, waits=False)
@@ -59,15 +66,25 @@ def summarise(incident: Incident, sustained_after_h: float) -> Timeline:
         if (cut := off & ~was_off).any():
             off_since.append((time_h, cut))
     for start_h, loads in off_since:
-        record(loads, start_h, max(incident.repair_start_h, start_h), waits=True)
+        record(loads, start_h, incident.repair_start_h, waits=True)
+    if incident.return_h is not None:
+        grid, start_h = incident.grid, incident.repair_start_h
+        on_ties = (
+            ~off & ~grid.live(incident.state.closed & incident.closed_before)[grid.loads.section]
+        )
+        record(on_ties, start_h, start_h + incident.return_h, waits=True, on_return=True)
 
     return Timeline(
         np.array(rows, OUTAGE),
         float(incident.repair_start_h),
         switched=np.flatnonzero(incident.state.closed != incident.closed_before),
         shed=np.flatnonzero(incident.state.shed),
-        breaches=frozenset().union(*(state.breaches for _, state in incident.changes)),
+        breaches=frozenset().union(*(change.state.breaches for change in incident.changes)),
         limited=incident.limited,
+        stuck=tuple(
+            np.flatnonzero(incident.switching_h > incident.grid.devices.switching_h).tolist()
+        ),
+        questions=questions,
     )
 
 

@@ -34,6 +34,15 @@ class Law(NamedTuple):
         k = self.shape if self.name == "weibull" else 1.0
         return float(self.mean_h**2 * special.gamma(1 + 2 / k) / special.gamma(1 + 1 / k) ** 2)
 
+    def exceeds(self, time_h: float) -> float:
+        """The probability that the repair takes longer."""
+        if self.name == "constant" or time_h <= 0:
+            return float(self.mean_h > time_h)
+        if self.name == "lognormal":
+            return float(special.ndtr(-np.log(time_h / self.mean_h) / self.shape - self.shape / 2))
+        k = self.shape if self.name == "weibull" else 1.0
+        return float(np.exp(-((time_h / self.mean_h * special.gamma(1 + 1 / k)) ** k)))
+
     def capped_mean_h(self, cap_h: np.ndarray) -> np.ndarray:
         """The mean of the repair time cut off at each cap."""
         if self.name == "constant":

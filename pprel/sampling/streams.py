@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from pprel.grid.failures import Modes
+from pprel.grid.modes import Modes
 from pprel.sampling.laws import quantile_h
 
 HOURS_PER_YEAR = 8760.0
@@ -24,6 +24,7 @@ class History(NamedTuple):
     time_h: np.ndarray
     mode: np.ndarray
     repair_h: np.ndarray
+    luck: np.ndarray  # uniform; decides what is left to chance after the fault
 
 
 class Streams:
@@ -34,8 +35,10 @@ class Streams:
         key = np.zeros(len(modes), np.uint64)
         for table, positions in modes.by_table.items():
             key[positions] = zlib.crc32(table.encode())
+        grouped = modes.group != ""
+        key[grouped] = [zlib.crc32(group.encode()) for group in modes.group[grouped]]
         key ^= np.random.SeedSequence(seed).generate_state(1, np.uint64)
-        for part in (modes.index, 2 * modes.circuit + modes.transient):
+        for part in (modes.index * ~grouped, 8 * modes.circuit + modes.kind):
             key = _mix.py_func(_mix.py_func(key) + part.astype(np.uint64))
         self._key = key
         self._mean_up_h = HOURS_PER_YEAR / modes.per_yr
@@ -47,7 +50,7 @@ class Streams:
         room = int(1.1 * years * modes.per_yr.sum()) + 200
         while (drawn := _arrivals(self._key, block, self._mean_up_h, horizon_h, room)) is None:
             room *= 2
-        time_h, mode, level = drawn
+        time_h, mode, level, luck = drawn
         repair_h = np.empty(len(mode))
         for law, has_law in self._laws.items():
             chosen = has_law[mode]
@@ -56,7 +59,7 @@ class Streams:
             repair_h[chosen] = quantile_h(law, mean_h, shape, level[chosen])
         kept = np.flatnonzero(_while_working(time_h, mode, repair_h))
         order = kept[np.argsort(time_h[kept])]
-        return History(time_h[order], mode[order], repair_h[order])
+        return History(time_h[order], mode[order], repair_h[order], luck[order])
 
 
 @njit(cache=True)
@@ -75,10 +78,10 @@ def _uniform(state: np.uint64) -> float:
 @njit(cache=True)
 def _arrivals(
     key: np.ndarray, block: int, mean_up_h: np.ndarray, horizon_h: float, room: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """Poisson arrivals, mode after mode, each with a uniform draw; None if out of room."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
+    """Poisson arrivals, mode after mode, each with two uniform draws; None if out of room."""
     time_h, level, mode = np.empty(room), np.empty(room), np.empty(room, np.int64)
-    count = 0
+    luck, count = np.empty(room), 0
     for m in range(len(key)):
         state = _mix(key[m] + _mix(np.uint64(block)))
         now_h = -np.log(_uniform(state)) * mean_up_h[m]
@@ -86,10 +89,11 @@ def _arrivals(
             if count == room:
                 return None
             time_h[count], mode[count], level[count] = now_h, m, _uniform(state + _STEP)
+            luck[count] = _uniform(state + _STEP + _STEP)
             count += 1
-            state += _STEP + _STEP
+            state += _STEP + _STEP + _STEP
             now_h -= np.log(_uniform(state)) * mean_up_h[m]
-    return time_h[:count], mode[:count], level[:count]
+    return time_h[:count], mode[:count], level[:count], luck[:count]
 
 
 @njit(cache=True)

@@ -6,19 +6,10 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data import schema
-from pprel.data.columns import given, in_service, native, values
+from pprel.data.columns import given, in_service, native
 from pprel.data.notes import Note, name_rows
 from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES, Rows
 from pprel.grid.model import Grid
-
-# Columns that the schema accepts and these studies do not act on.
-_NOT_MODELLED = {
-    "rel_p_refuse": "devices never refuse",
-    "rel_spurious_per_yr": "devices never open by themselves",
-    "rel_gabarit": "units ride through every dip",
-    "rel_reconnect_h": "units return with the voltage",
-    "rel_islanding": "only ext_grids and slack gens supply an island",
-}
 
 
 def model_notes(net: pandapowerNet, grid: Grid, *, power_flow: bool) -> list[Note]:
@@ -27,7 +18,6 @@ def model_notes(net: pandapowerNet, grid: Grid, *, power_flow: bool) -> list[Not
         *_excluded(net, grid),
         *_devices(net, grid),
         *(_limits(net) if power_flow else _no_limits()),
-        *_not_modelled(net),
     ]
 
 
@@ -67,7 +57,7 @@ def _devices(net: pandapowerNet, grid: Grid) -> Iterator[Note]:
     has_branch = np.zeros(graph.size, bool)
     has_branch[grid.branch_section] = True
     zone = graph.components(unprotected)
-    exposed = np.isin(zone[graph.one], zone[has_branch]) & devices.at_source
+    exposed = np.isin(zone[graph.one], zone[has_branch]) & devices.at_source & (devices.unit < 0)
     for table, rows in _by_table(devices, exposed):
         text = f"A breaker is assumed at the terminal of {rows}: some faults meet no other."
         yield Note("default", table, text)
@@ -106,13 +96,3 @@ def _limits(net: pandapowerNet) -> Iterator[Note]:
 
 def _no_limits() -> Iterator[Note]:
     yield Note("method", "", "No load flow: every path can carry any load at any voltage.")
-
-
-def _not_modelled(net: pandapowerNet) -> Iterator[Note]:
-    for name, instead in _NOT_MODELLED.items():
-        for table in schema.COLUMNS[name].tables:
-            used = values(net, table, name).astype(bool) & given(net, table, name)
-            if used.any():
-                rows = name_rows(net[table].index[used])
-                text = f"{name} on {table} {rows} is not used by this study: {instead}."
-                yield Note("warning", table, text)

@@ -12,6 +12,7 @@ from pprel.studies.progress import progress_bar
 from pprel.studies.study import Study
 
 _NO_WAIT = constant(0.0)
+_NEVER = 1e-10
 
 
 class Expectation(NamedTuple):
@@ -39,9 +40,10 @@ def expect(study: Study, weights: Weights, *, progress: bool | None) -> Expectat
     with progress_bar(progress, len(alike), "fault") as bar:
         for (fault, law), members in alike.items():
             per_yr = modes.per_yr[members]
-            mean, mean_square = weigher.add(fault, law, per_yr.sum())
-            result.by_mode[members] = np.outer(per_yr, mean)
-            result.variance[:] += per_yr.sum() * mean_square
+            for variant, share in zip(*study.responder.branches(fault), strict=True):
+                mean, mean_square = weigher.add(variant, law, share * per_yr.sum())
+                result.by_mode[members] += np.outer(share * per_yr, mean)
+                result.variance[:] += share * per_yr.sum() * mean_square
             bar.update()
     return result
 
@@ -51,20 +53,36 @@ class _Weigher:
         self._study, self._weights, self._by_load = study, weights.by_load, by_load
         self._demand = Demand(study.profiles)
 
-    def add(self, fault: int, law: Law, per_yr: float) -> tuple[np.ndarray, np.ndarray]:
+    def add(self, variant: int, law: Law, per_yr: float) -> tuple[np.ndarray, np.ndarray]:
         """Add a fault to the loads' figures; return the mean and mean square of its sums."""
-        bands = self._study.responder.bands(fault)
+        bands = self._study.responder.bands(variant)
         mean, mean_square = np.zeros(len(SUMMED)), np.zeros(len(SUMMED))
         for band, (timeline, share) in enumerate(zip(bands.timelines, bands.share, strict=True)):
-            cases = fault, int(bands.edges[band]), int(bands.edges[band + 1])
+            cases = variant, int(bands.edges[band]), int(bands.edges[band + 1])
             sums, per_repair_h = np.zeros(len(SUMMED)), np.zeros(len(SUMMED))
-            for first, last, start_h, end_h, waits, sustained in timeline.outages.tolist():
-                span, wait = slice(first, last), law if waits else _NO_WAIT
+            for (
+                first,
+                last,
+                start_h,
+                end_h,
+                waits,
+                sustained,
+                on_return,
+            ) in timeline.outages.tolist():
+                waits &= not on_return
+                span, wait, occurs = slice(first, last), law if waits else _NO_WAIT, 1.0
+                if start_h > end_h:  # it starts only if the repair is slow, and lasts the rest
+                    occurs = law.exceeds(start_h - end_h)
+                    if occurs < _NEVER:
+                        continue
+                    rest_h = (law.mean_h - law.capped_mean_h(np.array(start_h - end_h))) / occurs
+                    wait, end_h = law._replace(mean_h=float(rest_h)), start_h
                 figures = np.zeros((last - first, len(LOAD_FIGURES)))
                 if sustained:
                     self._sustained(figures, span, cases, start_h, end_h - start_h, wait)
                 else:
                     figures[:, 1] = 1
+                figures *= occurs
                 self._by_load[span] += per_yr * share * figures
                 added = (figures[:, FIGURE_OF_INDEX] * self._weights[span]).sum(axis=0)
                 sums += added

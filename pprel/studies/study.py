@@ -12,12 +12,15 @@ from pprel._version import __version__
 from pprel.data.checks import require
 from pprel.data.notes import Note
 from pprel.errors import InputError
-from pprel.grid.failures import compile_modes, compile_parts
+from pprel.grid.failures import compile_parts
 from pprel.grid.feeders import find_feeders
 from pprel.grid.limits import Limits
 from pprel.grid.model import Grid
+from pprel.grid.modes import compile_modes
 from pprel.grid.profiles import compile_profiles
+from pprel.response.clearing import Clearer
 from pprel.response.incident import Model, Operator
+from pprel.response.judge import Judge
 from pprel.response.responder import Responder
 from pprel.response.rules import RULES, SheddingRule
 from pprel.response.textbook import Textbook
@@ -59,16 +62,19 @@ class Study:
         grid = self.grid = Grid(net)
         _require_supply(grid)
         self.parts = compile_parts(grid)
-        self.modes, faults = compile_modes(net, self.parts)
+        self.profiles = compile_profiles(net, grid.elements, profiles)
+        clearer = Clearer(net, grid, self.parts, self.profiles)
+        self.modes, faults = compile_modes(net, grid, self.parts, located=clearer.located)
         if needs_failure_data and not faults:
             raise InputError(
                 "No element in service has a failure rate. Set rates with pprel.set_data, or "
                 "fill them with pprel.add_typical_data(net)."
             )
         self.feeders = find_feeders(net, grid)
-        self.profiles = compile_profiles(net, grid.elements, profiles)
         limits = Limits(net, grid, self.profiles, engine) if self.power_flow else None
-        self.model = Model(grid, chosen_operator, rule, limits)
+        self.model = Model(
+            grid, clearer, Judge(net, grid, self.profiles, rule, limits), chosen_operator
+        )
         self.responder = Responder(self.model, faults, self.feeders, sustained_after_min / 60)
 
         loads = grid.loads.injection
@@ -90,7 +96,7 @@ class Study:
 
     def run_facts(self, method: str, **facts: Any) -> pd.Series:
         """The options, the versions, and how many states went through each solver."""
-        limits = self.model.limits
+        limits = self.model.judge.limits
         counts = {"sweep": 0, "pandapower": 0, "diverged": 0}
         counts |= limits.solver.counts if limits else {}
         return pd.Series(
@@ -113,7 +119,9 @@ def _label(rule: object) -> str:
 
 def _require_supply(grid: Grid) -> None:
     if not len(grid.elements.sources):
-        raise InputError("The net has no source. Add an in-service ext_grid or a slack gen.")
+        raise InputError(
+            "The net has no source. Add an ext_grid, a slack gen or a unit with rel_islanding."
+        )
     if not len(grid.loads):
         raise InputError(
             "No load in service is connected to a source, so there is nobody to interrupt. "

@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 from pprel.data.columns import values
 from pprel.data.notes import Note, notes_table
 from pprel.grid.elements import LOAD_TABLES
+from pprel.grid.modes import COMMON_MODE
 from pprel.studies.indices import in_order
 from pprel.studies.result import Result
 from pprel.studies.store import store_tables
@@ -58,7 +59,10 @@ def _load_table(study: Study, table: str, figures: Figures) -> pd.DataFrame:
 
 def _element_table(study: Study, figures: Figures) -> pd.DataFrame:
     modes, first = study.modes, study.first_mode
-    names = modes.gather(lambda table: element_names(study.net, table), object)
+    names = modes.group.copy()
+    for table, positions in modes.by_table.items():
+        if table != COMMON_MODE:
+            names[positions] = element_names(study.net, table)[modes.row[positions]]
     rows = {"table": modes.table[first], "index": modes.index[first], "name": names[first]}
     failures = {name: value for name, value in figures.items() if name.startswith("failures")}
     return pd.DataFrame(rows | failures | in_order(figures))

@@ -1,6 +1,6 @@
 """One failure, step by step."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -11,21 +11,18 @@ from pandapower import pandapowerNet
 
 from pprel.data.columns import values
 from pprel.data.notes import Note, notes_table
+from pprel.data.schema import FAILING_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import LOAD_TABLES, Rows
-from pprel.grid.failures import FAILING_TABLES, Fault
+from pprel.grid.failures import Fault
+from pprel.grid.modes import opening
+from pprel.response.chance import Chance
+from pprel.response.clearing import Place
 from pprel.response.incident import Incident, Operator
 from pprel.response.rules import SheddingRule
-from pprel.response.state import State
 from pprel.response.timeline import summarise
 from pprel.studies import options
+from pprel.studies.story import COLUMNS, Story
 from pprel.studies.study import ProfileSource, Study
-from pprel.studies.tables import element_names
-
-_COLUMNS = [
-    "time_h", "action", "table", "index", "name", "reason", "customers_off", "unserved_mw",
-    "served_mw",
-]  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +51,8 @@ def trace_fault(
     table: str,
     index: int,
     *,
+    position: float = 0.5,
+    kind: str = "3ph",
     transient: bool = False,
     refuse: Iterable[int | tuple[str, int]] = (),
     repair_h: float | None = None,
@@ -72,9 +71,13 @@ def trace_fault(
         net: a pandapower net.
         table: the table of the failing element, such as `"line"`.
         index: its index.
+        position: where on a line, from 0 at its from-bus to 1.
+        kind: `"3ph"`, `"2ph"` or `"1ph"` (phase to earth); or `"spurious"` for a device that
+            opens without a fault.
         transient: trace a fault that is gone once it has been cleared.
         refuse: devices that do not move: indices of `net.switch`, or pairs such as `("line", 3)`
-            for a branch's `rel_device_from` and `rel_device_to`.
+            for a branch's `rel_device_from` and `rel_device_to`. A unit, such as `("sgen", 0)`,
+            fails to start and to decouple.
         repair_h: the repair time, in place of the element's `rel_repair_h`.
 
     The other options are those of `run_analytic`.
@@ -89,16 +92,21 @@ def trace_fault(
         sustained_after_min=sustained_after_min,
         needs_failure_data=False,
     )
-    fault = _fault(study, table, index, options.flag("transient", transient), repair_h)
+    options.choice("kind", kind, ("3ph", "2ph", "1ph", "spurious"))
+    place = Place(options.number("position", position, 0, 1), kind)
+    if kind == "spurious":
+        fault = _opening(study, table, index)
+    else:
+        fault = _fault(study, table, index, options.flag("transient", transient), repair_h)
     case = study.responder.heaviest
-    refusing = _refusing(study, refuse)
-    incident = Incident(study.model, fault, study.responder.intact, case, refusing)
+    chance = _Given(_refusing(study, refuse))
+    incident = Incident(study.model, fault, study.responder.intact, case, chance, place)
     notes = study.notes()
     if len(study.profiles.factors) > 1:
         notes.append(Note("method", "", f"Traced at step {case[0]} of the profile."))
-    steps = _Story(study, incident).tell(table, int(index), fault)
+    steps = Story(study, incident).tell(table, int(index), fault)
     return Trace(
-        pd.DataFrame(steps, columns=_COLUMNS),
+        pd.DataFrame(steps, columns=COLUMNS),
         _outages(study, incident, sustained_after_min / 60),
         notes_table(notes),
     )
@@ -121,102 +129,58 @@ def _fault(study: Study, table: str, index: int, transient: bool, repair_h: floa
             )
     else:
         repair_h = options.number("repair_h", repair_h, 0)
-    return parts.fault(found[0], transient=transient, repair_h=float(repair_h))
+    located = study.model.clearer.located
+    return parts.fault(
+        int(found[0]), transient=transient, repair_h=float(repair_h), located=located
+    )
 
 
-def _refusing(study: Study, refuse: Any) -> np.ndarray:
+def _opening(study: Study, table: str, index: int) -> Fault:
     devices = study.grid.devices
-    refusing = np.zeros(len(devices), bool)
+    chosen = (devices.table == table) & (devices.index == index) & ~devices.at_source
+    if not (chosen := chosen & devices.normally_closed).any():
+        raise InputError(f"{table} {index!r} has no closed device that could open by itself.")
+    return opening(study.grid, int(np.argmax(chosen)))
+
+
+class _Given(Chance):
+    """In a trace the user says what goes wrong, and nothing else does."""
+
+    def __init__(self, keys: set[Hashable]) -> None:
+        super().__init__()
+        self._keys = keys
+
+    def happens(self, key: Hashable, probability: float) -> bool:
+        return key in self._keys
+
+
+def _refusing(study: Study, refuse: Any) -> set[Hashable]:
+    devices, injections = study.grid.devices, study.grid.elements.injections
+    keys: set[Hashable] = set()
     for item in [refuse] if np.isscalar(refuse) else refuse:
         table, index = item if isinstance(item, tuple) and len(item) == 2 else ("switch", item)
-        chosen = (devices.table == table) & (devices.index == index) & ~devices.at_source
-        if not chosen.any():
+        real = ~devices.at_source | (devices.unit >= 0)
+        chosen = np.flatnonzero((devices.table == table) & (devices.index == index) & real)
+        units = np.flatnonzero((injections.table == table) & (injections.index == index))
+        units = units[~injections.is_load[units]]
+        if not len(chosen) and not len(units):
             raise InputError(
-                f"refuse: {table} {index!r} is no device in service. Give indices of net.switch, "
-                "or pairs such as ('line', 3) for a branch with rel_device_from or rel_device_to."
+                f"refuse: {table} {index!r} is no device or unit in service. Give indices of "
+                "net.switch, or pairs such as ('line', 3) for a branch's devices or ('sgen', 0)."
             )
-        refusing |= chosen
-    return refusing
-
-
-class _Story:
-    """Turns each change of state into single actions, in an order that is safe to carry out."""
-
-    def __init__(self, study: Study, incident: Incident) -> None:
-        self._study, self._incident, self._grid = study, incident, study.grid
-        p_mw, _ = study.profiles.at(*study.responder.heaviest)
-        self._load_mw = p_mw[self._grid.loads.injection]
-        self._names = {t: element_names(study.net, t) for t in (*FAILING_TABLES, *LOAD_TABLES)}
-        self._closed = incident.closed_before.copy()
-        self._shed = np.zeros(len(p_mw), bool)
-
-    def tell(self, table: str, index: int, fault: Fault) -> list[tuple[Any, ...]]:
-        incident = self._incident
-        who = table, index, self._names[table][self._study.net[table].index.get_loc(index)]
-        kind = "transient" if fault.transient else "permanent"
-        rows = [(0.0, "fault", *who, f"{kind} fault", *self._off(self._closed, self._shed))]
-        for number, (time_h, state) in enumerate(incident.changes):
-            rows += [(time_h, *row) for row in self._actions(state, first=number == 0)]
-        if not fault.transient:
-            end_h = max(incident.repair_start_h + fault.repair_h, incident.changes[-1].time_h)
-            normal = self._off(incident.closed_before, np.zeros_like(self._shed))
-            rows.append((end_h, "repair", *who, "repaired; back to normal", *normal))
-        return rows
-
-    def _actions(self, state: State, *, first: bool) -> Iterator[tuple[Any, ...]]:
-        grid, incident = self._grid, self._incident
-        devices, injections = grid.devices, grid.elements.injections
-        near_fault = grid.graph.touching(grid.graph.reach(incident.faulted, state.closed))
-        opened = np.flatnonzero(self._closed & ~state.closed)
-        closing = np.flatnonzero(~self._closed & state.closed)
-        # A transfer between live feeders closes first, so that nobody loses supply.
-        late = opened[grid.graph.touching(grid.live(self._closed))[opened] & (not first)]
-
-        def switch(device: int, action: str, reason: str) -> tuple[Any, ...]:
-            self._closed[device] = state.closed[device]
-            role = "assumed breaker" if devices.at_source[device] else devices.role[device]
-            off = self._off(self._closed, self._shed)
-            return action, *self._who(devices, device), f"{role} {reason}", *off
-
-        def set_shed(injection: int, action: str, reason: str) -> tuple[Any, ...]:
-            self._shed[injection] = state.shed[injection]
-            off = self._off(self._closed, self._shed)
-            return action, *self._who(injections, injection), reason, *off
-
-        def opening(device: int) -> tuple[Any, ...]:
-            if first:
-                return switch(device, "trip", "clears the fault")
-            reason = "isolates the fault" if near_fault[device] else "becomes the open point"
-            return switch(device, "open", reason)
-
-        yield from map(opening, np.setdiff1d(opened, late))
-        for injection in np.flatnonzero(state.shed & ~self._shed).tolist():
-            action = "shed" if injections.is_load[injection] else "curtail"
-            yield set_shed(injection, action, "to hold a loading or voltage limit")
-        for device in closing.tolist():
-            is_tie = not incident.closed_before[device]
-            yield switch(device, "close", "is a tie" if is_tie else "restores the normal supply")
-        yield from map(opening, late)
-        for injection in np.flatnonzero(~state.shed & self._shed).tolist():
-            yield set_shed(injection, "reconnect", "the limits allow it again")
-
-    def _who(self, rows: Rows, position: int) -> tuple[str, int, str]:
-        table = rows.table[position]
-        name = self._names[table][rows.row[position]] if table in self._names else ""
-        return table, int(rows.index[position]), name
-
-    def _off(self, closed: np.ndarray, shed: np.ndarray) -> tuple[float, float, float]:
-        off = self._incident.interrupted(State(closed, self._grid.live(closed), shed))
-        return self._grid.loads.customers @ off, self._load_mw @ off, self._load_mw @ ~off
+        keys |= {(device, closing) for device in chosen.tolist() for closing in (False, True)}
+        keys |= {("unit", unit) for unit in units.tolist()}
+    return keys
 
 
 def _outages(study: Study, incident: Incident, sustained_after_h: float) -> pd.DataFrame:
-    loads = study.grid.loads
-    outages = summarise(incident, sustained_after_h).outages.tolist()
+    loads, repair_h = study.grid.loads, incident.repair_h
+    outages = summarise(incident, sustained_after_h, {}).outages.tolist()
     rows = [
-        (loads.table[load], loads.index[load], start_h, end_h + waits * incident.repair_h, long)
-        for first, last, start_h, end_h, waits, long in outages
-        for load in range(first, last)
+        (loads.table[k], loads.index[k], start_h + late * repair_h, end_h + waits * repair_h, long)
+        for first, last, start_h, end_h, waits, long, late in outages
+        for k in range(first, last)
     ]
     frame = pd.DataFrame(rows, columns=["table", "index", "start_h", "end_h", "sustained"])
+    frame = frame[frame["end_h"] >= frame["start_h"]]
     return frame.sort_values(["table", "index", "start_h"], ignore_index=True)

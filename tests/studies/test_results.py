@@ -168,7 +168,10 @@ def test_a_trace_with_a_refusing_breaker():
     net = tied_feeder()
     load(net, 0, customers=10)
     steps = pprel.trace_fault(net, "line", 0, refuse=[0]).steps
-    assert steps.loc[1, ["action", "table", "customers_off"]].tolist() == ["trip", "ext_grid", 13]
+    assert steps.loc[1:2, ["action", "table", "customers_off"]].to_numpy().tolist() == [
+        ["refuse", "switch", 0],
+        ["trip", "ext_grid", 13],
+    ]
     assert steps["customers_off"].iloc[-2] == 10
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from pprel.grid.failures import NO_UNIT
+from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.feeders import EVERYWHERE, find_areas
 from pprel.response.timeline import OUTAGE, Timeline
 from pprel.sampling.streams import History
@@ -18,6 +18,7 @@ from pprel.studies.study import Study
 
 _NOWHERE = -2
 _CASES = 1 << 32
+_MOST_LUCK = 1 - 1e-9  # keeps a fault's number plus its luck below the next number
 
 # Loads first..last - 1 are off from start_h to end_h of the block.
 SPELL = np.dtype(
@@ -65,7 +66,9 @@ class Scheduler:
             [windows.setdefault(self._responder.window_of(f), n) for n, f in enumerate(faults)]
         )
         self._known = np.zeros(len(faults), bool)
-        self._alone: dict[int, Timeline] = {}  # by fault and first case of the band
+        self._alone: dict[int, Timeline] = {}  # by variant and first case of the band
+        self._draws: dict[float, int] = {}  # variants, by fault plus the luck from which they hold
+        self._luck, self._variant = np.zeros(0), np.zeros(0, np.int64)
         self._keys, self._shelf = np.zeros(0, np.int64), _Shelf([])
 
     def spells(self, history: History) -> tuple[np.ndarray, int]:
@@ -73,7 +76,11 @@ class Scheduler:
         fault = self._study.modes.fault[history.mode]
         case = self._cases(fault, history.time_h)
         self._learn(fault)
-        timeline = np.searchsorted(self._keys, fault * _CASES + case, "right") - 1
+        variant = fault
+        if len(self._responder.variants) > len(self._known):
+            luck = fault + np.minimum(history.luck, _MOST_LUCK)
+            variant = self._variant[np.searchsorted(self._luck, luck, "right") - 1]
+        timeline = np.searchsorted(self._keys, variant * _CASES + case, "right") - 1
         repaired_h = history.time_h + self._shelf.repair_start_h[timeline] + history.repair_h
 
         earlier = defaultdict(list)
@@ -87,7 +94,7 @@ class Scheduler:
         spells = _replay(history, replays, self._shelf.first, self._shelf.outages)
 
         if earlier:
-            replays, shelf = self._overlapping(earlier, history.time_h, repaired_h, fault, case)
+            replays, shelf = self._overlapping(earlier, history.time_h, repaired_h, variant, case)
             spells = _joined(spells, _replay(history, replays, shelf.first, shelf.outages))
         return spells.take(np.argsort(spells["start_h"], kind="stable")), len(earlier)
 
@@ -106,10 +113,17 @@ class Scheduler:
         if not len(new):
             return
         for number in np.unique(new).tolist():
-            bands = self._responder.bands(number)
-            keys = (number * _CASES + bands.edges[:-1]).tolist()
-            self._alone.update(zip(keys, bands.timelines, strict=True))
+            luck = 0.0
+            for variant, share in zip(*self._responder.branches(number), strict=True):
+                bands = self._responder.bands(variant)
+                keys = (variant * _CASES + bands.edges[:-1]).tolist()
+                self._alone.update(zip(keys, bands.timelines, strict=True))
+                if luck < _MOST_LUCK:
+                    self._draws[number + luck] = variant
+                luck += share
         self._known[new] = True
+        self._luck = np.array(sorted(self._draws))
+        self._variant = np.array([self._draws[luck] for luck in self._luck.tolist()])
         self._keys = np.array(sorted(self._alone))
         self._shelf = _Shelf([self._alone[key] for key in self._keys.tolist()])
 
@@ -118,7 +132,7 @@ class Scheduler:
         earlier: dict[int, list[int]],
         time_h: np.ndarray,
         repaired_h: np.ndarray,
-        fault: np.ndarray,
+        variant: np.ndarray,
         case: np.ndarray,
     ) -> tuple[Replays, _Shelf]:
         places: dict[Timeline, int] = {}
@@ -126,8 +140,8 @@ class Scheduler:
         for failure, others in earlier.items():
             from_h, end_h = time_h.item(failure), repaired_h.item(failure)
             while True:
-                faults = tuple(map(fault.item, [*others, failure]))
-                timeline = self._responder.overlapping(faults, case.item(failure))
+                variants = tuple(map(variant.item, [*others, failure]))
+                timeline = self._responder.overlapping(variants, case.item(failure))
                 until_h = min(map(repaired_h.item, others), default=np.inf)
                 if until_h >= end_h:
                     until_h = np.inf
@@ -148,15 +162,19 @@ def _areas(study: Study) -> np.ndarray:
     by_section = find_areas(study.grid, power_flow=study.power_flow)
     profiles, injections = study.profiles, study.grid.elements.injections
     acts = (profiles.p_mw != 0) | (profiles.q_mvar != 0) | (injections.table == "gen")
-    by_unit = np.where(acts & study.power_flow, by_section[study.grid.injection_section], _NOWHERE)
+    acts &= study.model.judge.depends_on_load
+    by_unit = np.where(acts, by_section[study.grid.injection_section], _NOWHERE)
 
-    def area(sections: tuple[int, ...], unit: int) -> int:
-        if unit != NO_UNIT:
-            return int(by_unit[unit])
-        found = set(by_section[list(sections)].tolist())
+    def area(fault: Fault) -> int:
+        opened = [] if fault.opens == NOTHING else study.grid.graph.ends[fault.opens].tolist()
+        found = {
+            *by_section[[*fault.sections, *opened]].tolist(),
+            *by_unit[list(fault.units)].tolist(),
+        }
+        found = found - {_NOWHERE} or {_NOWHERE}
         return found.pop() if len(found) == 1 else EVERYWHERE
 
-    return np.array([area(fault.sections, fault.unit) for fault in study.responder.faults])
+    return np.array([area(fault) for fault in study.responder.faults])
 
 
 @njit(cache=True)
@@ -190,9 +208,13 @@ def _replay(
             end_h = history.time_h[failure] + outage["end_h"]
             if outage["waits"]:
                 end_h += history.repair_h[failure]
+            if outage["on_return"]:
+                start_h += history.repair_h[failure]
             from_h, until_h = replays.from_h[k], replays.until_h[k]
-            if start_h >= until_h or (
-                start_h < from_h and (end_h <= from_h or not outage["sustained"])
+            if (
+                start_h >= until_h
+                or start_h > end_h
+                or (start_h < from_h and (end_h <= from_h or not outage["sustained"]))
             ):
                 continue
             spell = spells[count]
