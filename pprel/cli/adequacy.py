@@ -1,11 +1,12 @@
 """`pprel adequacy`."""
 
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from pprel.cli import options
+from pprel.cli import options, series
 from pprel.cli.nets import load_net
 from pprel.cli.output import plain_messages, print_json, print_text
 from pprel.networks import rts_load
@@ -56,12 +57,22 @@ def adequacy(
     typical_data: options.TypicalData = False,
     allow_pickle: options.AllowPickle = False,
     as_json: options.Json = False,
+    decimal: series.Decimal = None,
+    dayfirst: series.DayFirst = None,
+    encoding: series.Encoding = None,
+    timezone: series.Timezone = None,
+    sheet: series.Sheet = None,
 ) -> None:
     """Find how often, how long and by how much supply falls short in the long run."""
-    with plain_messages():
+    flags = dict(zip(series.FLAGS, (decimal, dayfirst, encoding, timezone, sheet), strict=True))
+    with plain_messages(*series.FLAGS):
+        if profiles == "rts_load":
+            source: Any = rts_load()
+        else:
+            source = series.settled_profiles(Path(profiles) if profiles else None, **flags)
         result = run_adequacy(
             load_net(net, typical_data=typical_data, allow_pickle=allow_pickle),
-            profiles=rts_load() if profiles == "rts_load" else profiles,
+            profiles=source,
             model=model.name.lower(),
             method=method.name.lower() if method else None,
             precision=precision,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data import columns, defaults, guesses, problems, schema, structure, version
+from pprel.data import columns, defaults, gabarits, guesses, problems, schema, structure, version
 from pprel.data.columns import failures_per_yr, given, in_service, native, values
 from pprel.data.notes import Note, name_rows
 from pprel.data.problems import Problem, at
@@ -31,7 +31,16 @@ def check(net: pandapowerNet) -> pd.DataFrame:
     The columns are `severity` ("error" stops a study, "warning" does not), `table`, `column`,
     `rows`, `value`, `problem` and `remedy`. The net is not changed.
     """
-    found = sorted(_problems(net, True, True), key=lambda problem: problem.severity)
+    version.require_net(net)
+    found = list(_problems(net, True, True))
+    # A net with generators and no repair time at all is meant for short-term studies.
+    if len(net.get("gen", ())) and not any("rel_repair_h" in net.get(t, ()) for t in schema.TABLES):
+        remedy = "Only short-term studies run without one; give rel_repair_h for the others"
+        found = [
+            p._replace(severity="warning", remedy=remedy) if p.column == "rel_repair_h" else p
+            for p in found
+        ]
+    found.sort(key=lambda problem: problem.severity)
     return pd.DataFrame(found, columns=list(Problem._fields))
 
 
@@ -210,9 +219,12 @@ def _gabarits(net: pandapowerNet) -> Iterator[Problem]:
                 remedy = f"Write {column.allowed}"
                 yield from at(curves, "rel_gabarit", column.name, empty, "it is needed", remedy)
         names = sorted(set(columns.read(curves, schema.GABARIT_COLUMNS[0]).value) - {""})
-    remedy = "Add the curve to net.rel_gabarit, a table that select_subnet drops"
-    if names:
-        remedy = f"Add the curve to net.rel_gabarit, or use one of {name_rows(names)}"
+        vm_pu = columns.read(curves, schema.GABARIT_COLUMNS[1]).value
+        high, remedy = np.isfinite(vm_pu) & (vm_pu > 1), "Write it in per unit, not in percent"
+        yield from at(curves, "rel_gabarit", "vm_pu", high, "a dip cannot be above 1 pu", remedy)
+    remedy = "Add the curve with pprel.add_gabarit (select_subnet drops net.rel_gabarit)"
+    names += [name for name in gabarits.BUILT_IN if name not in names]
+    remedy += f", or use one of {name_rows(names)}"
     for table in (table for table in schema.UNIT_TABLES if "rel_gabarit" in net[table]):
         unknown = ~pd.Series(values(net, table, "rel_gabarit")).isin(["", *names]).to_numpy()
         yield from at(net[table], table, "rel_gabarit", unknown, "unknown gabarit", remedy)

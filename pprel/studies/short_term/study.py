@@ -68,11 +68,10 @@ class Settings:
         if self.modes is not None:
             options.whole("modes", self.modes, 1)
         if self.reserve is not None:
-            options.number("reserve (a share, such as 0.2)", self.reserve, 0, 5)
+            if options.number("reserve", self.reserve, 0) > 5:
+                raise InputError(f"reserve={self.reserve!r} must be a share, such as 0.2.")
         elif self.reserve_rule is not None or self.wind_in_reserve:
-            raise InputError(
-                "reserve_rule and wind_in_reserve need a reserve, such as reserve=0.2."
-            )
+            raise InputError("A rule, or wind in the reserve, need a reserve, such as reserve=0.2.")
         if self.reserve_rule is not None and not callable(self.reserve_rule):
             raise InputError("reserve_rule must be a function of the units and the MW required.")
 
