@@ -4,6 +4,7 @@ from pprel import networks, response
 from pprel._version import __version__
 from pprel.data.checks import check
 from pprel.data.edit import set_data
+from pprel.data.gabarits import add_gabarit
 from pprel.data.timeseries import read_time_series
 from pprel.data.typical import add_typical_data
 from pprel.errors import DataWarning, InputError, PrecisionWarning
@@ -25,6 +26,7 @@ __all__ = [
     "ShortTermResult",
     "Trace",
     "__version__",
+    "add_gabarit",
     "add_typical_data",
     "check",
     "networks",
