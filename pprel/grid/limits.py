@@ -6,23 +6,38 @@ Each is a ceiling on a quantity of the order of 1, so that excesses can be compa
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.data.columns import values
 from pprel.data.notes import Note, name_rows
+from pprel.data.schema import BRANCH_TABLES
 from pprel.errors import InputError
 from pprel.grid.elements import column
 from pprel.grid.flow import Circuit, Flow, FlowSolver
+from pprel.grid.islands import IslandFinder, Islands, share
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
+from pprel.grid.ratings import MAX_MW, Ratings
 
 # Above the solvers' error, so that both engines give the same verdict at a relaxed limit.
 TOLERANCE = 1e-5
 # A state below this voltage has collapsed, unless a limit comes within 0.1 pu of it.
 _COLLAPSE_PU = 0.6
 _KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw")
+# The losses are shared out again until the units move by less than this share of the slack's size.
+_SETTLED, _MOST_SHARINGS = TOLERANCE / 2, 12
+
+
+class Loaded(NamedTuple):
+    """A solved state."""
+
+    quantities: np.ndarray  # what each limit bounds
+    p_mw: np.ndarray  # by injection, as the units have shared the demand
+    q_mvar: np.ndarray
 
 
 class Limits:
@@ -32,7 +47,12 @@ class Limits:
         self.grid, self.profiles = grid, profiles
         self.solver = FlowSolver(net, grid.elements, engine=engine)
         elements = grid.elements
-        max_p_mw = elements.sources.max_p_mw
+        self.ratings = Ratings(net, elements)
+        self.finder = IslandFinder(grid, self.ratings)
+        unit = elements.sources.unit
+        self._unit_sources = np.flatnonzero(unit >= 0)
+        max_p_mw = elements.sources.max_p_mw.copy()
+        max_p_mw[unit >= 0] = self.ratings.rated_mw[unit[unit >= 0]]
         self._source_base_mw = np.where(np.isfinite(max_p_mw) & (max_p_mw > 0), max_p_mw, 1.0)
         parts = [
             -column(net.bus, "min_vm_pu", 0.9),
@@ -43,31 +63,78 @@ class Limits:
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
         self._relaxed = np.zeros(len(self._stated), bool)
-        self._intact = self.solver.connect(*grid.connections(grid.devices.normally_closed))
+        self.overload_h = np.zeros(len(self._stated))
+        self.overload_h[self._first[2] : self._first[3]] = elements.branches.gather(
+            lambda table: _overload_h(net, table)
+        )
         self._connect = lru_cache(maxsize=64)(self._connect_packed)
+        closed = grid.devices.normally_closed
+        self._intact_on = grid.connected(closed, np.ones(grid.graph.size, bool))
+        self._intact_islands = self.finder.find(closed, self._intact_on)
+        self._intact = self.connect(closed, self._intact_islands)
         self.at = lru_cache(maxsize=max(16, 2_000_000 // len(self._stated)))(self._at)
 
-    def connect(self, closed: np.ndarray) -> Circuit:
-        """The circuit of a switch state."""
-        return self._connect(closed.tobytes())
+    def connect(self, closed: np.ndarray, islands: Islands | None = None) -> Circuit:
+        """The circuit of a switch state. Of the units, only the islands' slacks are sources."""
+        return self._connect(closed.tobytes(), islands.slack.tobytes() if islands else b"")
 
-    def _connect_packed(self, closed: bytes) -> Circuit:
-        return self.solver.connect(*self.grid.connections(np.frombuffer(closed, bool)))
+    def _connect_packed(self, closed: bytes, slack: bytes) -> Circuit:
+        terminals, couplers, sources = self.grid.connections(np.frombuffer(closed, bool))
+        if len(self._unit_sources):
+            sources[self._unit_sources] = False
+            sources[np.frombuffer(slack, np.int64)] = True
+        return self.solver.connect(terminals, couplers, sources)
+
+    def load(
+        self,
+        circuit: Circuit,
+        islands: Islands,
+        asked: np.ndarray,
+        bounds: np.ndarray,
+        on: np.ndarray,
+        collapse_pu: float,
+    ) -> Loaded | None:
+        """The load flow with demand and losses shared (see `share`); None with no solution."""
+        if not len(islands.slack):
+            flow = circuit.solve(asked[0], asked[1], on, collapse_pu)
+            return Loaded(self.quantities(flow), asked[0], asked[1]) if flow.converged else None
+        elements = self.grid.elements
+        unit = elements.sources.unit
+        given = *islands[:3], unit, elements.injections.is_load, on, bounds, asked
+        solved = self.finder.balanced(islands, asked, bounds, on)
+        for _ in range(_MOST_SHARINGS):
+            power, solved = solved, solved.copy()
+            flow = circuit.solve(power[0], power[1], on, collapse_pu)
+            if not flow.converged:
+                return None
+            if share(*given, flow.source_p_mw, flow.source_q_mvar, solved) < _SETTLED:
+                break
+        for source in islands.slack.tolist():
+            power[0, unit[source]] -= flow.source_p_mw[source]
+            power[1, unit[source]] -= flow.source_q_mvar[source]
+            flow.source_p_mw[source] = -power[0, unit[source]]
+        return Loaded(self.quantities(flow), power[0], power[1])
 
     def _at(self, step: int) -> "OperatingPoint":
         p_mw, q_mvar = self.profiles.at(step)
-        flow = self._intact.solve(p_mw, q_mvar, np.ones(len(p_mw), bool))
-        if not flow.converged:
+        asked, bounds = np.array([p_mw, q_mvar, np.zeros(len(p_mw))]), self.ratings.bounds(p_mw)
+        loaded = self.load(self._intact, self._intact_islands, asked, bounds, self._intact_on, 0.0)
+        if loaded is None:
             when = f" at step {step} of the profile" if len(self.profiles.factors) > 1 else ""
             raise InputError(
                 f"The load flow of the intact net does not converge{when}. Check the loads and "
                 "impedances with pandapower.diagnostic, or pass power_flow=False."
             )
-        intact = self.quantities(flow)
-        self._relaxed |= intact > self._stated + TOLERANCE
-        ceiling = np.fmax(self._stated, intact) + TOLERANCE
+        ceiling = np.fmax(self._stated, loaded.quantities)
+        # No unit gives more than its capacity, whatever the intact net asks of it.
+        units = self._unit_sources
+        capacity_mw = bounds[MAX_MW, self.grid.elements.sources.unit[units]]
+        ceiling[self.source_limit(0) + units] = capacity_mw / self._source_base_mw[units]
+        fixed = slice(self.first_unit_limit)
+        self._relaxed[fixed] |= ceiling[fixed] > self._stated[fixed] + TOLERANCE
+        ceiling += TOLERANCE
         collapse_pu = float(np.clip(-ceiling[: self._first[1]].max() - 0.1, 0, _COLLAPSE_PU))
-        return OperatingPoint(self, p_mw, q_mvar, ceiling, collapse_pu)
+        return OperatingPoint(self, asked[0], asked[1], ceiling, collapse_pu, asked, bounds)
 
     def quantities(self, flow: Flow) -> np.ndarray:
         """What each limit bounds; NaN at dead buses."""
@@ -87,6 +154,29 @@ class Limits:
             return circuit.loading_relief(limit - loading, p_mw, q_mvar, on) / 100
         base_mw = self._source_base_mw[limit - source]
         return circuit.source_relief(limit - source, p_mw, q_mvar, on) / base_mw
+
+    def gradients(
+        self, circuit: Circuit, limits: np.ndarray, loaded: Loaded, on: np.ndarray
+    ) -> np.ndarray:
+        """Sorted limits by injections: the rise per MW drawn, plus 1j times that per Mvar."""
+        _, upper, loading, source, _ = self._first
+        chosen = limits.tolist()
+        branches = np.array([limit - loading for limit in chosen if loading <= limit < source])
+        rows = [circuit.voltage_gradient(limit) for limit in chosen if limit < upper]
+        rows += [-circuit.voltage_gradient(k - upper) for k in chosen if upper <= k < loading]
+        rows += list(circuit.loading_gradient(branches, loaded.p_mw, loaded.q_mvar, on) / 100)
+        for k in (limit - source for limit in chosen if limit >= source):
+            rows.append(circuit.source_gradient(k) / self._source_base_mw[k])
+        return np.array(rows).reshape(len(chosen), len(on))
+
+    def source_limit(self, source: int) -> int:
+        """The limit on a source's output."""
+        return self._first[3] + source
+
+    @property
+    def first_unit_limit(self) -> int:
+        """From here on, the limits are the capacities of islanding units."""
+        return len(self._stated) - len(self._unit_sources)
 
     def locate(self, limit: int) -> tuple[str, int, str]:
         """The table, index and column of a limit."""
@@ -125,6 +215,8 @@ class OperatingPoint:
     q_mvar: np.ndarray
     ceiling: np.ndarray
     collapse_pu: float
+    asked: np.ndarray  # as `share` takes it
+    bounds: np.ndarray  # of `Ratings`
 
     @cached_property
     def s_mva(self) -> np.ndarray:
@@ -141,6 +233,17 @@ class OperatingPoint:
     def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
         """See `Limits.relief`."""
         return self.limits.relief(circuit, limit, self.p_mw, self.q_mvar, on)
+
+    def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
+        """By injection, its part in a voltage collapse; and 0, as no island of units collapses."""
+        weakest = circuit.weakest_bus(self.p_mw, self.q_mvar, on)
+        relief = circuit.voltage_relief(weakest, self.p_mw, self.q_mvar, on)
+        return relief * np.sign(relief.sum()), 0.0
+
+
+def _overload_h(net: pandapowerNet, table: str) -> np.ndarray:
+    known = table in BRANCH_TABLES
+    return values(net, table, "rel_overload_h") if known else np.zeros(len(net[table]))
 
 
 def _max_loading_percent(frame: pd.DataFrame) -> np.ndarray:

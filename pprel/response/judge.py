@@ -1,18 +1,28 @@
 """Judge one switch state: who can stay on?"""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data.notes import Note
+from pprel.grid.flow import Circuit
+from pprel.grid.islands import Islands
 from pprel.grid.limits import Limits
 from pprel.grid.model import Grid
 from pprel.grid.peaks import Case
 from pprel.grid.profiles import Profiles
+from pprel.grid.ratings import Ratings
+from pprel.response.balance import Balance, distance_km
 from pprel.response.rules import Candidates, SheddingRule
-from pprel.response.shedding import Shedder
+from pprel.response.shedding import Groups, Shedder
 from pprel.response.state import State
+from pprel.response.steering import Steering
+
+if TYPE_CHECKING:
+    from pprel.response.redispatch import Program
 
 
 class Question(NamedTuple):
@@ -43,26 +53,74 @@ class Judge:
         self.depends_on_load = limits is not None or len(grid.unit_devices) > 0
         self._priority = np.full(len(grid.injection_section), np.inf)
         self._priority[grid.loads.injection] = grid.loads.priority
+        self._timed = np.flatnonzero(limits.overload_h).tolist() if limits else []
+        self._balance = None
+        if limits is not None and (self._timed or limits.ratings.steered.any()):
+            self._balance = Balance(grid, profiles, limits.ratings)
+        elif len(grid.unit_devices):
+            self._balance = Balance(grid, profiles, Ratings(net, grid.elements))
+        self._program = cache(_new_program)
 
     def stored_mwh(self) -> dict[int, float]:
-        """By injection, the energy that each islanding battery can give."""
-        return {}
+        """By injection, the energy that each islanding or dispatchable battery can give."""
+        return self._balance.ratings.stored_mwh if self._balance else {}
 
     def judge(self, question: Question) -> State:
         """The state after balancing, redispatch and shedding."""
-        closed, live, wanted, allowed, operable, case, _ = question
+        closed, live, wanted, _, _, case, _ = question
+        if self._balance is not None:
+            return self._with_units(question, self._balance)
         if self.limits is None:
             return State(closed, live, np.zeros_like(wanted))
         circuit = self.limits.connect(closed)
-
-        def candidates() -> Candidates:
-            distance_km = circuit.distance_km
-            return Candidates(self.grid, closed, operable, distance_km, self._priority, allowed)
-
         points = [self.limits.at(step) for step in case]
-        on, breaches = Shedder(circuit, self._rule, candidates).relieve(points, wanted)
+        groups = self._groups(question, circuit, None)
+        on, breaches = Shedder(circuit, groups).relieve(points, wanted)
         return State(closed, live, wanted & ~on, breaches)
+
+    def _with_units(self, question: Question, balance: Balance) -> State:
+        closed, live, wanted, _, _, case, waived = question
+        limits, islands = self.limits, balance.finder.find(closed, wanted)
+        circuit = limits.connect(closed, islands) if limits else None
+        groups = self._groups(question, circuit, islands)
+        on, short = balance.shed(islands, case, wanted, groups)
+        if limits is None or circuit is None:
+            drawn_mw = [balance.drawn_mw(islands, step, on) for step in case]
+            output_mw = balance.output_mw(islands, case, drawn_mw, on)
+            return State(closed, live, wanted & ~on, frozenset(short), {}, output_mw)
+        timed = self._timed if waived is None else sorted(waived)
+        points = [Steering(limits.at(step), islands, timed, self._program) for step in case]
+        on, breaches = Shedder(circuit, groups).relieve(points, on)
+        if short:
+            breaches |= {limits.source_limit(source) for source in short}
+        outcomes = [point.outcome(circuit, on) for point in points]
+        overloads = {k: limits.overload_h.item(k) for _, exceeded in outcomes for k in exceeded}
+        output_mw = balance.output_mw(islands, case, [p_mw for p_mw, _ in outcomes], on)
+        return State(closed, live, wanted & ~on, breaches, overloads, output_mw)
+
+    def _groups(
+        self, question: Question, circuit: Circuit | None, islands: Islands | None
+    ) -> Callable[[], Groups]:
+        """The rule's order, asked for once at most."""
+        made: list[Groups] = []
+
+        def groups() -> Groups:
+            if not made:
+                closed, _, _, allowed, operable, _, _ = question
+                km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
+                candidates = Candidates(self.grid, closed, operable, km, self._priority, allowed)
+                made.append(Groups(self._rule, candidates, islands.forms if islands else None))
+            return made[0]
+
+        return groups
 
     def notes(self) -> list[Note]:
         """What the verdicts so far have relied on."""
-        return self.limits.notes() if self.limits else []
+        notes = self.limits.notes() if self.limits else []
+        return notes + (self._balance.notes(lossless=not self.limits) if self._balance else [])
+
+
+def _new_program() -> "Program":
+    from pprel.response.redispatch import Program  # loads the solver
+
+    return Program()

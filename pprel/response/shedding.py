@@ -2,15 +2,14 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import count
 from math import isfinite
+from typing import Protocol
 
 import numpy as np
 
 from pprel.errors import InputError
 from pprel.grid.flow import Circuit
-from pprel.grid.limits import OperatingPoint
 from pprel.response.rules import Candidates, SheddingRule
 
 DIVERGED = -1
@@ -18,12 +17,35 @@ DIVERGED = -1
 # counts as a relief from this share of the best effect per MVA on.
 _LEAST_EFFECT = 0.05
 _SECANT_STEPS = 6
+_COLLAPSE_STEP = 0.05  # of an island's load
+
+
+class Point(Protocol):
+    """The powers and limits at one step."""
+
+    @property
+    def s_mva(self) -> np.ndarray:
+        """By injection."""
+
+    def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
+        """How far each limit is exceeded; None with no solution."""
+
+    def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
+        """By injection, the fall of a limit's excess if it were switched off."""
+
+    def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
+        """By injection, its part in a collapse; and the load, if that is in an island of units."""
 
 
 class Groups:
-    """What can be switched off, in order: each unit first, as that interrupts nobody."""
+    """What can be switched off, in order: each unit first, as that interrupts nobody.
 
-    def __init__(self, rule: SheddingRule, candidates: Candidates) -> None:
+    The units that `forms` marks hold up an island, and are in no group.
+    """
+
+    def __init__(
+        self, rule: SheddingRule, candidates: Candidates, forms: np.ndarray | None = None
+    ) -> None:
         is_load = candidates.grid.elements.injections.is_load
         units = np.flatnonzero(~is_load)
         units = units[np.argsort(-candidates.distance_km[units], kind="stable")]
@@ -44,6 +66,9 @@ class Groups:
         self.group = np.concatenate(
             (np.arange(len(units)), np.repeat(np.arange(len(units), self.count), sizes))
         )
+        if forms is not None:
+            kept = ~forms[self.member]
+            self.member, self.group = self.member[kept], self.group[kept]
         self.allowed = self.total(~candidates.allowed) == 0
 
     def total(self, by_injection: np.ndarray) -> np.ndarray:
@@ -58,22 +83,26 @@ class Groups:
         np.minimum.at(turn, self.member, place[self.group])
         return turn
 
+    def cover(self, draw_mw: np.ndarray, need_mw: float) -> tuple[np.ndarray, bool]:
+        """The mask of the first injections that draw `need_mw` together, and whether they do."""
+        queue = np.flatnonzero(self.allowed & (self.total(draw_mw) > 0))
+        turn = self.turns(queue, len(draw_mw))
+        enough = np.bincount(turn, draw_mw, len(queue) + 1)[:-1].cumsum() >= need_mw
+        covered = bool(enough.any())
+        return turn < (enough.argmax() + 1 if covered else len(queue)), covered
+
 
 class Shedder:
     """Sheds on one circuit. The rule is asked only if a limit is broken."""
 
-    def __init__(
-        self, circuit: Circuit, rule: SheddingRule, candidates: Callable[[], Candidates]
-    ) -> None:
-        self._circuit, self._rule, self._candidates = circuit, rule, candidates
+    def __init__(self, circuit: Circuit, groups: Callable[[], Groups]) -> None:
+        self._circuit, self._get_groups = circuit, groups
 
-    @cached_property
+    @property
     def _groups(self) -> Groups:
-        return Groups(self._rule, self._candidates())
+        return self._get_groups()
 
-    def relieve(
-        self, points: Sequence[OperatingPoint], on: np.ndarray
-    ) -> tuple[np.ndarray, frozenset[int]]:
+    def relieve(self, points: Sequence[Point], on: np.ndarray) -> tuple[np.ndarray, frozenset[int]]:
         """What stays on at all the operating points, and the limits that stay broken."""
         while True:
             before, breaches = on, set()
@@ -84,9 +113,11 @@ class Shedder:
             if len(points) == 1 or np.array_equal(before, on):
                 return on, frozenset(breaches)
 
-    def _relieve_at(self, point: OperatingPoint, on: np.ndarray) -> tuple[np.ndarray, set[int]]:
-        start = on
+    def _relieve_at(self, point: Point, on: np.ndarray) -> tuple[np.ndarray, set[int]]:
         excess = point.excess(self._circuit, on)
+        if excess is None:
+            on, excess = self._shed_in_steps(point, on)
+        start = on
         beyond_help: set[int] = set()
         rounds: list[tuple[int, np.ndarray]] = []
         while (limit := _worst(excess, beyond_help)) is not None:
@@ -100,15 +131,29 @@ class Shedder:
             on = self._take_back(point, start, on, rounds)
         return on, {limit for limit in beyond_help if _over(excess, limit) > 0}
 
-    def _relievers(
-        self, point: OperatingPoint, limit: int, on: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _shed_in_steps(self, point: Point, on: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """While an island of units collapses, shed one more step of the load that it had."""
+        load_mw, excess = np.zeros(len(on)), None
+        while excess is None:
+            now_mw, island_mw = point.collapse(self._circuit, on)
+            if not island_mw:
+                break
+            if not now_mw @ load_mw:  # another island than before
+                load_mw = now_mw
+            step_mw = _COLLAPSE_STEP * load_mw.sum()
+            steps = np.floor(load_mw @ ~on / step_mw + 1e-9) + 1
+            off, _ = self._groups.cover(load_mw, (steps - 1e-9) * step_mw)
+            if not (off & on).any():
+                break
+            on = on & ~off
+            excess = point.excess(self._circuit, on)
+        return on, excess
+
+    def _relievers(self, point: Point, limit: int, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The groups that relieve a limit, in the rule's order, and by how much."""
         groups = self._groups
         if limit == DIVERGED:
-            weakest = self._circuit.weakest_bus(point.p_mw, point.q_mvar, on)
-            by_injection = self._circuit.voltage_relief(weakest, point.p_mw, point.q_mvar, on)
-            by_injection = by_injection * np.sign(by_injection.sum())
+            by_injection, _ = point.collapse(self._circuit, on)
         else:
             by_injection = point.relief(self._circuit, limit, on)
         relief = groups.total(by_injection) * groups.allowed
@@ -118,7 +163,7 @@ class Shedder:
 
     def _shortest(
         self,
-        point: OperatingPoint,
+        point: Point,
         on: np.ndarray,
         excess: np.ndarray | None,
         queue: np.ndarray,
@@ -142,7 +187,7 @@ class Shedder:
 
     def _take_back(
         self,
-        point: OperatingPoint,
+        point: Point,
         start: np.ndarray,
         on: np.ndarray,
         rounds: list[tuple[int, np.ndarray]],

@@ -9,7 +9,7 @@ import numpy as np
 
 from pprel.data.notes import Note
 from pprel.grid.elements import Elements
-from pprel.grid.flow.model import RUNPP, SWEEP, Model
+from pprel.grid.flow.model import MESH, RUNPP, Model
 from pprel.grid.flow.newton import Answer, Island, island_key
 from pprel.grid.flow.prepare import Prepared
 from pprel.grid.flow.reference import Reference
@@ -17,7 +17,7 @@ from pprel.grid.flow.state import State
 
 T = TypeVar("T")
 
-_MESHED = "Islands with a loop or with several sources are solved by pandapower."
+_MESHED = "Islands with several sources, many loops, or a loop and a gen are solved by pandapower."
 _UNSETTLED = "Islands on which the sweep does not converge are tried again by pandapower."
 
 
@@ -85,8 +85,8 @@ class Fallback:
         )
 
     def _build(self, state: State, row: np.void) -> Island:
-        if row["solver"] == SWEEP or not row["radial"]:
-            note = Note("method", "bus", _UNSETTLED if row["radial"] else _MESHED)
+        if row["solver"] <= MESH or not row["radial"]:
+            note = Note("method", "bus", _UNSETTLED if row["solver"] <= MESH else _MESHED)
             if note not in self.notes:
                 self.notes.append(note)
         return Island(state, row)

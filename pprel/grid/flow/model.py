@@ -2,7 +2,8 @@
 
 Its buses are the net's, then the star point of each three-winding transformer. Every two-port
 has two *ends*. A state is one boolean array of *gates*: terminals, couplers, sources, and a last
-one that is always closed. A result is one array of *slots*: buses, branches, sources.
+one that is always closed. A result is one array of *slots*: buses, branches, then the
+sources' MW and their Mvar.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from pprel.grid.flow.internals import TwoPorts, per_unit
 from pprel.grid.flow.prepare import REMEDY, Prepared, copy_tables
 
 # An island takes the highest that any of its parts needs.
-SWEEP, NEWTON, RUNPP = 0, 1, 2
+SWEEP, MESH, NEWTON, RUNPP = 0, 1, 2, 3
 
 BUS = np.dtype(
     [("first_end", "i4"), ("stop_end", "i4"), ("solver", "i8"), ("y", "c16"), ("demand", "c16")],
@@ -42,7 +43,9 @@ END = np.dtype(
     ],
     align=True,
 )
-SOURCE = np.dtype([("bus", "i4"), ("gate", "i4"), ("slot", "i8"), ("v", "c16")], align=True)
+SOURCE = np.dtype(
+    [("bus", "i4"), ("gate", "i4"), ("slot", "i4"), ("q_slot", "i4"), ("v", "c16")], align=True
+)
 ZIP_LOAD = np.dtype(
     [("injection", "i4"), ("bus", "i4"), ("rank", "i8"), ("shares", "f8", 4)], align=True
 )
@@ -71,9 +74,14 @@ class Model:
     xwards: np.ndarray
     injection_bus: np.ndarray
     gen_vm_pu: np.ndarray  # by injection: the voltage that it holds, or NaN
+    # Islanding gens that hold their voltage beside a grid source only, and the solver for that.
+    parallel_gens: np.ndarray
+    gen_solver: int
+    first_unit_slot: int  # sources from here on are islanding units
     vm_slots: slice
     loading_slots: slice
     source_slots: slice
+    source_q_slots: slice
 
     @property
     def iterations(self) -> int:
@@ -106,6 +114,11 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Mo
     gen_vm_pu = injections.gather(
         lambda table: column(net[table], "vm_pu") if table == "gen" else [np.nan] * len(net[table])
     )
+    sources = elements.sources
+    forming, grid_sources = sources.unit[sources.unit >= 0], np.count_nonzero(sources.unit < 0)
+    if not grid_sources:
+        gen_vm_pu[forming] = np.nan
+    q_slot = source_slot + len(sources)
     return Model(
         buses=_buses(prepared, elements, ends, y_shunt, notes),
         ends=ends,
@@ -114,10 +127,18 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Mo
         xwards=_xwards(prepared, elements),
         injection_bus=injections.bus.astype(np.int32),
         gen_vm_pu=gen_vm_pu,
+        parallel_gens=forming[~np.isnan(gen_vm_pu[forming])],
+        gen_solver=_gen_solver(prepared),
+        first_unit_slot=source_slot + int(grid_sources),
         vm_slots=slice(0, len(elements.bus_index)),
         loading_slots=slice(first_slot, source_slot),
-        source_slots=slice(source_slot, source_slot + len(elements.sources)),
+        source_slots=slice(source_slot, q_slot),
+        source_q_slots=slice(q_slot, q_slot + len(sources)),
     )
+
+
+def _gen_solver(prepared: Prepared) -> int:
+    return RUNPP if prepared.options["enforce_q_lims"] else NEWTON
 
 
 def _series(z: np.ndarray) -> TwoPorts:
@@ -218,9 +239,10 @@ def _buses(
     if not np.isfinite(y := buses["y"]).all():
         rows = name_rows(elements.bus_index[~np.isfinite(y[: len(elements.bus_index)])])
         raise InputError(f"A shunt or ward at buses {rows} has an empty value. {REMEDY}")
-    gens = elements.injections.bus[elements.injections.table == "gen"]
+    is_gen = np.flatnonzero(elements.injections.table == "gen")
+    gens = elements.injections.bus[np.setdiff1d(is_gen, elements.sources.unit)]
     buses["solver"][position(xward.bus)] = NEWTON
-    buses["solver"][gens] = RUNPP if prepared.options["enforce_q_lims"] else NEWTON
+    buses["solver"][gens] = _gen_solver(prepared)
     slow = [table for table, rows in (("gen", gens), ("xward", xward)) if len(rows)]
     for table, columns in _RUNPP_ONLY.items():
         if table in net and len(net[table]) and (used := in_service(net[table])).any():
@@ -256,6 +278,7 @@ def _sources(prepared: Prepared, elements: Elements, gate: int, slot: int) -> np
     angle = np.radians(read("va_degree", 0)) * bool(prepared.options["calculate_voltage_angles"])
     sources["bus"], sources["v"] = rows.bus, read("vm_pu", 1) * np.exp(1j * angle)
     sources["gate"], sources["slot"] = gate + np.arange(len(rows)), slot + np.arange(len(rows))
+    sources["q_slot"] = sources["slot"] + len(rows)
     return sources
 
 

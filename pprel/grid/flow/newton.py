@@ -40,7 +40,7 @@ class Island:
         at = state.injection_node
         self.injections = np.flatnonzero((at >= root) & (at < stop))
         self.injection_node = at[self.injections] - root
-        self.gen_vm_pu = model.gen_vm_pu[self.injections]
+        self.gen_vm_pu = state.gen_vm_pu[self.injections]
         inside = (state.source_node >= root) & (state.source_node < stop)
         self.sources, self.source_node = model.sources[inside], state.source_node[inside] - root
         links = state.links[island["first_link"] : island["stop_link"]]
@@ -129,9 +129,9 @@ class Island:
         branches, branch = np.unique(self.ends["slot"][rated], return_inverse=True)
         loading = np.zeros(len(branches))
         np.maximum.at(loading, branch, flow[rated])
-        fed_mw = (v * np.conj(self.y @ v) + problem.demand).real - problem.gen_mw
-        source_mw = fed_mw[self.source_node] / np.bincount(self.source_node)[self.source_node]
+        fed_mva = v * np.conj(self.y @ v) + problem.demand - problem.gen_mw
+        source_mva = fed_mva[self.source_node] / np.bincount(self.source_node)[self.source_node]
         return (
-            np.concatenate([self.buses, branches, self.sources["slot"]]),
-            np.concatenate([np.abs(v)[self.bus_node], loading, source_mw]),
+            np.concatenate([self.buses, branches, self.sources["slot"], self.sources["q_slot"]]),
+            np.concatenate([np.abs(v)[self.bus_node], loading, source_mva.real, source_mva.imag]),
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower.powerflow import LoadflowNotConverged
 
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, column
+from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column
 from pprel.grid.flow.model import Model, tolerance_mva
 from pprel.grid.flow.newton import Answer
 from pprel.grid.flow.prepare import REMEDY, Prepared, copy_tables
@@ -34,6 +34,7 @@ class Reference:
         for table in _AS_SGENS:
             net[table] = net[table].iloc[:0]
         self.as_sgen = np.isin(elements.injections.table, _AS_SGENS)
+        self._add_unit_sources()
         net.sgen = pd.DataFrame(
             {"bus": elements.bus_index[elements.injections.bus[self.as_sgen]], "scaling": 1.0}
         )
@@ -50,28 +51,48 @@ class Reference:
             "numba": False,  # its kernels take seconds to compile, in every process
         }
 
+    def _add_unit_sources(self) -> None:
+        """An islanding unit has an sgen for its set point, and an ext_grid for being the slack."""
+        net, sources = self.net, self.elements.sources
+        is_unit = sources.unit >= 0
+        self.as_sgen[sources.unit[is_unit]] = True
+        row = np.where(is_unit, len(net.ext_grid) + np.cumsum(is_unit) - 1, sources.row)
+        self.sources = Rows(np.where(is_unit, "ext_grid", sources.table), row, row)
+        if is_unit.any():
+            added = pd.DataFrame({"bus": self.elements.bus_index[sources.bus[is_unit]]}).assign(
+                vm_pu=np.abs(self.model.sources["v"][is_unit]), va_degree=0.0, in_service=False
+            )
+            frames = [net.ext_grid[added.columns], added] if len(net.ext_grid) else [added]
+            net.ext_grid = pd.concat(frames, ignore_index=True).assign(slack_weight=1.0)
+
     def solve(
         self, state: State, live: np.ndarray, power: np.ndarray, on: np.ndarray
     ) -> Answer | None:
         """Solve the islands whose buses are `live`. None if there is no solution."""
         branch_live = self._switch(state.gates, live)
         source_live = state.gates[self.model.sources["gate"]] & live[self.elements.sources.bus]
-        self._inject(power, on & live[self.model.injection_bus], source_live)
+        self._inject(
+            power, on & live[self.model.injection_bus], source_live, ~np.isnan(state.gen_vm_pu)
+        )
         net = self._run() or self._run(**self._start(state))
         if net is None:
             return None
         model, elements = self.model, self.elements
-        slots = np.zeros(model.source_slots.stop)
+        slots = np.zeros(model.source_q_slots.stop)
         slots[model.vm_slots] = net.res_bus.vm_pu.to_numpy()[model.vm_slots]
         for table, positions in elements.branches.by_table.items():
             loading = column(net[f"res_{table}"], "loading_percent", 0)
             slots[model.loading_slots][positions] = loading
-        p_mw = elements.sources.gather(lambda table: column(net[f"res_{table}"], "p_mw", 0))
         # Sources on one node share equally: runpp's own split depends on how it started.
         node = state.source_node
-        slots[model.source_slots] = np.bincount(node, p_mw)[node] / np.bincount(node)[node]
-        chosen = np.flatnonzero(np.concatenate([live, branch_live, source_live]))
+        for name, place in (("p_mw", model.source_slots), ("q_mvar", model.source_q_slots)):
+            fed = self._fed(net, name)
+            slots[place] = np.bincount(node, fed)[node] / np.bincount(node)[node]
+        chosen = np.flatnonzero(np.concatenate([live, branch_live, source_live, source_live]))
         return chosen, slots[chosen]
+
+    def _fed(self, net: pp.pandapowerNet, name: str) -> np.ndarray:
+        return self.sources.gather(lambda table: column(net[f"res_{table}"], name, 0))
 
     def _switch(self, gates: np.ndarray, live: np.ndarray) -> np.ndarray:
         net, branches, count = self.net, self.elements.branches, len(self.own)
@@ -90,16 +111,18 @@ class Reference:
         net.switch["closed"] = gates[count : count + len(net.switch)]
         return branch_live
 
-    def _inject(self, power: np.ndarray, on: np.ndarray, source_on: np.ndarray) -> None:
-        net, injections, sources = self.net, self.elements.injections, self.elements.sources
+    def _inject(
+        self, power: np.ndarray, on: np.ndarray, source_on: np.ndarray, holds: np.ndarray
+    ) -> None:
+        net, injections, sources = self.net, self.elements.injections, self.sources
         net.sgen["p_mw"], net.sgen["q_mvar"] = -power.real[self.as_sgen], -power.imag[self.as_sgen]
-        net.sgen["in_service"] = on[self.as_sgen]
+        net.sgen["in_service"] = (on & ~holds)[self.as_sgen]
         for rows, table, name, values in (
             (injections, "load", "p_mw", power.real),
             (injections, "load", "q_mvar", power.imag),
             (injections, "load", "in_service", on),
             (injections, "gen", "p_mw", -power.real),
-            (injections, "gen", "in_service", on),
+            (injections, "gen", "in_service", on & holds),
             (sources, "gen", "in_service", source_on),
             (sources, "ext_grid", "in_service", source_on),
         ):

@@ -40,12 +40,19 @@ class Flow:
         """By source; 0 where off."""
         return self._slots[self._model.source_slots]
 
+    @property
+    def source_q_mvar(self) -> np.ndarray:
+        """By source; 0 where off."""
+        return self._slots[self._model.source_q_slots]
+
 
 class FlowSolver:
     """Load flows of one net in any switching state. The net is never changed.
 
-    `counts` has each state under "sweep" or, if any island needed it, under "pandapower". Of the
-    latter, "cached" were answered from memory. Of both, "diverged" have no solution.
+    `counts` has each state under the last of "sweep", "mesh" and "pandapower" that any island
+    needed. Of the last, "cached" were answered from memory. Of all, "diverged" have no solution.
+
+    An islanding unit that is on as a source is the slack of its island, beside its own injection.
     """
 
     def __init__(self, net: pandapowerNet, elements: Elements, *, engine: str = "auto") -> None:
@@ -53,7 +60,7 @@ class FlowSolver:
             raise InputError(f"engine is {engine!r}: choose 'auto' or 'pandapower'.")
         prepared = prepare(net, elements)
         self.engine, self.notes = engine, prepared.notes
-        self.counts = {"sweep": 0, "pandapower": 0, "cached": 0, "diverged": 0}
+        self.counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "cached": 0, "diverged": 0}
         self.model = build_model(prepared, elements, self.notes)
         self.fallback = Fallback(prepared, elements, self.model, self.notes)
         branches = elements.branches
@@ -95,7 +102,7 @@ class Circuit:
         """
         state = self._state
         model = state.model
-        slots = np.zeros(model.source_slots.stop)
+        slots = np.zeros(model.source_q_slots.stop)
         if not self._sweeps:
             return self._by_runpp(slots, _power(p_mw, q_mvar, on), on, collapse_pu)
         shares = state.shares(on) if len(model.zip_loads) else NO_SHARES
@@ -103,6 +110,8 @@ class Circuit:
             state.islands,
             state.nodes,
             state.links,
+            state.chords,
+            state.coupling,
             state.bus_node,
             model.ends,
             model.injection_bus,
@@ -114,7 +123,7 @@ class Circuit:
             slots,
         )
         if left in (0, COLLAPSED):
-            return self._count("sweep", slots, left == 0)
+            return self._count("mesh" if len(state.chords) else "sweep", slots, left == 0)
         if left == WRONG_LENGTH:
             raise ValueError("p_mw, q_mvar and on need one value for each injection.")
         return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu)
@@ -186,6 +195,20 @@ class Circuit:
     ) -> np.ndarray:
         """By injection, the first-order fall in a source's MW if it is switched off."""
         return self._linear.source_relief(source, _power(p_mw, -q_mvar, on))
+
+    def loading_gradient(
+        self, branches: np.ndarray, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
+    ) -> np.ndarray:
+        """Branches by injections: the loading's rise per MW drawn, plus 1j times that per Mvar."""
+        return self._linear.loading_gradient(branches, _power(p_mw, -q_mvar, on))
+
+    def voltage_gradient(self, bus: int) -> np.ndarray:
+        """By injection, the same for the fall in a bus's voltage."""
+        return self._linear.voltage_gradient(bus)
+
+    def source_gradient(self, source: int) -> np.ndarray:
+        """By injection, the same for the rise in a source's MW."""
+        return self._linear.source_gradient(source)
 
     def weakest_bus(self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray) -> int:
         """The bus that the linear model puts farthest from 1 pu, or -1 if all are dead."""

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pprel.grid.flow.mesh import NO_CHORDS, NO_COUPLING, factorise_loops
 from pprel.grid.flow.model import Model
 from pprel.grid.flow.sweep import zip_shares
 from pprel.grid.flow.topology import ISLAND, LINK, NODE, distances_km, find_islands
@@ -33,6 +34,22 @@ class State:
         )
         self.islands, self.nodes = islands[: used[0]], nodes[: used[1]]
         self.links = links[: used[2]]
+        self.gen_vm_pu = self._place_gens() if len(model.parallel_gens) else model.gen_vm_pu
+        self.chords, self.coupling = NO_CHORDS, NO_COUPLING
+        if used[3]:
+            self.chords, self.coupling = factorise_loops(
+                self.islands, self.nodes, self.links, model.ends
+            )
+
+    def _place_gens(self) -> np.ndarray:
+        """By injection, the voltage held. In an island of units, only the slack holds one."""
+        model, vm_pu = self.model, self.model.gen_vm_pu.copy()
+        gens = model.parallel_gens[self.injection_node[model.parallel_gens] > 0]
+        island = self.nodes["island"][self.injection_node[gens]]
+        formed = self.islands["slot"][island] >= model.first_unit_slot
+        vm_pu[gens[formed]] = np.nan
+        np.maximum.at(self.islands["solver"], island[~formed], model.gen_solver)
+        return vm_pu
 
     @cached_property
     def injection_node(self) -> np.ndarray:

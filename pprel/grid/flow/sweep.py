@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 from numba import from_dtype, njit, types
 
-from pprel.grid.flow.model import END, SWEEP
+from pprel.grid.flow.mesh import CHORD, add_loop_currents
+from pprel.grid.flow.model import END, MESH
 from pprel.grid.flow.topology import ISLAND, LINK, NODE, inverse
 
 TOLERANCE_PU = 1e-8  # on the last step; a sweep that meets it in time is within 1e-7 pu
@@ -19,6 +20,8 @@ def sweep(
     islands: np.ndarray,
     nodes: np.ndarray,
     links: np.ndarray,
+    chords: np.ndarray,
+    coupling: np.ndarray,
     bus_node: np.ndarray,
     ends: np.ndarray,
     injection_bus: np.ndarray,
@@ -29,14 +32,14 @@ def sweep(
     collapse_pu: float,
     slots: np.ndarray,
 ) -> int:
-    """Solve the radial islands into `slots`, which come zeroed.
+    """Solve the islands that have one source and no gen into `slots`, which come zeroed.
 
     Returns how many islands are left, each marked by NaN in the slot of its first source, or
     WRONG_LENGTH, or COLLAPSED as soon as a voltage falls below `collapse_pu`.
     """
     if not len(p_mw) == len(q_mvar) == len(on) == len(injection_bus):
         return WRONG_LENGTH
-    work = np.empty((3, len(nodes)), np.complex128)
+    work = np.empty((5, len(nodes)), np.complex128)
     demand, v, current = work[0], work[1], work[2]
     for k in range(len(nodes)):
         demand[k], v[k] = nodes[k]["demand"], nodes[k]["v_start"]
@@ -46,14 +49,15 @@ def sweep(
     left = 0
     for island in islands:
         outcome = _UNSETTLED
-        if island["solver"] == SWEEP:
-            outcome = _iterate(island, nodes, shares, demand, v, current, collapse_pu)
+        if island["solver"] <= MESH:
+            outcome = _iterate(island, nodes, chords, coupling, shares, work, collapse_pu)
         if outcome == COLLAPSED:
             return COLLAPSED
         if outcome == _SETTLED:
             root = island["root"]
             fed = v[root] * (island["y"] * v[root] - current[root]).conjugate()
             slots[island["slot"]] = fed.real + demand[root].real
+            slots[island["q_slot"]] = fed.imag + demand[root].imag
             _measure(island, links, ends, v, slots)
         else:
             slots[island["slot"]] = np.nan
@@ -72,13 +76,14 @@ def _square(z: complex) -> float:
 def _iterate(
     island: np.void,
     nodes: np.ndarray,
+    chords: np.ndarray,
+    coupling: np.ndarray,
     shares: np.ndarray,
-    demand: np.ndarray,
-    v: np.ndarray,
-    current: np.ndarray,
+    work: np.ndarray,
     collapse_pu: float,
 ) -> int:
     """Sweep currents inwards and voltages outwards until they settle."""
+    demand, v, current = work[0], work[1], work[2]
     # Unsigned indices spare numba its checks for negative ones.
     root, stop, one = np.uint64(island["root"]), np.uint64(island["stop_node"]), np.uint64(1)
     for _ in range(MOST_SWEEPS):
@@ -93,6 +98,8 @@ def _iterate(
                 )
             current[k] = -(drawn * inverse(v[k])).conjugate()
         current[root] = 0
+        if island["solver"] == MESH:
+            add_loop_currents(island, nodes, chords, coupling, current, work[3], work[4])
         for back in range(one, stop - root):
             node = nodes[stop - back]
             current[np.uint64(node["parent"])] += node["up"] * current[stop - back]
@@ -150,6 +157,8 @@ def load_sweep() -> None:
             islands,
             nodes,
             links,
+            from_dtype(CHORD)[::1],
+            types.complex128[:, ::1],
             index,
             ends,
             index,

@@ -1,4 +1,4 @@
-"""Kernels that turn a switching state into islands of nodes, and factorise the radial ones.
+"""Kernels that turn a switching state into islands of nodes, and factorise their trees.
 
 Buses joined by ideal couplers are one node. Node 0 stands for all that is dead or open. The others
 are numbered breadth first from the source: an island is a range, and parents come first.
@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 from numba import njit
 
-from pprel.grid.flow.model import NEWTON, SWEEP
+from pprel.grid.flow.model import MESH, NEWTON
 
 NODE = np.dtype(
     [
@@ -34,6 +34,9 @@ ISLAND = np.dtype(
         ("first_link", "i4"),
         ("stop_link", "i4"),
         ("slot", "i4"),  # of its first source
+        ("q_slot", "i4"),
+        ("first_chord", "i4"),  # a range of the chords that `mesh.find_chords` lists
+        ("stop_chord", "i4"),
         ("solver", "i2"),
         ("radial", "?"),  # no loop, and one source
         ("y", "c16"),  # seen from the root at no load
@@ -60,34 +63,40 @@ def find_islands(
     links: np.ndarray,
     bus_node: np.ndarray,
     order: np.ndarray,
-) -> tuple[int, int, int]:
-    """Fill the last five arrays, which come zeroed. Returns the islands, nodes and links used."""
+) -> tuple[int, int, int, bool]:
+    """Fill the last five arrays, which come zeroed.
+
+    Returns the islands, nodes and links used, and whether any island is for the mesh solver.
+    """
     count, stop_node, stop_bus, stop_link = 0, 1, 0, 0
     for source in sources:
         if not gates[source["gate"]]:
             continue
         if bus_node[source["bus"]]:
-            _mark_meshed(islands[nodes[bus_node[source["bus"]]]["island"]])
+            _mark_meshed(islands[nodes[bus_node[source["bus"]]]["island"]], NEWTON)
             continue
         island = islands[count]
         island["root"], island["first_bus"], island["first_link"] = stop_node, stop_bus, stop_link
-        island["slot"], island["radial"] = source["slot"], True
+        island["slot"], island["q_slot"], island["radial"] = source["slot"], source["q_slot"], True
         nodes[stop_node]["v_start"], nodes[stop_node]["island"] = source["v"], count
         _explore(buses, ends, gates, source["bus"], island, nodes, bus_node, order)
         _stamp(buses, ends, gates, island, nodes, links, bus_node, order)
-        if island["solver"] == SWEEP:
+        if island["solver"] <= MESH:
             _factorise(island, nodes)
         stop_node, stop_bus = island["stop_node"], island["stop_bus"]
         stop_link = island["stop_link"]
         count += 1
-    return count, stop_node, stop_link
+    meshed = False
+    for k in range(count):
+        meshed |= islands[k]["solver"] == MESH
+    return count, stop_node, stop_link, meshed
 
 
 @njit(cache=True)
-def _mark_meshed(island: np.void) -> None:
+def _mark_meshed(island: np.void, solver: int) -> None:
     island["radial"] = False
-    if island["solver"] == SWEEP:
-        island["solver"] = NEWTON
+    if island["solver"] < solver:
+        island["solver"] = solver
 
 
 @njit(cache=True)
@@ -180,7 +189,7 @@ def _stamp(
             elif near == nodes[far]["parent"]:
                 nodes[far]["up"] += end["y_mutual"]
             else:
-                _mark_meshed(island)
+                _mark_meshed(island, MESH)
     island["stop_link"] = count
 
 
