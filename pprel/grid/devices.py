@@ -6,6 +6,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data.columns import given, values
+from pprel.data.schema import REMOTE_SWITCHING_H
 from pprel.grid.elements import Elements, Rows, column, unit_values
 from pprel.grid.links import Links
 
@@ -27,6 +28,9 @@ class Devices(Rows):
     normally_closed: np.ndarray
     closable: np.ndarray  # false for an open switch that is not a tie
     switching_h: np.ndarray
+    # For operators that work in sequence: a breaker with no time of its own is remote.
+    operation_h: np.ndarray
+    operated_remotely: np.ndarray
     reclose_h: np.ndarray  # how long it stays open after a transient fault
     at_source: np.ndarray  # the breaker assumed at a source's terminal
     unit: np.ndarray  # the injection, if that source is an islanding unit; else -1
@@ -62,6 +66,8 @@ def _read(
 ) -> dict[str, np.ndarray]:
     switching_h = values(net, table, "rel_switching_h")[row]
     recloses = values(net, table, "rel_auto_reclose")[row] & (role != "fuse")
+    timed = given(net, table, "rel_switching_h") | given(net, table, "rel_remote")
+    assumed_remote = ~timed[row] & ((role == "breaker") | (role == "recloser"))
     return {
         "table": np.full(len(row), table, dtype=object),
         "row": row,
@@ -71,6 +77,8 @@ def _read(
         "normally_closed": np.ones(len(row), bool),
         "closable": np.ones(len(row), bool),
         "switching_h": switching_h,
+        "operation_h": np.where(assumed_remote, REMOTE_SWITCHING_H, switching_h),
+        "operated_remotely": assumed_remote | values(net, table, "rel_remote")[row],
         "unit": np.full(len(row), -1),
         "repair_h": np.where(table == "switch", values(net, table, "rel_repair_h")[row], np.nan),
         **{name: values(net, table, f"rel_{name}")[row] for name in _PLAIN_COLUMNS},
@@ -152,6 +160,8 @@ def _source_breakers(net: pandapowerNet, elements: Elements, links: Links) -> di
         "normally_closed": ~standby,
         "closable": np.ones(count, bool),
         "switching_h": closing_h,
+        "operation_h": np.where(is_unit, closing_h, REMOTE_SWITCHING_H),
+        "operated_remotely": np.ones(count, bool),
         "reclose_h": np.maximum(closing_h, _ASSUMED_RECLOSE_H),
         "unit": sources.unit,
         "repair_h": np.full(count, np.nan),

@@ -203,7 +203,8 @@ class Incident:
         """Carry out a trial closing that meets the fault; return the mask of what trips again."""
         self.wait_until(time_h)
         closed = np.array(closed, dtype=bool)
-        tripped = tripped_devices(self.grid, closed, self.faulted, lambda _: False)
+        stuck = {d for d, closing in self.refusals if not closing and time_h < self.switching_h[d]}
+        tripped = tripped_devices(self.grid, closed, self.faulted, stuck.__contains__)
         after = closed & ~tripped
         state = self._judge(after, self.grid.live(after), time_h, restoring=False)
         # The voltage is back for too short a time to count as supply.

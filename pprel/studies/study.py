@@ -23,12 +23,13 @@ from pprel.response.incident import Model, Operator
 from pprel.response.judge import Judge
 from pprel.response.responder import Responder
 from pprel.response.rules import RULES, SheddingRule
+from pprel.response.search import Search
 from pprel.response.textbook import Textbook
 from pprel.studies import options
 from pprel.studies.assumptions import model_notes
 
 ProfileSource: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
-OPERATORS: dict[str, Operator] = {"textbook": Textbook()}
+OPERATORS: dict[str, Operator] = {"textbook": Textbook(), "search": Search()}
 
 
 class Study:
@@ -87,11 +88,13 @@ class Study:
 
     def notes(self) -> list[Note]:
         """Everything that the study has relied on so far."""
+        operator = self.model.operator
         return [
             *self._data_notes,
             *model_notes(self.net, self.grid, power_flow=self.power_flow),
             *self.profiles.notes,
             *self.responder.notes(),
+            *(operator.notes(self.grid) if isinstance(operator, Search) else ()),
         ]
 
     def run_facts(self, method: str, **facts: Any) -> pd.Series:
