@@ -44,7 +44,7 @@ def recorded(records: np.ndarray, name: str, guessed: np.ndarray) -> np.ndarray:
     """The records with the entry for `name` set to `guessed`, or dropped where that is ""."""
     key = name.removeprefix(schema.PREFIX)
     pairs = list(zip(records, guessed, strict=True))
-    rewritten = {pair: _format(_entries(pair[0]) | {key: pair[1]}) for pair in set(pairs)}
+    rewritten = {pair: _format(entries(pair[0]) | {key: pair[1]}) for pair in set(pairs)}
     return np.array([rewritten[pair] for pair in pairs], dtype=object)
 
 
@@ -58,13 +58,14 @@ def guess_notes(net: pandapowerNet) -> list[Note]:
     ]
 
 
-def _entries(record: str) -> dict[str, str]:
+def entries(record: str) -> dict[str, str]:
+    """What a record holds, by key."""
     pairs = (entry.partition("=") for entry in record.split(";"))
     return {key: value for key, _, value in pairs if value}
 
 
-def _format(entries: dict[str, str]) -> str:
-    kept = {key: value for key, value in entries.items() if value}
+def _format(held: dict[str, str]) -> str:
+    kept = {key: value for key, value in held.items() if value}
     if not any(schema.PREFIX + key in FAILURE_DATA for key in kept):
         kept.pop(SOURCE, None)
     return ";".join(f"{key}={value}" for key, value in kept.items())
@@ -74,14 +75,14 @@ def _guesses(net: pandapowerNet, table: str, only: str = "") -> Iterator[Guess]:
     if RECORD not in net[table]:
         return
     codes, records = pd.factorize(columns.values(net, table, RECORD))
-    entries = [_entries(record) for record in records]
-    source = np.array([entry.get(SOURCE, "") for entry in entries], dtype=object)[codes]
-    keys = {key for entry in entries for key in entry}
+    parsed = [entries(record) for record in records]
+    source = np.array([entry.get(SOURCE, "") for entry in parsed], dtype=object)[codes]
+    keys = {key for entry in parsed for key in entry}
     for name, column in schema.columns_of(table).items():
         key = name.removeprefix(schema.PREFIX)
         if key not in keys or only not in ("", name):
             continue
-        texts = pd.Series([entry.get(key, "") for entry in entries], dtype=object)
+        texts = pd.Series([entry.get(key, "") for entry in parsed], dtype=object)
         guessed = columns.parse(texts, column).value[codes]
         now = columns.read(net[table], column)
         if column.type == "number":  # JSON keeps 15 decimals only

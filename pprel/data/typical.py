@@ -14,6 +14,7 @@ from pprel.data.columns import failures_per_yr, given, native, values
 from pprel.data.edit import write
 from pprel.data.layout import HV, MV, Layout, buses, survey, trafo_kinds
 from pprel.data.notes import Note, notes_table
+from pprel.data.short_circuit import fill_short_circuit_data, short_circuit_notes
 from pprel.data.switchgear import Switchgear
 from pprel.errors import InputError
 
@@ -26,9 +27,10 @@ _SMALLEST_UNIT_MW = 10.0  # below HV, a smaller unit is distributed generation
 def add_typical_data(net: pandapowerNet, catalogue: str | None = None) -> pd.DataFrame:
     """Fill empty cells with typical data, and return a table of what is assumed.
 
-    It gives failure data to lines, transformers and large units, customer counts to loads, and
-    protection and sectionalisers to a net drawn without them. It changes no filled cell and adds
-    no row. Every guess also shows in the `assumptions` of later studies, until it is overwritten.
+    It gives failure data to lines, transformers and large units, customer counts to loads,
+    protection and sectionalisers to a net drawn without them, and values to pandapower's
+    short-circuit columns. It changes no filled cell and adds no row. Every guess also shows in the
+    `assumptions` of the later studies that rely on it, until it is overwritten.
 
     `catalogue` is "megdiche", "rbts" or "rts". By default, and for what the named one does not
     cover, MV and LV take Megdiche 2004 and HV takes the IEEE RTS.
@@ -48,10 +50,12 @@ def add_typical_data(net: pandapowerNet, catalogue: str | None = None) -> pd.Dat
         _fill_units(net, table, _unit_size_mw(net, layout, table))
     for table in schema.LOAD_TABLES:
         _fill(net, table, "rel_customers", True, _customers(net, table))
+    fill_short_circuit_data(net, layout, np.char.endswith(kinds["line"].astype(str), "_cable"))
     version.stamp(net)
     return notes_table(
         [
             *guesses.guess_notes(net),
+            *short_circuit_notes(net),
             *_uncovered(names[0], kinds if catalogue else {}),
             *defaults.failure_notes(net, repairs=False),
         ]
