@@ -8,11 +8,13 @@ from pprel.data.gabarits import add_gabarit
 from pprel.data.timeseries import read_time_series
 from pprel.data.typical import add_typical_data
 from pprel.errors import DataWarning, InputError, PrecisionWarning
+from pprel.sampling.weather import Weather
 from pprel.studies.adequacy import AdequacyResult, run_adequacy
 from pprel.studies.analytic import run_analytic
 from pprel.studies.day_ahead import DayAheadResult, run_day_ahead
 from pprel.studies.monte_carlo import run_monte_carlo
 from pprel.studies.result import Result
+from pprel.studies.selectivity import check_selectivity
 from pprel.studies.short_term import ShortTermResult, run_short_term
 from pprel.studies.trace import Trace, trace_fault
 
@@ -25,10 +27,12 @@ __all__ = [
     "Result",
     "ShortTermResult",
     "Trace",
+    "Weather",
     "__version__",
     "add_gabarit",
     "add_typical_data",
     "check",
+    "check_selectivity",
     "networks",
     "read_time_series",
     "response",

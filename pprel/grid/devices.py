@@ -9,6 +9,7 @@ from pprel.data.columns import given, values
 from pprel.data.schema import REMOTE_SWITCHING_H
 from pprel.grid.elements import Elements, Rows, column, unit_values
 from pprel.grid.links import Links
+from pprel.grid.roles import switch_roles
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _DEVICE_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -104,7 +105,7 @@ def _switch_rows(net: pandapowerNet, elements: Elements, links: Links) -> dict[s
         rows.append(row[switch_at])
         at_link.append(terminal[terminal_at])
     row = np.concatenate(rows)
-    role = values(net, "switch", "rel_role")[row]
+    role = switch_roles(net)[row]
     found = _read(net, "switch", row, np.concatenate(at_link), role)
     found["normally_closed"] = column(switch, "closed", 1)[row] > 0
     found["closable"] = found["normally_closed"] | values(net, "switch", "rel_tie")[row]

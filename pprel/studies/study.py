@@ -64,7 +64,7 @@ class Study:
         _require_supply(grid)
         self.parts = compile_parts(grid)
         self.profiles = compile_profiles(net, grid.elements, profiles)
-        clearer = Clearer(net, grid, self.parts, self.profiles)
+        clearer = Clearer(net, grid, self.parts, self.profiles, engine)
         self.modes, faults = compile_modes(net, grid, self.parts, located=clearer.located)
         if needs_failure_data and not faults:
             raise InputError(
@@ -83,7 +83,7 @@ class Study:
         self.load_column = self.profiles.p_column[loads]
         # A row's circuits and kinds of failure are reported together.
         rows = pd.MultiIndex.from_arrays([self.modes.table, self.modes.index])
-        self.element_of_mode = rows.factorize()[0].astype(np.int64)
+        self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
         self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
 
     def notes(self) -> list[Note]:
@@ -109,6 +109,10 @@ class Study:
                 "profile_steps": len(self.profiles.factors),
                 **facts,
                 **{f"states_{solver}": count for solver, count in counts.items()},
+                **{
+                    f"faults_{route}": n
+                    for route, n in self.model.clearer.circuits.counts().items()
+                },
                 "pprel_version": __version__,
                 **{f"{name}_version": version(name) for name in ("pandapower", "numba", "numpy")},
             },

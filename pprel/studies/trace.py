@@ -21,6 +21,7 @@ from pprel.response.incident import Incident, Operator
 from pprel.response.rules import SheddingRule
 from pprel.response.timeline import summarise
 from pprel.studies import options
+from pprel.studies.dips import trace_dips
 from pprel.studies.story import COLUMNS, Story
 from pprel.studies.study import ProfileSource, Study
 
@@ -32,11 +33,17 @@ class Trace:
     Attributes:
         steps: a row for each action, with the customers and power that are off once it is done.
         outages: a row for each interruption of a load, taking the mean repair time.
+        vm_pu: by bus, the lowest phase voltage as the fault begins, per unit of the voltage
+            before it; NaN where dead, or if short-circuit data is missing.
+        units: each generator's and storage unit's dip (`vm_pu`, `duration_s`), its `gabarit`,
+            whether it has `tripped`, and the `reason`.
         assumptions: what the trace relied on.
     """
 
     steps: pd.DataFrame
     outages: pd.DataFrame
+    vm_pu: pd.Series
+    units: pd.DataFrame
     assumptions: pd.DataFrame
 
     def __repr__(self) -> str:
@@ -71,7 +78,8 @@ def trace_fault(
         net: a pandapower net.
         table: the table of the failing element, such as `"line"`.
         index: its index.
-        position: where on a line, from 0 at its from-bus to 1.
+        position: where on a line, from 0 at its from-bus to 1. In a transformer, the fault is
+            at the nearest terminal: 0 is the HV one, and 1 the LV one.
         kind: `"3ph"`, `"2ph"` or `"1ph"` (phase to earth); or `"spurious"` for a device that
             opens without a fault.
         transient: trace a fault that is gone once it has been cleared.
@@ -101,13 +109,16 @@ def trace_fault(
     case = study.responder.heaviest
     chance = _Given(_refusing(study, refuse))
     incident = Incident(study.model, fault, study.responder.intact, case, chance, place)
-    notes = study.notes()
+    dips = trace_dips(study, incident, fault, place)
+    notes = [*study.notes(), *dips.notes]
     if len(study.profiles.factors) > 1:
         notes.append(Note("method", "", f"Traced at step {case[0]} of the profile."))
     steps = Story(study, incident).tell(table, int(index), fault)
     return Trace(
         pd.DataFrame(steps, columns=COLUMNS),
         _outages(study, incident, sustained_after_min / 60),
+        dips.vm_pu,
+        dips.units,
         notes_table(notes),
     )
 
@@ -129,10 +140,7 @@ def _fault(study: Study, table: str, index: int, transient: bool, repair_h: floa
             )
     else:
         repair_h = options.number("repair_h", repair_h, 0)
-    located = study.model.clearer.located
-    return parts.fault(
-        int(found[0]), transient=transient, repair_h=float(repair_h), located=located
-    )
+    return parts.fault(int(found[0]), transient=transient, repair_h=float(repair_h), located=True)
 
 
 def _opening(study: Study, table: str, index: int) -> Fault:

@@ -1,0 +1,41 @@
+"""Split a line into the stretches that have one response."""
+
+from collections.abc import Callable, Hashable
+from itertools import pairwise
+from typing import NamedTuple
+
+CELLS = 256
+_FIRST_SAMPLES = (*range(0, CELLS, CELLS // 8), CELLS - 1)
+
+
+class Stretch(NamedTuple):
+    """From one position to another, each from 0 to 1."""
+
+    start: float
+    end: float
+    position: float  # a place in it where the response was worked out
+    response: Hashable
+
+
+def find_stretches(respond: Callable[[float], Hashable]) -> list[Stretch]:
+    """Sample the line, and bisect wherever two neighbouring samples differ."""
+    found = {cell: respond(_centre(cell)) for cell in _FIRST_SAMPLES}
+    waiting = list(pairwise(_FIRST_SAMPLES))
+    while waiting:
+        low, high = waiting.pop()
+        if high - low > 1 and found[low] != found[high]:
+            middle = (low + high) // 2
+            found[middle] = respond(_centre(middle))
+            waiting += [(low, middle), (middle, high)]
+    cells = sorted(found)
+    edges = [0, *(high for low, high in pairwise(cells) if found[low] != found[high]), CELLS]
+    stretches = []
+    for start, end in pairwise(edges):
+        inside = [cell for cell in cells if start <= cell < end]
+        _, central = min((abs(2 * cell - start - end), cell) for cell in inside)
+        stretches.append(Stretch(start / CELLS, end / CELLS, _centre(central), found[start]))
+    return stretches
+
+
+def _centre(cell: int) -> float:
+    return (cell + 0.5) / CELLS

@@ -1,0 +1,77 @@
+"""The voltages of a traced fault, and what they do to each unit."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pprel.data.notes import Note
+from pprel.errors import InputError
+from pprel.grid.failures import NOTHING, Fault
+from pprel.response.clearing import Place
+from pprel.response.incident import Incident
+from pprel.response.machines import Dip
+from pprel.studies.study import Study
+
+
+class Dips(NamedTuple):
+    """The tables of a trace, and what they lack."""
+
+    vm_pu: pd.Series
+    units: pd.DataFrame
+    notes: list[Note]
+
+
+def trace_dips(study: Study, incident: Incident, fault: Fault, place: Place) -> Dips:
+    """`fault.part` is set for any short circuit, even where the response did not need it."""
+    grid, clearer, notes = study.grid, study.model.clearer, []
+    machines, start = clearer.machines, clearer.intact
+    if fault.part == NOTHING:
+        vm_pu = np.where(start.live[grid.bus_section], 1.0, np.nan)
+        dip = Dip(vm_pu[machines.bus], np.zeros(len(machines)))
+        notes.append(Note("method", "", "This failure is no short circuit, so it causes no dip."))
+    else:
+        refused = {
+            device
+            for (device, closing), at_h in incident.refusals.items()
+            if not closing and not at_h
+        }
+        try:
+            vm_pu = clearer.circuits.fault(start, fault.part, place).vm_pu
+            dip = clearer.course(fault, place, start, refused.__contains__).dip
+        except InputError as missing:  # the steps did without short-circuit data
+            vm_pu = np.full(len(grid.bus_section), np.nan)
+            dip = Dip(*np.full((2, len(machines)), np.nan))
+            notes.append(Note("excluded", "", f"vm_pu and the units' dips are NaN. {missing}"))
+    verdicts = [_verdict(study, incident, fault, machine) for machine in range(len(machines))]
+    units = pd.DataFrame(
+        {
+            "table": machines.rows.table,
+            "index": machines.rows.index,
+            "vm_pu": dip.vm_pu,
+            "duration_s": dip.duration_s,
+            "gabarit": machines.gabarit,
+            "tripped": np.array([tripped for tripped, _ in verdicts], bool),
+            "reason": np.array([reason for _, reason in verdicts], object),
+        }
+    )
+    return Dips(pd.Series(vm_pu, grid.elements.bus_index, name="vm_pu", copy=True), units, notes)
+
+
+def _verdict(study: Study, incident: Incident, fault: Fault, machine: int) -> tuple[bool, str]:
+    clearer, clearing = study.model.clearer, incident.clearing
+    machines, start = clearer.machines, clearer.intact
+    injection, device = machines.injection[machine], machines.device[machine]
+    if injection in fault.units:
+        return True, "it is the unit that fails"
+    if not machines.running(start.closed, start.on)[machine]:
+        return False, "it is not running"
+    if injection in clearing.units:
+        return True, clearing.units[injection]
+    if device != NOTHING and incident.tripped[device]:
+        return True, clearing.reasons.get(device, "it feeds the fault")
+    if not incident.changes[0].state.live[machines.section[machine]]:
+        return True, "it is left with no source, and decouples"
+    if machines.gabarit[machine]:
+        return False, "it stays within its gabarit"
+    return False, "it has no gabarit, so it rides through"
