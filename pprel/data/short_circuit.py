@@ -105,7 +105,7 @@ def short_circuit_notes(
             if rows:
                 place = name_rows(net[table].index[np.any(list(rows.values()), axis=0)])
                 text = (
-                    f"For short circuits, {', '.join(rows)} of {table} {place} is a guess: {rule}."
+                    f"For short circuits, {table} {place} takes guessed {', '.join(rows)}: {rule}."
                 )
                 notes.append(Note("guess", table, text))
     return notes

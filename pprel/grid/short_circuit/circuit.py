@@ -13,7 +13,7 @@ from pprel.grid.short_circuit.reader import C_MAX
 from pprel.grid.short_circuit.state import Sequence, State
 
 KINDS = ("3ph", "2ph", "1ph")
-_WEAK_EARTHING = 10.0  # Z0/Z1 beyond which the neutral is isolated or earthed through an impedance
+WEAK_EARTHING = 10.0  # Z0/Z1 beyond which the neutral is isolated or earthed through an impedance
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +181,6 @@ def _fault_currents(kind: str, z0: complex, z1: complex, lift: complex) -> tuple
     per_volt = to_phase / abs(loop)
     # calc_sc adds the converters' three-phase current to every kind of fault. With a weakly
     # earthed neutral that current has no way back, so there it goes through the fault's loop.
-    converters_per_volt = per_volt if abs(z0) > _WEAK_EARTHING * abs(z1) else 1 / abs(z1)
+    converters_per_volt = per_volt if abs(z0) > WEAK_EARTHING * abs(z1) else 1 / abs(z1)
     drawn = np.array(sequences, complex) * ((C_MAX + lift) / loop)
     return drawn, C_MAX * per_volt + abs(lift) * converters_per_volt

@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data import schema
-from pprel.data.columns import in_service, native, values
+from pprel.data.columns import given, in_service, native, values
 from pprel.data.short_circuit import CONVERTER_K, generator_types
 from pprel.grid.elements import Elements
 from pprel.grid.short_circuit.reader import C_MAX, Reader, with_ratio
@@ -49,7 +49,10 @@ class Machines:
         self.current_pu = np.zeros(len(self.row))
         self.y_forming_pu = np.zeros(len(self.row), complex)
         self._converters(read)
-        self.active &= self.is_source | (self.y_pu != 0) | (self.current_pu != 0)
+        self.earthed = np.zeros(len(self.row), bool)  # units with a zero-sequence impedance
+        for table in schema.UNIT_TABLES:
+            self._put(self.earthed, table, _is_earthed(net, table))
+        self.active &= self.is_source | self.earthed | (self.y_pu != 0) | (self.current_pu != 0)
 
     def earthing(self, read: Reader) -> np.ndarray:
         """The zero-sequence admittances."""
@@ -60,7 +63,7 @@ class Machines:
         self._put(y0_pu, "ext_grid", inverse(x0 * (read.number("ext_grid", "r0x0_max", used) + 1j)))
         for table in schema.UNIT_TABLES:
             r_ohm, x_ohm = (values(net, table, name) for name in ("rel_r0_ohm", "rel_x0_ohm"))
-            earthed = ~(np.isnan(r_ohm) & np.isnan(x_ohm))
+            earthed = _is_earthed(net, table)
             z_pu = (np.nan_to_num(r_ohm) + 1j * np.nan_to_num(x_ohm)) / read.bus_kv(table) ** 2
             self._put(
                 y0_pu, table, np.where(earthed, inverse(z_pu), _UNEARTHED_PU * (table == "gen"))
@@ -104,6 +107,10 @@ class Machines:
     def _put(self, by_machine: np.ndarray, table: str, by_row: np.ndarray) -> None:
         chosen = (self.table == table) & self.active
         by_machine[chosen] = by_row[self.row[chosen]]
+
+
+def _is_earthed(net: pandapowerNet, table: str) -> np.ndarray:
+    return given(net, table, "rel_r0_ohm") | given(net, table, "rel_x0_ohm")
 
 
 def _forming(limit_pu: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pprel.errors import InputError
 from pprel.grid.elements import Elements
 from pprel.grid.short_circuit.circuit import Circuit
 from pprel.grid.short_circuit.model import Model
+from pprel.grid.short_circuit.reference import Bench, ReferenceCircuit
 from pprel.grid.short_circuit.state import State
 
 _ENGINES = ("auto", "pandapower")
@@ -36,6 +37,10 @@ class FaultSolver:
     def _model(self) -> Model:
         return Model(self._net, self._elements, self.notes)
 
+    @cached_property
+    def _bench(self) -> Bench:
+        return Bench(self._model)
+
     def connect(
         self,
         terminal_closed: np.ndarray,
@@ -54,7 +59,10 @@ class FaultSolver:
         circuit = self._circuits.pop(key, None)
         if circuit is None:
             state, without = State(self._model, closed, on), partial(self._without, closed, on)
-            circuit = Circuit(state, self.counts, without)
+            if self._engine == "pandapower":
+                circuit = ReferenceCircuit(state, self.counts, without, self._bench)
+            else:
+                circuit = Circuit(state, self.counts, without)
             room = min(_CACHED_POINTS // self._model.network.graph.size, _MOST_CIRCUITS)
             if len(self._circuits) > max(room, 4):
                 del self._circuits[next(iter(self._circuits))]

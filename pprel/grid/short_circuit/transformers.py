@@ -80,14 +80,14 @@ def trafo3w_ports(read: Reader, used: np.ndarray, zero: bool) -> np.ndarray:
         windings = _windings(read, used)
         earthed, delta = windings == "yn", windings == "d"
         used = used & earthed.any(axis=1)
-    tag = "0" if zero else ""
     sn_mva = [read.number("trafo3w", f"sn_{side}_mva", used, positive=True) for side in SIDES]
     pairs = []  # pandapower's "hv" is HV-MV, "mv" is MV-LV and "lv" is LV-HV
     for at, side in enumerate(SIDES):
-        z_pu = _leakage(
-            read, "trafo3w", f"vk{tag}_{side}_percent", f"vkr{tag}_{side}_percent", used
-        )
-        pairs.append(_correction(z_pu) * z_pu / np.minimum(sn_mva[at], sn_mva[(at + 1) % 3]))
+        z_pu = _leakage(read, "trafo3w", f"vk_{side}_percent", f"vkr_{side}_percent", used)
+        k_t = _correction(z_pu)
+        if zero:
+            z_pu = _leakage(read, "trafo3w", f"vk0_{side}_percent", f"vkr0_{side}_percent", used)
+        pairs.append(k_t * z_pu / np.minimum(sn_mva[at], sn_mva[(at + 1) % 3]))
     y_pu = inverse(np.column_stack([sum(pairs) / 2 - pairs[(at + 1) % 3] for at in range(3)]))
     through = y_pu * earthed if zero else y_pu
     ratio = turns(read, "trafo3w")
