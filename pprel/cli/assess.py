@@ -22,6 +22,11 @@ class Method(StrEnum):
     MONTE_CARLO = "monte-carlo"
 
 
+class Operator(StrEnum):
+    TEXTBOOK = "textbook"
+    SEARCH = "search"
+
+
 class Shedding(StrEnum):
     PRIORITY = "priority"
     SECTIONS = "sections"
@@ -43,6 +48,12 @@ def assess(
         ),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The simulation's seed.  [default: 0]")] = None,
+    order: Annotated[
+        int | None,
+        typer.Option(
+            help="2 adds pairs of overlapping failures to the analytic study.  [default: 1]"
+        ),
+    ] = None,
     typical_data: options.TypicalData = False,
     power_flow: Annotated[
         bool, typer.Option(help="Check each state after a fault by load flow.")
@@ -50,6 +61,9 @@ def assess(
     engine: Annotated[
         options.Engine, typer.Option(help="The load flow. pandapower is the slow reference.")
     ] = options.Engine.AUTO,
+    operator: Annotated[
+        Operator, typer.Option(help="Know where each fault is, or find it by detectors and trials.")
+    ] = Operator.TEXTBOOK,
     shedding: Annotated[
         Shedding, typer.Option(help="Meet limits by dropping single loads, or whole sections.")
     ] = Shedding.PRIORITY,
@@ -74,6 +88,7 @@ def assess(
     model: dict[str, Any] = {
         "power_flow": power_flow,
         "engine": engine.value,
+        "operator": operator.value,
         "shedding": shedding.value,
         "sustained_after_min": sustained_after_min,
     }
@@ -82,6 +97,12 @@ def assess(
             raise InputError(
                 f"--{next(iter(sampling))} is for the simulation. Add --method monte-carlo."
             )
+        if order is not None:
+            if method is not Method.ANALYTIC:
+                raise InputError(
+                    "--order is for the analytic study. The simulation has all overlaps."
+                )
+            model["order"] = order
         model["profiles"] = series.settled_profiles(
             profiles,
             decimal=decimal,

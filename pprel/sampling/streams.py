@@ -13,13 +13,14 @@ from numba import njit
 
 from pprel.grid.modes import Modes
 from pprel.sampling.laws import quantile_h
+from pprel.sampling.weather import Climate
 
 HOURS_PER_YEAR = 8760.0
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 class History(NamedTuple):
-    """The failures of one block, in the order of time."""
+    """The arrivals of one block, in the order of time. Those during their own repair are in."""
 
     time_h: np.ndarray
     mode: np.ndarray
@@ -30,8 +31,8 @@ class History(NamedTuple):
 class Streams:
     """Draws the histories of a net's failure modes."""
 
-    def __init__(self, modes: Modes, seed: int) -> None:
-        self._modes = modes
+    def __init__(self, modes: Modes, seed: int, climate: Climate | None = None) -> None:
+        self._modes, self._climate = modes, climate
         key = np.zeros(len(modes), np.uint64)
         for table, positions in modes.by_table.items():
             key[positions] = zlib.crc32(table.encode())
@@ -48,7 +49,11 @@ class Streams:
         """The failures in the first `years` of a block, which starts with everything working."""
         modes, horizon_h = self._modes, years * HOURS_PER_YEAR
         room = int(1.1 * years * modes.per_yr.sum()) + 200
-        while (drawn := _arrivals(self._key, block, self._mean_up_h, horizon_h, room)) is None:
+        climate, own_h = self._climate, np.full(len(modes), horizon_h)
+        if climate is not None:
+            sky = climate.sky(block, horizon_h)
+            own_h = climate.own_horizon_h(sky)
+        while (drawn := _arrivals(self._key, block, self._mean_up_h, own_h, room)) is None:
             room *= 2
         time_h, mode, level, luck = drawn
         repair_h = np.empty(len(mode))
@@ -57,8 +62,10 @@ class Streams:
             own = mode[chosen]
             mean_h, shape = modes.repair_h[own], modes.repair_shape[own]
             repair_h[chosen] = quantile_h(law, mean_h, shape, level[chosen])
-        kept = np.flatnonzero(_while_working(time_h, mode, repair_h))
-        order = kept[np.argsort(time_h[kept])]
+        if climate is not None:
+            time_h, slower = climate.warp(sky, mode, time_h)
+            repair_h *= slower
+        order = np.argsort(time_h)
         return History(time_h[order], mode[order], repair_h[order], luck[order])
 
 
@@ -77,7 +84,7 @@ def _uniform(state: np.uint64) -> float:
 
 @njit(cache=True)
 def _arrivals(
-    key: np.ndarray, block: int, mean_up_h: np.ndarray, horizon_h: float, room: int
+    key: np.ndarray, block: int, mean_up_h: np.ndarray, horizon_h: np.ndarray, room: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
     """Poisson arrivals, mode after mode, each with two uniform draws; None if out of room."""
     time_h, level, mode = np.empty(room), np.empty(room), np.empty(room, np.int64)
@@ -85,7 +92,7 @@ def _arrivals(
     for m in range(len(key)):
         state = _mix(key[m] + _mix(np.uint64(block)))
         now_h = -np.log(_uniform(state)) * mean_up_h[m]
-        while now_h < horizon_h:
+        while now_h < horizon_h[m]:
             if count == room:
                 return None
             time_h[count], mode[count], level[count] = now_h, m, _uniform(state + _STEP)
@@ -94,15 +101,3 @@ def _arrivals(
             state += _STEP + _STEP + _STEP
             now_h -= np.log(_uniform(state)) * mean_up_h[m]
     return time_h[:count], mode[:count], level[:count], luck[:count]
-
-
-@njit(cache=True)
-def _while_working(time_h: np.ndarray, mode: np.ndarray, repair_h: np.ndarray) -> np.ndarray:
-    """An element under repair cannot fail. Dropping those arrivals leaves the others in place."""
-    kept = np.empty(len(mode), np.bool_)
-    repaired_h = 0.0
-    for k in range(len(mode)):
-        kept[k] = k == 0 or mode[k] != mode[k - 1] or time_h[k] >= repaired_h
-        if kept[k]:
-            repaired_h = time_h[k] + repair_h[k]
-    return kept

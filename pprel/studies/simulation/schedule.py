@@ -5,7 +5,7 @@ out on the grid as they left it, and changes to another whenever one of them is 
 """
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -43,6 +43,14 @@ class Replays(NamedTuple):
     until_h: np.ndarray
 
 
+class Schedule(NamedTuple):
+    """What came of one block's arrivals."""
+
+    spells: np.ndarray  # in the order of their start
+    mode: np.ndarray  # of each failure
+    overlaps: int  # how many of them met an earlier one
+
+
 class _Shelf:
     """Timelines packed into one array for the kernel."""
 
@@ -60,7 +68,7 @@ class Scheduler:
     def __init__(self, study: Study) -> None:
         self._study, self._responder = study, study.responder
         faults = study.responder.faults
-        self._area = _areas(study)
+        self._area = areas_of(study)
         windows: dict[tuple[int, float], int] = {}
         self._like = np.array(
             [windows.setdefault(self._responder.window_of(f), n) for n, f in enumerate(faults)]
@@ -71,8 +79,8 @@ class Scheduler:
         self._luck, self._variant = np.zeros(0), np.zeros(0, np.int64)
         self._keys, self._shelf = np.zeros(0, np.int64), _Shelf([])
 
-    def spells(self, history: History) -> tuple[np.ndarray, int]:
-        """The outages in the order of their start, and how many failures met an earlier one."""
+    def spells(self, history: History) -> Schedule:
+        """The failures of a history, and their outages."""
         fault = self._study.modes.fault[history.mode]
         case = self._cases(fault, history.time_h)
         self._learn(fault)
@@ -82,6 +90,12 @@ class Scheduler:
             variant = self._variant[np.searchsorted(self._luck, luck, "right") - 1]
         timeline = np.searchsorted(self._keys, variant * _CASES + case, "right") - 1
         repaired_h = history.time_h + self._shelf.repair_start_h[timeline] + history.repair_h
+        kept = _while_working(history.time_h, history.mode, repaired_h, len(self._study.modes))
+        if not kept.all():
+            history = History(*(column[kept] for column in history))
+            fault, case, variant, timeline, repaired_h = (
+                column[kept] for column in (fault, case, variant, timeline, repaired_h)
+            )
 
         earlier = defaultdict(list)
         for later, before in _meetings(history.time_h, repaired_h, self._area[fault]):
@@ -96,7 +110,8 @@ class Scheduler:
         if earlier:
             replays, shelf = self._overlapping(earlier, history.time_h, repaired_h, variant, case)
             spells = _joined(spells, _replay(history, replays, shelf.first, shelf.outages))
-        return spells.take(np.argsort(spells["start_h"], kind="stable")), len(earlier)
+        spells = spells.take(np.argsort(spells["start_h"], kind="stable"))
+        return Schedule(spells, history.mode, len(earlier))
 
     def _cases(self, fault: np.ndarray, time_h: np.ndarray) -> np.ndarray:
         case = np.zeros(len(fault), np.int64)
@@ -157,7 +172,7 @@ def _joined(*parts: np.ndarray) -> np.ndarray:
     return np.concatenate([part.view(np.uint8) for part in parts]).view(SPELL)
 
 
-def _areas(study: Study) -> np.ndarray:
+def areas_of(study: Study) -> np.ndarray:
     """By fault, where it can affect another one."""
     by_section = find_areas(study.grid, power_flow=study.power_flow)
     profiles, injections = study.profiles, study.grid.elements.injections
@@ -178,6 +193,26 @@ def _areas(study: Study) -> np.ndarray:
 
 
 @njit(cache=True)
+def can_meet(one: Any, other: Any) -> Any:
+    """Whether faults in these areas can affect each other. `py_func` takes arrays."""
+    lower = np.minimum(one, other)
+    return (lower == EVERYWHERE) | ((lower != _NOWHERE) & (one == other))
+
+
+@njit(cache=True)
+def _while_working(
+    time_h: np.ndarray, mode: np.ndarray, repaired_h: np.ndarray, modes: int
+) -> np.ndarray:
+    """A mode cannot fail until it is repaired. Dropping those arrivals moves no other."""
+    kept, back_h = np.empty(len(mode), np.bool_), np.zeros(modes)
+    for k in range(len(mode)):
+        kept[k] = time_h[k] >= back_h[mode[k]]
+        if kept[k]:
+            back_h[mode[k]] = repaired_h[k]
+    return kept
+
+
+@njit(cache=True)
 def _meetings(
     time_h: np.ndarray, repaired_h: np.ndarray, area: np.ndarray
 ) -> list[tuple[int, int]]:
@@ -186,11 +221,28 @@ def _meetings(
     for before in range(len(time_h)):
         later = before + 1
         while later < len(time_h) and time_h[later] < repaired_h[before]:
-            lower = min(area[before], area[later])
-            if lower == EVERYWHERE or (lower != _NOWHERE and area[before] == area[later]):
+            if can_meet(area[before], area[later]):
                 pairs.append((later, before))
             later += 1
     return pairs
+
+
+@njit(cache=True, inline="always")
+def clipped(
+    outage: Any, time_h: float, repair_h: float, from_h: float, until_h: float
+) -> tuple[float, float, bool]:
+    """An outage's start and end while its timeline is in force, and whether it occurs then."""
+    start_h, end_h = time_h + outage["start_h"], time_h + outage["end_h"]
+    if outage["waits"]:
+        end_h += repair_h
+    if outage["on_return"]:
+        start_h += repair_h
+    missed = (
+        start_h >= until_h
+        or start_h > end_h
+        or (start_h < from_h and (end_h <= from_h or not outage["sustained"]))
+    )
+    return max(start_h, from_h), min(end_h, until_h), not missed
 
 
 @njit(cache=True)
@@ -203,23 +255,15 @@ def _replay(
     spells = np.empty(room, SPELL)
     count = 0
     for k, failure in enumerate(replays.failure):
+        time_h, repair_h = history.time_h[failure], history.repair_h[failure]
+        from_h, until_h = replays.from_h[k], replays.until_h[k]
         for outage in outages[first[replays.timeline[k]] : first[replays.timeline[k] + 1]]:
-            start_h = history.time_h[failure] + outage["start_h"]
-            end_h = history.time_h[failure] + outage["end_h"]
-            if outage["waits"]:
-                end_h += history.repair_h[failure]
-            if outage["on_return"]:
-                start_h += history.repair_h[failure]
-            from_h, until_h = replays.from_h[k], replays.until_h[k]
-            if (
-                start_h >= until_h
-                or start_h > end_h
-                or (start_h < from_h and (end_h <= from_h or not outage["sustained"]))
-            ):
+            start_h, end_h, occurs = clipped(outage, time_h, repair_h, from_h, until_h)
+            if not occurs:
                 continue
             spell = spells[count]
             spell["first"], spell["last"] = outage["first"], outage["last"]
-            spell["start_h"], spell["end_h"] = max(start_h, from_h), min(end_h, until_h)
+            spell["start_h"], spell["end_h"] = start_h, end_h
             spell["mode"], spell["sustained"] = history.mode[failure], outage["sustained"]
             count += 1
     return spells[:count]

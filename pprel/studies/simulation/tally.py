@@ -16,7 +16,7 @@ from pprel.studies.study import Study
 # After the SUMMED columns: customers interrupted at least as often as each threshold.
 REACHED = len(SUMMED)
 _FIGURES = len(LOAD_FIGURES)
-_SAME_TIME_H = 1e-6
+SAME_TIME_H = 1e-6
 
 
 class LoadData(NamedTuple):
@@ -128,7 +128,7 @@ def _add(
     for k in range(len(spells)):
         start_h, end_h = spells[k]["start_h"], spells[k]["end_h"]
         for load in range(spells[k]["first"], spells[k]["last"]):
-            fresh = 1.0 if start_h > back_h[load] + _SAME_TIME_H else 0.0
+            fresh = 1.0 if start_h > back_h[load] + SAME_TIME_H else 0.0
             if spells[k]["sustained"]:
                 from_h = max(start_h, back_h[load])
                 until_h = back_h[load] = max(end_h, from_h)

@@ -1,0 +1,1 @@
+"""What pairs of overlapping failures add to the expected indices."""
