@@ -68,7 +68,8 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
     for start_h, loads in off_since:
         record(loads, start_h, incident.repair_start_h, waits=True)
     if incident.return_h is not None:
-        grid, start_h = incident.grid, incident.repair_start_h
+        # It follows the last switching, or a short drawn repair would merge it with that outage.
+        grid, start_h = incident.grid, max(incident.repair_start_h, incident.time_h)
         on_ties = (
             ~off & ~grid.live(incident.state.closed & incident.closed_before)[grid.loads.section]
         )
