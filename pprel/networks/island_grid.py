@@ -27,7 +27,7 @@ def lv_grid(case: int | str = 1) -> pandapowerNet:
     ====  =====================  ==================
 
     The net is at its peak load, where cases 1 and 2 are the same: study it with
-    `profiles=lv_grid_profile(case)`. It has no slack, so `runpp` needs one `gen` to be made one.
+    `profiles=lv_grid_profile(case)`. It has no slack, so `runpp` does not solve it as it is.
     Adapted from Megdiche 2004: `networks/lv_grid/README.md` lists what is assumed.
     """
     number, data = _case(case), read_data("lv_grid")
@@ -75,7 +75,7 @@ def _loads(sketch: Sketch, data: Row) -> float:
     """Add the loads, and return their total."""
     total_mw = 0.0
     for group in data["loads"]:
-        p_mw = group["customers"] * group["kw"] / 1000
+        p_mw = group["customers"] * group["kw"] / 1000 * data["peak_share"]
         cells = {"p_mw": p_mw, "q_mvar": p_mw * data["tan_phi"]}
         for node, priority in product(group["nodes"], group["priorities"]):
             name = f"{node} {group['sector']} P{priority}"

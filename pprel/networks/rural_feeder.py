@@ -71,16 +71,22 @@ def _substations(sketch: Sketch, data: Row) -> None:
         sketch.attach("ext_grid", name, name, **data["supply"])
     for busbar in ("Busbar 1", "Busbar 2"):
         # The substation's own outages already hold the failures of these breakers.
-        sketch.switch(f"{busbar} incomer", "Substation", busbar, rel_role="breaker", rel_remote=True)
+        sketch.switch(
+            f"{busbar} incomer", "Substation", busbar, rel_role="breaker", rel_remote=True
+        )
 
 
 def _section(sketch: Sketch, data: Row, section: Row) -> None:
     name = f"S{section['number']}"
     start = f"S{section['from']}" if section["from"] else "Busbar 1"
     sketch.bus(name, *section["at"])
-    rates = (section[key] for key in ("km", "permanent", "transient", "repair_h"))
-    line = sketch.line(name, start, name, **_line(data, *rates))
+    cells = _line(data, *(section[key] for key in ("km", "permanent", "transient", "repair_h")))
     device = _device(data, section["device"])
+    if section["device"] == "manual":
+        # So rare that they are not worth responses of their own.
+        rare = device.pop("rel_failures_per_yr") + device.pop("rel_spurious_per_yr")
+        cells["rel_failures_per_yr"] += rare
+    line = sketch.line(name, start, name, **cells)
     sketch.switch(name if section["from"] else "D1", start, line, **device)
     p_mw = section["kva"] / 1000
     power = {"p_mw": p_mw, "q_mvar": p_mw * data["tan_phi"]}
