@@ -18,18 +18,17 @@ from pprel.data.schema import BRANCH_TABLES
 from pprel.errors import InputError
 from pprel.grid.elements import column
 from pprel.grid.flow import Circuit, Flow, FlowSolver
-from pprel.grid.islands import IslandFinder, Islands, share
+from pprel.grid.flow.sharing import MAX_MW
+from pprel.grid.islands import IslandFinder, Islands
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
-from pprel.grid.ratings import MAX_MW, Ratings
+from pprel.grid.ratings import Ratings
 
 # Above the solvers' error, so that both engines give the same verdict at a relaxed limit.
 TOLERANCE = 1e-5
 # A state below this voltage has collapsed, unless a limit comes within 0.1 pu of it.
 _COLLAPSE_PU = 0.6
 _KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw")
-# The losses are shared out again until the units move by less than this share of the slack's size.
-_SETTLED, _MOST_SHARINGS = TOLERANCE / 2, 12
 
 
 class Loaded(NamedTuple):
@@ -94,26 +93,13 @@ class Limits:
         on: np.ndarray,
         collapse_pu: float,
     ) -> Loaded | None:
-        """The load flow with demand and losses shared (see `share`); None with no solution."""
+        """The load flow with demand and losses shared (see `Sharing`); None with no solution."""
         if not len(islands.slack):
             flow = circuit.solve(asked[0], asked[1], on, collapse_pu)
             return Loaded(self.quantities(flow), asked[0], asked[1]) if flow.converged else None
-        elements = self.grid.elements
-        unit = elements.sources.unit
-        given = *islands[:3], unit, elements.injections.is_load, on, bounds, asked
-        solved = self.finder.balanced(islands, asked, bounds, on)
-        for _ in range(_MOST_SHARINGS):
-            power, solved = solved, solved.copy()
-            flow = circuit.solve(power[0], power[1], on, collapse_pu)
-            if not flow.converged:
-                return None
-            if share(*given, flow.source_p_mw, flow.source_q_mvar, solved) < _SETTLED:
-                break
-        for source in islands.slack.tolist():
-            power[0, unit[source]] -= flow.source_p_mw[source]
-            power[1, unit[source]] -= flow.source_q_mvar[source]
-            flow.source_p_mw[source] = -power[0, unit[source]]
-        return Loaded(self.quantities(flow), power[0], power[1])
+        sharing = self.finder.sharing(islands, asked, bounds)
+        flow, power = circuit.solve_shared(sharing, on, collapse_pu)
+        return Loaded(self.quantities(flow), power[0], power[1]) if flow.converged else None
 
     def _at(self, step: int) -> "OperatingPoint":
         p_mw, q_mvar = self.profiles.at(step)
@@ -215,7 +201,7 @@ class OperatingPoint:
     q_mvar: np.ndarray
     ceiling: np.ndarray
     collapse_pu: float
-    asked: np.ndarray  # as `share` takes it
+    asked: np.ndarray  # as `Sharing` has it
     bounds: np.ndarray  # of `Ratings`
 
     @cached_property

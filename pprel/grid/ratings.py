@@ -6,8 +6,7 @@ from pandapower import pandapowerNet
 from pprel.data.notes import Kind, Note, name_rows
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, column, unit_values
-
-MIN_MW, MAX_MW, MIN_MVAR, MAX_MVAR = range(4)
+from pprel.grid.flow.sharing import MAX_MW, MIN_MW
 
 
 class Ratings:

@@ -74,12 +74,12 @@ class Balance:
         self, islands: Islands, case: Case, drawn_mw: list[np.ndarray], on: np.ndarray
     ) -> dict[int, float]:
         """The highest output over the steps, of each unit that forms an island or has moved."""
-        moved, least_mw = islands.forms, drawn_mw[0]
+        output_mw: dict[int, float] = {}
         for step, p_mw in zip(case, drawn_mw, strict=True):
-            moved = moved | (on & (p_mw != self._at(step)[0][0]))
-            least_mw = np.minimum(least_mw, p_mw)
-        units = moved.nonzero()[0]
-        return dict(zip(units.tolist(), (0.0 - least_mw[units]).tolist(), strict=True))
+            moved = islands.forms | (on & (p_mw != self._at(step)[0][0]))
+            for unit in moved.nonzero()[0].tolist():
+                output_mw[unit] = max(output_mw.get(unit, 0.0), -p_mw.item(unit))
+        return output_mw
 
     def notes(self, *, lossless: bool) -> list[Note]:
         """What the balance relies on."""

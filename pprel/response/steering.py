@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pprel.grid.flow import Circuit
+from pprel.grid.flow.sharing import MAX_MW, MIN_MW
 from pprel.grid.islands import Islands
 from pprel.grid.limits import Loaded, OperatingPoint
-from pprel.grid.ratings import MAX_MW, MIN_MW
 
 if TYPE_CHECKING:
     from pprel.response.redispatch import Program
@@ -28,7 +28,7 @@ class Steered(NamedTuple):
 
 
 class Steering:
-    """Stands for an `OperatingPoint` in one switch state. Its excesses are those after redispatch."""
+    """An `OperatingPoint` in one switch state, whose excesses are those after redispatch."""
 
     def __init__(
         self,
@@ -124,7 +124,7 @@ class Steering:
         return (gradient.real * p_mw + gradient.imag * q_mvar) * (on & ~islands.forms)
 
     def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
-        """See `Point.collapse`. In an island of units, every load helps."""
+        """See `shedding.Point`. In an island of units, every load helps."""
         point, islands = self._point, self._islands
         power = point.limits.finder.balanced(islands, point.asked, point.bounds, on)
         weakest = circuit.weakest_bus(power[0], power[1], on)

@@ -47,11 +47,19 @@ def test_a_tie_out_of_service_restores_and_then_closes_a_loop():
     assert cases[0].solver.counts["sweep"] == 1
     net.line["in_service"] = True
     assert_matches_runpp(*cases)
-    assert any("loop" in note.text for note in cases[0].solver.notes)
+    assert cases[0].solver.counts["mesh"] == 1
 
 
 @sharing("schutterwald")
-def test_an_unchanged_meshed_island_is_not_solved_again():
+def test_a_loop_goes_to_the_mesh_solver():
+    case = Case(shipped("schutterwald"))
+    assert_matches_runpp(case)
+    assert (case.solver.counts["mesh"], case.solver.counts["pandapower"]) == (1, 0)
+
+
+@sharing("schutterwald")
+def test_an_unchanged_meshed_island_is_not_solved_again(monkeypatch):
+    monkeypatch.setattr("pprel.grid.flow.mesh.MOST_LOOPS", 0)
     net = shipped("schutterwald")
     case = Case(net)
     assert_matches_runpp(case)
@@ -61,4 +69,8 @@ def test_an_unchanged_meshed_island_is_not_solved_again():
     )
     net.line.loc[net.line.index[net.line.from_bus.isin(radial)][0], "in_service"] = False
     assert_matches_runpp(case)
-    assert case.solver.counts == {"sweep": 0, "pandapower": 2, "cached": 1, "diverged": 0}
+    assert case.solver.counts == dict.fromkeys(case.solver.counts, 0) | {
+        "pandapower": 2,
+        "cached": 1,
+    }
+    assert any("loop" in note.text for note in case.solver.notes)

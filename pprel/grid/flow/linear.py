@@ -51,6 +51,7 @@ class Linear:
     def __init__(self, state: State) -> None:
         self.state, self.size = state, len(state.nodes)
         self.slot = state.model.ends["slot"][state.links["end"]]
+        self.y_series, self.percent = state.model.ends["y_series"], state.model.ends["percent"]
         self.factors = None
         if not state.islands["radial"].all():
             meshed = ~state.islands["radial"][state.nodes["island"]]
@@ -73,10 +74,10 @@ class Linear:
     def _loading_gradient(self, branch: int, drops: np.ndarray) -> np.ndarray:
         model = self.state.model
         loading, worst = 0j, None
-        for link in np.flatnonzero(self.slot == model.loading_slots.start + branch):
-            end, near, far = self.state.links[link].item()
-            y, percent = model.ends[end]["y_series"], model.ends[end]["percent"]
-            here = percent * y * (drops[far] - drops[near])
+        for link in (self.slot == model.loading_slots.start + branch).nonzero()[0].tolist():
+            end, near, far = self.state.links.item(link)
+            y, percent = self.y_series.item(end), self.percent.item(end)
+            here = percent * y * (drops.item(far) - drops.item(near))
             if far and abs(here) > abs(loading):
                 loading, worst = here, (near, far, y, percent)
         if worst is None:

@@ -31,7 +31,7 @@ def _factorise_loops(
     count = 0
     for island in islands:
         if island["solver"] == MESH:
-            count = find_chords(island, nodes, links, ends, chords, count)
+            count = _find_chords(island, nodes, links, ends, chords, count)
     coupling = np.zeros((count, count), np.complex128)
     current, v = np.zeros(len(nodes), np.complex128), np.zeros(len(nodes), np.complex128)
     for island in islands:
@@ -48,7 +48,7 @@ def _factorise_loops(
 
 
 @njit(cache=True)
-def find_chords(
+def _find_chords(
     island: np.void,
     nodes: np.ndarray,
     links: np.ndarray,

@@ -11,6 +11,15 @@ from pprel.grid.flow.fallback import Fallback
 from pprel.grid.flow.linear import Linear
 from pprel.grid.flow.model import Model, build_model
 from pprel.grid.flow.prepare import prepare
+from pprel.grid.flow.sharing import (
+    MOST_SHARINGS,
+    SETTLED,
+    Sharing,
+    book_slacks,
+    lossless,
+    share,
+    sweep_shared,
+)
 from pprel.grid.flow.state import NO_SHARES, State
 from pprel.grid.flow.sweep import COLLAPSED, WRONG_LENGTH, load_sweep, sweep
 
@@ -106,27 +115,33 @@ class Circuit:
         if not self._sweeps:
             return self._by_runpp(slots, _power(p_mw, q_mvar, on), on, collapse_pu)
         shares = state.shares(on) if len(model.zip_loads) else NO_SHARES
-        left = sweep(
-            state.islands,
-            state.nodes,
-            state.links,
-            state.chords,
-            state.coupling,
-            state.bus_node,
-            model.ends,
-            model.injection_bus,
-            shares,
-            p_mw,
-            q_mvar,
-            on,
-            collapse_pu,
-            slots,
-        )
+        left = sweep(*state.arrays, shares, p_mw, q_mvar, on, collapse_pu, slots)
         if left in (0, COLLAPSED):
-            return self._count("mesh" if len(state.chords) else "sweep", slots, left == 0)
+            return self._count(state.solver_name, slots, left == 0)
         if left == WRONG_LENGTH:
             raise ValueError("p_mw, q_mvar and on need one value for each injection.")
         return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu)
+
+    def solve_shared(
+        self, sharing: Sharing, on: np.ndarray, collapse_pu: float
+    ) -> tuple[Flow, np.ndarray]:
+        """The same with islands' demand and losses shared; and the rows P and Q that result."""
+        state = self._state
+        if self._sweeps:
+            slots, shares = np.empty(state.model.source_q_slots.stop), state.shares(on)
+            left, power = sweep_shared(*sharing, on, *state.arrays, shares, collapse_pu, slots)
+            if left in (0, COLLAPSED):
+                return self._count(state.solver_name, slots, left == 0), power
+        following = lossless(*sharing, on)
+        for _ in range(MOST_SHARINGS):
+            power, following = following, following.copy()
+            flow = self.solve(power[0], power[1], on, collapse_pu)
+            if not flow.converged:
+                return flow, power
+            if share(*sharing, on, flow.source_p_mw, flow.source_q_mvar, following) < SETTLED:
+                break
+        book_slacks(sharing.slack, sharing.unit, flow.source_p_mw, flow.source_q_mvar, power)
+        return flow, power
 
     def _finish(
         self,

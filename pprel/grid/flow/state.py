@@ -35,11 +35,20 @@ class State:
         self.islands, self.nodes = islands[: used[0]], nodes[: used[1]]
         self.links = links[: used[2]]
         self.gen_vm_pu = self._place_gens() if len(model.parallel_gens) else model.gen_vm_pu
-        self.chords, self.coupling = NO_CHORDS, NO_COUPLING
+        loops = NO_CHORDS, NO_COUPLING
         if used[3]:
-            self.chords, self.coupling = factorise_loops(
-                self.islands, self.nodes, self.links, model.ends
-            )
+            loops = factorise_loops(self.islands, self.nodes, self.links, model.ends)
+        self.solver_name = "mesh" if len(loops[0]) else "sweep"
+        # The first arguments of `sweep`.
+        self.arrays = (
+            self.islands,
+            self.nodes,
+            self.links,
+            *loops,
+            self.bus_node,
+            model.ends,
+            model.injection_bus,
+        )
 
     def _place_gens(self) -> np.ndarray:
         """By injection, the voltage held. In an island of units, only the slack holds one."""

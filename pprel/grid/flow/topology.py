@@ -35,7 +35,7 @@ ISLAND = np.dtype(
         ("stop_link", "i4"),
         ("slot", "i4"),  # of its first source
         ("q_slot", "i4"),
-        ("first_chord", "i4"),  # a range of the chords that `mesh.find_chords` lists
+        ("first_chord", "i4"),  # a range of the chords that `mesh` lists
         ("stop_chord", "i4"),
         ("solver", "i2"),
         ("radial", "?"),  # no loop, and one source
