@@ -176,6 +176,8 @@ class Incident:
                 f"{type(self._model.operator).__name__} energises a faulted section at "
                 f"{time_h:g} h. Open the devices around incident.faulted first."
             )
+        if not self._model.judge.depends_on_load:
+            return State(closed, live, now.shed)
         if not (closed != now.closed)[self.grid.graph.touching(live | now.live)].any():
             return replace(now, closed=closed, live=live)
         return self._judge(closed, live, time_h, restoring=True)
@@ -187,17 +189,21 @@ class Incident:
                 f"{type(self._model.operator).__name__} acts at {time_h} h, after acting at "
                 f"{self.time_h:g} h. Apply states in the order of finite times."
             )
-        if (self.interrupted(state) & ~self.interrupted(self.state)).any():
+        now = self.state
+        may_cut = state.shed is not now.shed or np.count_nonzero(now.live > state.live)
+        if may_cut and np.count_nonzero(self.interrupted(state) > self.interrupted(now)):
             self.repair_start_h = max(self.repair_start_h, time_h)
         self._record(Change(float(time_h), state, reason))
 
     def energises_fault(self, closed: np.ndarray, live: np.ndarray | None = None) -> bool:
         """Whether these switch positions would bring voltage to a faulted section."""
         live = self.grid.live(closed) if live is None else live
+        if not np.count_nonzero(live[self.faulted]):
+            return False
         # A failed source's own section counts as live, so its breaker tells.
         reached = np.zeros_like(live)
         reached[self.faulted] = live[self.faulted]
-        return bool(reached.any() and (closed & self.grid.graph.touching(reached)).any())
+        return bool((closed & self.grid.graph.touching(reached)).any())
 
     def close_onto_fault(self, closed: np.ndarray, time_h: float, reason: str = "") -> np.ndarray:
         """Carry out a trial closing that meets the fault; return the mask of what trips again."""
@@ -215,6 +221,8 @@ class Incident:
 
     def next_event_h(self) -> float:
         """When the state next changes by itself: a unit returns, a battery or a timer runs out."""
+        if self._timers.idle():
+            return np.inf
         returns_h = self._timers.next_return_h() if self.state.shed.any() else np.inf
         return min(returns_h, self._timers.next_loss_h())
 

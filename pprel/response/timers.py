@@ -64,6 +64,10 @@ class Timers:
             for unit, output_mw in self._output_mw.items()
         }
 
+    def idle(self) -> bool:
+        """Whether no clock runs."""
+        return not (self._back_h or self._output_mw or self._overloads)
+
     def next_loss_h(self) -> float:
         """When a battery or an overload timer next runs out."""
         return min([*self.empty_at_h().values(), *self._overloads.values()], default=np.inf)

@@ -12,11 +12,13 @@ from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES, Rows
 from pprel.grid.model import Grid
 
 
-def model_notes(net: pandapowerNet, grid: Grid, *, power_flow: bool) -> list[Note]:
+def model_notes(
+    net: pandapowerNet, grid: Grid, *, power_flow: bool, searches: bool = False
+) -> list[Note]:
     """The notes that follow from the net and the options alone."""
     return [
         *_excluded(net, grid),
-        *_devices(net, grid),
+        *_devices(net, grid, grid.devices.operation_h if searches else grid.devices.switching_h),
         *(_limits(net) if power_flow else _no_limits()),
     ]
 
@@ -51,7 +53,7 @@ def _excluded(net: pandapowerNet, grid: Grid) -> Iterator[Note]:
             yield Note("excluded", table, f"A {table} never fails and cannot supply an island.")
 
 
-def _devices(net: pandapowerNet, grid: Grid) -> Iterator[Note]:
+def _devices(net: pandapowerNet, grid: Grid, switching_h: np.ndarray) -> Iterator[Note]:
     devices, graph = grid.devices, grid.graph
     unprotected = devices.normally_closed & ~devices.protects
     has_branch = np.zeros(graph.size, bool)
@@ -73,8 +75,8 @@ def _devices(net: pandapowerNet, grid: Grid) -> Iterator[Note]:
         yield Note("default", table, f"Switching takes 1 h, or 2 min if remote: {rows}.")
 
     real = ~devices.at_source & devices.normally_closed
-    quickest_h = devices.switching_h[real & ~devices.protects].min(initial=np.inf)
-    slow = real & devices.protects & (devices.role != "fuse") & (devices.switching_h > quickest_h)
+    quickest_h = switching_h[real & ~devices.protects].min(initial=np.inf)
+    slow = real & devices.protects & (devices.role != "fuse") & (switching_h > quickest_h)
     for table, rows in _by_table(devices, slow):
         text = (
             f"Slower to reclose than the quickest switch is to open: {rows}. Loads above a fault "

@@ -89,9 +89,10 @@ class Study:
     def notes(self) -> list[Note]:
         """Everything that the study has relied on so far."""
         operator = self.model.operator
+        searches = isinstance(operator, Search)
         return [
             *self._data_notes,
-            *model_notes(self.net, self.grid, power_flow=self.power_flow),
+            *model_notes(self.net, self.grid, power_flow=self.power_flow, searches=searches),
             *self.profiles.notes,
             *self.responder.notes(),
             *(operator.notes(self.grid) if isinstance(operator, Search) else ()),

@@ -16,6 +16,7 @@ class Crew:
         # A device that has refused is not asked again, unless the crew waits for its repair.
         self.stuck = np.isinf(incident.switching_h)
         self.stuck[[device for device, _ in incident.refusals]] = True
+        self._repaired: set[int] = set()
 
     @property
     def closed(self) -> np.ndarray:
@@ -58,6 +59,7 @@ class Crew:
         """Stop all work until a device has been repaired."""
         self.time_h = max(self.time_h, until_h)
         self.incident.switching_h[device], self.stuck[device] = until_h, False
+        self._repaired.add(device)
         self.incident.wait_until(self.time_h)
         self.hold_repair()
 
@@ -102,6 +104,8 @@ class Crew:
         takes_h = REMOTE_SWITCHING_H if stops_unit else self.operation_h.item(device)
         self.time_h = max(self.time_h + takes_h, incident.time_h)
         incident.wait_until(self.time_h)
+        if device in self._repaired:
+            return True
         spent = incident.switching_h[device] == np.inf  # a battery that has run out
         if spent or incident.refuses(device, closing=closing, time_h=self.time_h):
             self.stuck[device] = True
@@ -117,7 +121,7 @@ class Crew:
         incident = self.incident
         state = incident.trial(self._with(device, closed=closed), self.time_h)
         incident.apply(state, self.time_h, reason)
-        if not closed:
+        if not closed and self.incident.repair_start_h < self.time_h:
             beside = self.with_stuck(incident.sections)
             one, other = self.grid.graph.ends[device].tolist()
             if beside[one] or beside[other]:

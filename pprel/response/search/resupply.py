@@ -51,13 +51,16 @@ def _next_plan(
     """For the first part that can be helped: the first route that carries it all, else the best."""
     incident, grid = crew.incident, crew.grid
     waiting = grid.loads.section[incident.interrupted(incident.state)]
+    if wanted is not None and not len(waiting := waiting[wanted[waiting]]):
+        return None
     isolated = crew.with_stuck(dead)
-    waiting = waiting[~isolated[waiting] if wanted is None else (wanted & ~isolated)[waiting]]
-    if not len(waiting):
+    if not len(waiting := waiting[~isolated[waiting]]):
         return None
     bounds = crew.closed & grid.graph.boundary(isolated)
     start = crew.closed & ~bounds
     usable = grid.devices.closable & ~crew.stuck & ~grid.graph.touching(isolated)
+    if not np.count_nonzero(grid.live(start | usable)[waiting]):
+        return None
     for routes in _routes_by_part(crew, start, usable, waiting):
         weak = []
         for route in (route for route in routes if route not in tried):

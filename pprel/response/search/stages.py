@@ -161,9 +161,9 @@ class Stages:
 
     def _release(self) -> None:
         """What is no longer beyond the upper device returns to its normal supply."""
-        beyond = self.feeder.behind[self.upper]
+        beyond, closed = self.feeder.behind[self.upper], self.crew.closed.tolist()
         for device in self.switches:
-            if not self.crew.closed[device] and not self.feeder.behind[device] & beyond:
+            if not closed[device] and not self.feeder.behind[device] & beyond:
                 give_back(self.crew, device)
 
     def _open_head(self) -> None:
