@@ -57,9 +57,10 @@ class Machines:
 
     def running(self, closed: np.ndarray, on: np.ndarray) -> np.ndarray:
         """Which machines are coupled, given the masks of the devices and of the injections."""
-        return np.where(self.is_source, closed[self.device], True) & np.where(
-            self.is_slack, self.is_source, on[self.injection]
-        )
+        running, units = self.is_source.copy(), ~self.is_slack
+        running[units] = on[self.injection[units]]
+        running[self.is_source] &= closed[self.device[self.is_source]]
+        return running
 
     def named(self, chosen: np.ndarray, kind: str, text: str) -> Iterator[Note]:
         """A note for each table that has any of these machines."""

@@ -22,7 +22,7 @@ from pprel.response.relays import INVERSE_CURVES, Definite, Inverse, Melting, Re
 
 _NAMES = ("rel_clearing_s", *(column.name for column in schema.GROUPS["Relay and fuse settings"]))
 _PICKUPS = ("rel_pickup_ka", "rel_earth_pickup_ka", "rel_instant_ka", "rel_fuse_type")
-_DEFAULTS = {name: schema.COLUMNS[name].default for name in _NAMES}
+_DEFAULTS: dict[str, Any] = {name: schema.COLUMNS[name].default for name in _NAMES}
 Cells = dict[str, Any]
 
 

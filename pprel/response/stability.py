@@ -104,7 +104,8 @@ class Frequency:
             return {}
         p_mw, _ = self._profiles.at(step)
         output_mw = self._outputs_mw(before, p_mw)
-        demand_mw, reasons = self._demand_mw(after, p_mw, island), {}
+        demand_mw = self._demand_mw(after, p_mw, island)
+        reasons: dict[int, str] = {}
         for root in np.unique(home[judged]).tolist():
             members = running & (home == root)
             step_mw = demand_mw[root] - output_mw[members].sum()
