@@ -36,13 +36,21 @@ class Pairs(NamedTuple):
 
 
 def refuse_if_many(study: Study) -> None:
-    """A first count that needs no timeline."""
-    area, faults = np.unique(areas_of(study), return_counts=True)
+    """Count the pairs of faults, which needs no timeline; then of their outcomes, as they come."""
+    area_of_fault = areas_of(study)
+    area, faults = np.unique(area_of_fault, return_counts=True)
     pairs = sum(
         int(count * faults[can_meet.py_func(one, area)].sum())
         for one, count in zip(area, faults, strict=True)
     )
     _require_few(pairs)
+    pairs, shares_in = 0, defaultdict[int, list[float]](list)
+    for fault, own in enumerate(area_of_fault.tolist()):
+        if can_meet.py_func(own, own):
+            shares = study.responder.branches(fault)[1]
+            pairs += 2 * int((np.outer(shares, shares_in[own]) >= UNLIKELY).sum())
+            _require_few(pairs)
+            shares_in[own] += shares
 
 
 def find_pairs(study: Study) -> Pairs:
