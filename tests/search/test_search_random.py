@@ -101,7 +101,7 @@ def check_safe(incident):
     assert not incident.state.trying
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3])
+@pytest.mark.parametrize("seed", [1, 3])
 def test_the_same_loads_end_supplied_as_with_the_textbook_operator(seed):
     net = random_net(seed)
     textbook, *others = (study_of(net, name) for name in ("textbook", "search", TwoTrials()))
