@@ -149,10 +149,7 @@ class Circuit:
         )
         terminal = place.point - network.buses
         if terminal >= 0:
-            current[terminal] += (1 - place.share) * drawn
-        if place.share:
-            current[terminal + 1] += place.share * drawn
-        current[: network.first_source][~state.closed] = 0
+            kernels.add_fault_current(current, terminal, place.share, drawn, state.closed)
         shunts = state.machine_node, zero.y_pu, state.positive.y_pu, injected, change
         kernels.add_shunt_currents(current, state.machine_link, *shunts)
         if couplers := state.couplers:

@@ -73,7 +73,7 @@ def _assemble(
     """The diagonal, and each pair of neighbours once with its two entries: parallels are summed."""
     diagonal = shunt.copy()
     pairs, mutual = np.empty_like(ends), np.zeros((len(ends), 2), np.complex128)
-    known = {np.int64(-1): np.int64(-1)}
+    known = {-1: -1}  # the entry gives numba the types
     count = 0
     for edge in range(len(ends)):
         one, other = ends[edge, 0], ends[edge, 1]

@@ -71,6 +71,17 @@ def edge_currents(
 
 
 @njit(cache=True)
+def add_fault_current(
+    current: np.ndarray, terminal: int, share: float, drawn: np.ndarray, closed: np.ndarray
+) -> None:
+    """Add what a fault inside a branch draws through a terminal and, in a line, the next."""
+    for at, part in ((terminal, 1 - share), (terminal + 1, share)):
+        if part and closed[at]:
+            for sequence in range(3):
+                current[at, sequence] += part * drawn[sequence]
+
+
+@njit(cache=True)
 def add_shunt_currents(
     current: np.ndarray,
     at: np.ndarray,

@@ -54,6 +54,8 @@ class Bench:
                 )
             net[table] = frame.assign(parallel=1, power_station_unit=False)
             self.row[positions] = np.arange(len(positions))
+        for name in ("gf0_pu", "bf0_pu", "gt0_pu", "bt0_pu"):
+            net.impedance[name] = native(net.impedance, name, 0)
         net.gen = net.gen.assign(slack=True, power_station_trafo=np.nan)
         net.sgen = net.sgen.drop(columns="current_angle_degree", errors="ignore")
         self._spare_bus = pp.create_bus(net, 1.0)
@@ -187,6 +189,8 @@ class ReferenceCircuit(Circuit):
             return False
         if kind != "1ph":
             return True
+        if len(model.net.xward):  # calc_sc leaves its zero sequence empty, and divides by it
+            return False
         z0 = abs(self._impedances(state.zero, model.zero[0], place)[1])
         z1 = abs(self._impedances(state.positive, model.ports, place)[1])
         limit = WEAK_EARTHING if state.converters(False)[0].any() else _FLOATING

@@ -56,7 +56,8 @@ class State:
         )
         self.edges = np.flatnonzero(conducts & live[network.edge_ends[:, 0]])
         self.ends = self.node[network.edge_ends[self.edges]]
-        self.edge_link = network.edge_link[self.edges]
+        link = network.edge_link[self.edges]
+        self.edge_link = np.where(closed[link], link, -1)
         self.running = np.flatnonzero(on & live[machines.bus])
         self.forming = forming[self.running]
         self.machine_bus = machines.bus[self.running]
