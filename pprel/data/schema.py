@@ -106,7 +106,7 @@ _DEVICES = (
            "Breakers, reclosers and fuses clear faults; a plain switch only isolates",
            choices=ROLES, default_text="breaker if `type` is CB, else switch"),
     Column("rel_switching_h", DEVICE_TABLES, "number",
-           "Time from the fault until the device has been operated", unit="h",
+           "Time from the fault until it has been operated; in a search, of one operation", unit="h",
            default_text="1 h; 2 min if remote"),
     Column("rel_remote", DEVICE_TABLES, "boolean",
            "Operated from the control room", default=False),

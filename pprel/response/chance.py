@@ -13,8 +13,8 @@ Outcome = frozenset[tuple[Hashable, int]]
 Questions = dict[Hashable, tuple[float, ...]]  # the probability of each answer, the usual first
 USUAL: Outcome = frozenset()
 # Single departures are always followed. Combinations are followed from the likeliest on.
-MOST_COMBINATIONS = 100
-_NEGLIGIBLE = 1e-12
+FEWEST_COMBINATIONS, MOST_COMBINATIONS = 12, 100
+_UNLIKELY, _NEGLIGIBLE = 5e-5, 1e-12
 
 
 class Chance:
@@ -58,7 +58,8 @@ def unfold(ask: Callable[[Outcome], Questions], *, always: Hashable) -> Tree:
     while waiting:
         combined, mass, _, outcome, settled, parent = heapq.heappop(waiting)
         mass, combinations = -mass, combinations + combined
-        if combined and (combinations > MOST_COMBINATIONS or mass < _NEGLIGIBLE):
+        least = _NEGLIGIBLE if combinations <= FEWEST_COMBINATIONS else _UNLIKELY
+        if combined and (combinations > MOST_COMBINATIONS or mass < least):
             probability[parent] += mass
             cut_off += mass
             continue

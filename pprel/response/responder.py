@@ -35,6 +35,7 @@ class Responder:
         self.variants: list[tuple[int, Outcome]] = [(n, USUAL) for n in range(len(faults))]
         self._branches: dict[int, tuple[list[int], list[float]]] = {}
         self._cut_off = 0.0
+        self._overlap_refusals = False
         judge, limits = model.judge, model.judge.limits
         self.peaks = None
         if judge.depends_on_load and len(judge.profiles.factors) > 1:
@@ -126,6 +127,7 @@ class Responder:
         incident = Incident(self.model, self.fault_of(variants[-1]), background, case, chance)
         timeline = summarise(incident, self._sustained_after_h, chance.questions)
         self._breaches |= timeline.breaches
+        self._overlap_refusals |= len(variants) > 1 and bool(timeline.questions)
         is_load = self.model.grid.elements.injections.is_load
         self._curtailed = self._curtailed or not is_load[timeline.shed].all()
         return timeline
@@ -155,6 +157,9 @@ class Responder:
         """What the responses so far have relied on."""
         limits = self.model.judge.limits
         notes = [*self.model.clearer.notes(), *self.model.judge.notes()]
+        if self._overlap_refusals:
+            text = "A device or standby called on only because two outages overlap never refuses."
+            notes.append(Note("method", "", text))
         if self._cut_off > 1e-9:
             text = (
                 "Unlikely combinations of refusals are taken as the same with one refusal less: "
