@@ -1,7 +1,7 @@
 """The two simulations of Megdiche 2004, in units of one `runpp` measured in the same run.
 
-`--years 0.02` simulates that share of each study's years. Responses are worked out once and kept, so
-a short run costs more a year than the full one: the estimate beside it is an upper bound.
+`--years 0.02` simulates that share of each study's years. Responses are worked out once and kept,
+so a short run costs more a year than the full one: the estimate beside it is an upper bound.
 """
 
 import argparse

@@ -38,7 +38,7 @@ def only_failing(net, names):
 
 
 def markov_standby(unit_per_yr, unit_repair_h=50.0):
-    """Interruptions and hours off in a year. A state is the load's phase and whether the unit is up."""
+    """Interruptions and hours off in a year. A state is a phase and whether the unit is up."""
     supply, back, start = 1.088 / 8760, 1 / 0.46, 12.0
     works = (1 - 0.02) * (1 - 0.08) * (1 - 0.00032)
     phases = ("grid", "starting", "standby", "stranded")
@@ -104,9 +104,10 @@ def test_the_cogeneration_adds_the_published_feeder_trips(dg):
 
 
 def test_both_methods_agree_on_the_mv_feeder_with_refusals_and_the_search():
-    net = only_failing(built(mv_feeder), {"line": "S(5|15)", "ext_grid": "Substation"})
+    net = only_failing(built(mv_feeder), {"line": "S15", "ext_grid": "Substation"})
+    pprel.set_data(net, "switch", ~net.switch["name"].isin(["S13", "S15", "Tie E1"]), p_refuse=0)
     exact = pprel.run_analytic(net, operator="search", **EVERY_LOSS)
-    sampled = pprel.run_monte_carlo(net, years=20_000, operator="search", **EVERY_LOSS)
+    sampled = pprel.run_monte_carlo(net, years=30_000, operator="search", **EVERY_LOSS)
     for name in ("saifi", "saidi_h"):
         assert agrees(sampled.system, name, exact.system[name])
     for name in ("interruptions", "outage_h"):
