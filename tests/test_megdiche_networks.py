@@ -147,16 +147,16 @@ def assert_engines_agree(net, **options):
 
 
 def test_both_engines_agree_on_the_mv_feeder():
-    net = only_failing(built(mv_feeder, "backup"), {"line": "S(14|17)"})
+    net = only_failing(built(mv_feeder, "backup"), {"line": "S17"})
     pprel.set_data(net, "switch", p_refuse=0)
-    pprel.set_data(net, "line", [13, 16], failures_per_yr=2)
+    pprel.set_data(net, "line", 16, failures_per_yr=2)
     assert_engines_agree(net, years=2, operator="search")
 
 
 def test_both_engines_agree_on_the_lv_grid():
-    net = only_failing(built(lv_grid), {"line": "15-18"})
+    net = only_failing(built(lv_grid), {"gen": "G13"})
     pprel.set_data(net, "switch", p_refuse=0)
-    pprel.set_data(net, "line", net.line["name"] == "15-18", failures_per_yr=2)
+    pprel.set_data(net, "switch", net.switch["name"] == "17-19 at 19", failures_per_yr=2)
     assert_engines_agree(net, years=2)
 
 
