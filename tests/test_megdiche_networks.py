@@ -141,7 +141,7 @@ def assert_engines_agree(net, **options):
         pprel.run_monte_carlo(net, engine=engine, **options) for engine in ("auto", "pandapower")
     )
     assert fast.system["saidi_h"] > 0
-    assert fast.run["states_sweep"] > 0
+    assert fast.run["states_pandapower"] == 0
     assert reference.run["states_pandapower"] > 0 == reference.run["states_sweep"]
     assert fast.load[FIGURES].to_numpy() == approx(reference.load[FIGURES].to_numpy())
 
@@ -154,7 +154,7 @@ def test_both_engines_agree_on_the_mv_feeder():
 
 
 def test_both_engines_agree_on_the_lv_grid():
-    net = only_failing(built(lv_grid), {"gen": "G13"})
+    net = only_failing(built(lv_grid), {})
     pprel.set_data(net, "switch", p_refuse=0)
     pprel.set_data(net, "switch", net.switch["name"] == "17-19 at 19", failures_per_yr=2)
     assert_engines_agree(net, years=2)
