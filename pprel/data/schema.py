@@ -104,7 +104,7 @@ _DEVICES = (
            choices=(*ROLES, NO_DEVICE)),
     Column("rel_role", ("switch",), "choice",
            "Breakers, reclosers and fuses clear faults; a plain switch only isolates",
-           choices=ROLES, default_text="breaker if `type` is CB, else switch"),
+           choices=ROLES, default_text="breaker if `type` is CB or it has a relay; fuse if it has a fuse type"),
     Column("rel_switching_h", DEVICE_TABLES, "number",
            "Time from the fault until it has been operated; in a search, of one operation", unit="h",
            default_text="1 h; 2 min if remote"),
@@ -186,7 +186,7 @@ _LOADS = (
 )
 _UNITS = (
     Column("rel_gabarit", UNIT_TABLES, "text",
-           "Ride-through curve: a name in `net.rel_gabarit`"),
+           "Ride-through curve: a built-in name, or one in `net.rel_gabarit`"),
     Column("rel_reconnect_h", UNIT_TABLES, "number",
            "Time that a tripped unit takes to come back", unit="h", default=0.0),
     Column("rel_islanding", UNIT_TABLES, "boolean",

@@ -101,7 +101,7 @@ class Study:
     def run_facts(self, method: str, **facts: Any) -> pd.Series:
         """The options, the versions, and how many states went through each solver."""
         limits = self.model.judge.limits
-        counts = {"sweep": 0, "pandapower": 0, "diverged": 0}
+        counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "diverged": 0}
         counts |= limits.solver.counts if limits else {}
         return pd.Series(
             {

@@ -62,10 +62,12 @@ def test_shipped_nets_become_clean_and_stay_as_they_were(name):
     assumed = add_typical_data(net)
     assert check(net).empty
     assert (failures_per_yr(net, "line") > 0).all()
-    assert guesses(net) == assumed.text[assumed.kind == "guess"].tolist()
+    for_faults = assumed.text.str.startswith("For short circuits")  # shown only when read
+    assert guesses(net) == assumed.text[(assumed.kind == "guess") & ~for_faults].tolist()
     for table in schema.TABLES:
         original = _shipped(name)[table]
-        assert net[table][original.columns].equals(original)
+        kept = (net[table][original.columns] == original) | original.isna()
+        assert kept.all(axis=None)
     once = data(net)
     assert add_typical_data(net).equals(assumed)
     assert data(net) == once
