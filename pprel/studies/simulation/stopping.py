@@ -37,14 +37,14 @@ class StoppingRule:
         variance = np.maximum(se**2 * totals.years, self._known_variance)
         level = np.where(mean > 0, mean, self._known_mean)
         for_precision = ratio(variance * (Z_95 / self._precision) ** 2, level**2)
-        eventful = np.maximum(totals.years_with[_WATCHED], 0.5)
+        eventful = np.maximum(totals.sums["years_with"][_WATCHED], 0.5)
         for_events = totals.years * FEWEST_EVENTFUL_YEARS / eventful
         return float(np.maximum(for_precision, for_events)[expected].max())
 
 
 def _watched(totals: Totals) -> tuple[np.ndarray, np.ndarray]:
-    system = totals.system
-    return mean_of(system.total[0, _WATCHED], system.squares[0, _WATCHED], totals.years)
+    system = totals.sums["system"]
+    return mean_of(system[0, 0, _WATCHED], system[1, 0, _WATCHED], totals.years)
 
 
 def precision_reached(totals: Totals) -> float:
@@ -55,7 +55,7 @@ def precision_reached(totals: Totals) -> float:
 
 def sample_notes(totals: Totals) -> list[Note]:
     """A warning where the sample is too thin for its standard errors."""
-    eventful = totals.years_with[SAIFI]
+    eventful = totals.sums["years_with"][SAIFI]
     if eventful == 0:
         text = (
             f"No sustained interruption in {totals.years:,} years. The zeros are not exact: with "
