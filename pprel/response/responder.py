@@ -1,6 +1,6 @@
 """The one response that both methods share: faults in, timelines out, each worked out once."""
 
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from pprel.data.notes import Note
 from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
 from pprel.grid.peaks import FEW_STEPS, ONE_CASE, Case, Peaks, Windows
+from pprel.response import tree_pass
 from pprel.response.bands import MOST_PLANS, Bands, find_bands
 from pprel.response.chance import USUAL, Chance, Outcome, Questions, unfold
 from pprel.response.incident import PLACE, Incident, Model
+from pprel.response.screening import Screen
 from pprel.response.shedding import DIVERGED
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
@@ -53,6 +55,31 @@ class Responder:
         self._curtailed = False
         self.timeline = lru_cache(maxsize=_KEPT_OVERLAPS)(self._timeline)
 
+    @cached_property
+    def quick(self) -> tree_pass.TreePass | None:
+        """The answers that need no incident, if there are any."""
+        if not tree_pass.applies(self.model, len(self.faults)):
+            return None
+        quick = tree_pass.TreePass(self.model, self.faults, self._sustained_after_h)
+        if (limits := self.model.judge.limits) is not None:
+            steps = self._extreme_steps(np.flatnonzero(quick.answers).tolist())
+            quick.screen(Screen(self.model.grid, quick.tree, limits, steps))
+        return quick
+
+    def _extreme_steps(self, faults: list[int]) -> list[int]:
+        """The heaviest and the lightest cases that these faults can meet, the heaviest first."""
+        steps = set()
+        if self.peaks is not None:
+            longest_first = sorted({self.window_of(self.faults[f]) for f in faults}, reverse=True)
+            for feeder, shortest_h in dict(longest_first).items():
+                windows = self.peaks.windows(feeder, shortest_h)
+                extremes = windows.steps[[0, -1]] if windows.ordered else windows.steps
+                steps |= set(extremes.ravel().tolist())
+        return [*self.heaviest, *sorted(steps - {-1, *self.heaviest})]
+
+    def _is_quick(self, variant: int) -> bool:
+        return self.quick is not None and bool(self.quick.answers[variant])
+
     def window_of(self, fault: Fault) -> tuple[int, float]:
         """The feeder whose peak matters to a fault, and over how many hours."""
         feeders = self._feeders
@@ -67,6 +94,8 @@ class Responder:
 
     def branches(self, fault: int) -> tuple[list[int], list[float]]:
         """The variants of a fault, and their probabilities."""
+        if self._is_quick(fault):
+            return [fault], [1.0]
         if fault not in self._branches:
             windows, numbers = self.windows(fault), {USUAL: fault}
 
@@ -96,6 +125,9 @@ class Responder:
 
     def bands(self, variant: int) -> Bands:
         """The timelines of a fault on the intact grid."""
+        if variant not in self._bands and self.quick is not None and self._is_quick(variant):
+            edges = np.array([0, len(self.windows(variant).steps)])
+            self._bands[variant] = Bands(edges, [self.quick.timeline(variant)], np.ones(1), 0.0)
         if variant not in self._bands:
             windows, repair_h = self.windows(variant), self.fault_of(variant).repair_h
             self._bands[variant] = find_bands(
@@ -157,6 +189,12 @@ class Responder:
         """What the responses so far have relied on."""
         limits = self.model.judge.limits
         notes = [*self.model.clearer.notes(), *self.model.judge.notes()]
+        if limits and (quick := vars(self).get("quick")) is not None and quick.answers.any():
+            text = (
+                f"{quick.answers.sum():,} faults took no load flow of their own: the limits hold "
+                "with all the load or all the generation of their part of the grid gone or moved."
+            )
+            notes.append(Note("method", "", text))
         if self._overlap_refusals:
             text = "A device or standby called on only because two outages overlap never refuses."
             notes.append(Note("method", "", text))

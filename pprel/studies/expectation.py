@@ -9,6 +9,7 @@ from pprel.sampling.laws import Law, constant
 from pprel.studies.energy import Demand
 from pprel.studies.indices import ENS, FIGURE_OF_INDEX, LOAD_FIGURES, SAIDI, SUMMED, Weights
 from pprel.studies.progress import progress_bar
+from pprel.studies.range_sums import weigh_ranges
 from pprel.studies.study import Study
 
 _NO_WAIT = constant(0.0)
@@ -26,16 +27,21 @@ class Expectation(NamedTuple):
 def expect(study: Study, weights: Weights, *, progress: bool | None) -> Expectation:
     """Go through every failure mode."""
     modes = study.modes
-    alike = defaultdict(list)
-    laws = map(Law, modes.repair_law, modes.repair_h, np.nan_to_num(modes.repair_shape))
-    for mode, key in enumerate(zip(modes.fault.tolist(), laws, strict=True)):
-        alike[key].append(mode)
-
     result = Expectation(
         np.zeros((len(study.grid.loads), len(LOAD_FIGURES))),
         np.zeros((len(modes), len(SUMMED))),
         np.zeros(len(SUMMED)),
     )
+    left = np.arange(len(modes))
+    if (quick := study.responder.quick) is not None:
+        result = Expectation(*weigh_ranges(study, weights, quick))
+        left = left[~quick.answers[modes.fault]]
+    alike = defaultdict(list)
+    shape = np.nan_to_num(modes.repair_shape)
+    for mode in left.tolist():
+        law = Law(modes.repair_law[mode], modes.repair_h[mode], shape[mode])
+        alike[modes.fault.item(mode), law].append(mode)
+
     weigher = _Weigher(study, weights, result.by_load)
     with progress_bar(progress, len(alike), "fault") as bar:
         for (fault, law), members in alike.items():
