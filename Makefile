@@ -2,7 +2,6 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN := $(VENV)/bin/python
 INSTALLED := $(VENV)/.installed
-BENCHMARKS := $(filter-out benchmarks/timing.py,$(sort $(wildcard benchmarks/*.py)))
 
 .PHONY: demo test lint bench install
 
@@ -19,7 +18,7 @@ lint: install
 	$(VENV)/bin/lint-imports
 
 bench: install
-	@set -e; for script in $(BENCHMARKS); do $(RUN) $$script; done
+	@$(RUN) benchmarks/run_all.py $(BENCH)
 
 install: $(INSTALLED)
 

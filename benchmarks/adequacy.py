@@ -8,25 +8,13 @@ import json
 import subprocess
 import sys
 import time
-import venv
-from pathlib import Path
 
 import numpy as np
-from timing import cpu_s, report
+from peers import peer_python
+from timing import QUICK, cpu_s, report
 
-PEERS = Path(__file__).resolve().parent.parent / ".venv-peers"
-YEARS, PEER_YEARS = 60_000, 1000
+YEARS, PEER_YEARS = (5_000, 100) if QUICK else (60_000, 1000)
 TARGET = 20
-
-
-def peer_python() -> Path:
-    """The interpreter of the peers' environment, which is made if need be."""
-    python = PEERS / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-    if not python.exists():
-        venv.create(PEERS, with_pip=True)
-    if subprocess.run([python, "-c", "import gen_adequacy"], capture_output=True).returncode:
-        subprocess.run([python, "-m", "pip", "install", "-q", "gen-adequacy==0.5.0"], check=True)
-    return python
 
 
 def peer_main() -> None:
@@ -59,7 +47,7 @@ def main() -> None:
 
     own = simulate().system
     year_s = cpu_s(simulate) / YEARS
-    output = subprocess.check_output([peer_python(), __file__, "--peer"])
+    output = subprocess.check_output([peer_python("gen_adequacy"), __file__, "--peer"])
     peer_s, lole_h, se_h = json.loads(output)
     report(
         "RTS-79 on the copper plate, sequential simulation",

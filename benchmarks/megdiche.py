@@ -8,11 +8,9 @@ import argparse
 import copy
 import cProfile
 import pstats
-import resource
 import time
 
-import pandapower as pp
-from timing import cpu_s, report
+from timing import QUICK, peak_mb, report, runpp_s
 
 import pprel
 from pprel.networks import lv_grid, lv_grid_profile, mv_feeder
@@ -29,13 +27,7 @@ def studies():
     }
 
 
-def unit_s():
-    net = mv_feeder()
-    pp.runpp(net)
-    return cpu_s(lambda: pp.runpp(net), repeats=9)
-
-
-def measure(study, share, runpp_s, profiler):
+def measure(study, share, unit_s, profiler):
     title, net, options, full_years, target = study
     years = max(round(share * full_years), 1)
     sure = copy.deepcopy(net)
@@ -50,14 +42,14 @@ def measure(study, share, runpp_s, profiler):
     spent_s = time.process_time() - start_s
     if profiler:
         profiler.disable()
-    units = spent_s / runpp_s
+    units = spent_s / unit_s
     full_units = units * max(full_years / years, 1)
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak_gb = peak_mb() / 1000
     report(
         f"{title}: {years:,} of {full_years:,} years",
         measured=f"{spent_s:.1f} s and {peak_gb:.2f} GB; {result.run['failures']:,} failures, "
         f"{result.run['overlaps']:,} overlaps, SAIDI {result.system['saidi_h']:.2f} h",
-        baseline=f"{runpp_s * 1000:.0f} ms for one runpp",
+        baseline=f"{unit_s * 1000:.0f} ms for one runpp",
         ratio=f"{units:,.0f} units" + f"; in full at most {full_units:,.0f}" * (years < full_years),
         target=f"at most {target:,} units in full, under {MOST_GB:g} GB",
         met=full_units <= target and peak_gb < MOST_GB,
@@ -66,15 +58,20 @@ def measure(study, share, runpp_s, profiler):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=float, default=1.0, help="share of the years to simulate")
+    parser.add_argument(
+        "--years",
+        type=float,
+        default=0.002 if QUICK else 1.0,
+        help="share of the years to simulate",
+    )
     parser.add_argument("--only", choices=["mv", "lv"])
     parser.add_argument("--profile", action="store_true", help="show where the time goes")
     args = parser.parse_args()
-    runpp_s = unit_s()
+    unit_s = runpp_s(mv_feeder())
     for name, study in studies().items():
         if args.only in (None, name):
             profiler = cProfile.Profile() if args.profile else None
-            measure(study, args.years, runpp_s, profiler)
+            measure(study, args.years, unit_s, profiler)
             if profiler:
                 pstats.Stats(profiler).strip_dirs().sort_stats("cumtime").print_stats(35)
 

@@ -5,15 +5,11 @@ own, and measures its baseline there.
 """
 
 import argparse
-import resource
-import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import pandapower as pp
 import pandapower.networks as pn
-from timing import cpu_s, report
+from timing import QUICK, cpu_s, in_new_process, peak_mb, report
 
 import pprel
 
@@ -63,11 +59,6 @@ def runopp_s():
         return cpu_s(lambda: pp.runopp(net), repeats=5)
 
 
-def peak_mb():
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
-
-
 def measure(name):
     title, study, target_calls = BENCHMARKS[name]
     unit_s = runopp_s()
@@ -89,11 +80,11 @@ def measure(name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)
+    names = parser.parse_args().names or (["rts96-day"] if QUICK else list(BENCHMARKS))
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"{unknown[0]!r} is unknown. Choose from {', '.join(BENCHMARKS)}.")
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        list(pool.map(measure, names))
+    for name in names:
+        in_new_process(measure, name)
 
 
 if __name__ == "__main__":

@@ -6,13 +6,13 @@ totals. It knows no overlapping outages and no standard errors.
 
 import numba
 import numpy as np
-from timing import cpu_s, report
+from timing import QUICK, cpu_s, report
 
 from pprel.networks import rbts_bus2
 from pprel.studies.monte_carlo import run_monte_carlo
 
-YEARS, FLOOR_YEARS = 1_000_000, 5_000_000
-TARGET = 50
+YEARS, FLOOR_YEARS = (100_000, 500_000) if QUICK else (1_000_000, 5_000_000)
+TARGET, GOAL = 10, 3
 
 
 @numba.njit
@@ -73,7 +73,7 @@ def main():
         measured=f"{rate:,.0f} years/s, SAIDI {saidi_h:.2f} h",
         baseline=f"{floor_rate:,.0f} years/s for the floor, SAIDI {floor_saidi_h:.2f} h",
         ratio=f"1/{floor_rate / rate:.1f} of the floor",
-        target=f"at least 1/{TARGET}",
+        target=f"at least 1/{TARGET}, with 1/{GOAL} as the goal",
         met=rate * TARGET >= floor_rate,
     )
 

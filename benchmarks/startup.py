@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 
-from timing import report
+from timing import QUICK, report
 
 STUDY = ["-m", "pprel", "assess", "rbts_bus2", "--method", "monte-carlo"]
 IMPORT = ["-c", "import pandapower"]
@@ -30,7 +30,8 @@ def process_s(arguments, cache):
 def main():
     with tempfile.TemporaryDirectory() as cache:
         first_s = process_s(STUDY, cache)
-        pairs = [(process_s(IMPORT, cache), process_s(STUDY, cache)) for _ in range(3)]
+        rounds = range(1 if QUICK else 3)
+        pairs = [(process_s(IMPORT, cache), process_s(STUDY, cache)) for _ in rounds]
     import_s, later_s = map(statistics.median, zip(*pairs, strict=True))
     baseline = f"{import_s:.2f} s for import pandapower"
     report(

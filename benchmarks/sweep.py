@@ -6,33 +6,14 @@ Run `python benchmarks/sweep.py`. The first run installs power-grid-model into `
 import json
 import subprocess
 import sys
-import time
-import venv
-from pathlib import Path
 
 import numpy as np
+from peers import peer_python
+from timing import QUICK, cpu_s, report
 
-PEERS = Path(__file__).resolve().parent.parent / ".venv-peers"
-STATES, RUNPP_STATES, ROUNDS = 2000, 10, 7
+STATES, RUNPP_STATES, ROUNDS = 2000, 10, 1 if QUICK else 7
 ACCURACY_PU = 1e-6
 TARGET_OVER_RUNPP = 2000
-
-
-def cpu_s(job) -> float:
-    """The CPU time of one call."""
-    start = time.process_time()
-    job()
-    return time.process_time() - start
-
-
-def peer_python() -> Path:
-    """The interpreter of the peers' environment, which is made if need be."""
-    python = PEERS / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-    if not python.exists():
-        venv.create(PEERS, with_pip=True)
-    if subprocess.run([python, "-c", "import power_grid_model"], capture_output=True).returncode:
-        subprocess.run([python, "-m", "pip", "install", "-q", "power-grid-model"], check=True)
-    return python
 
 
 def peer_main() -> None:
@@ -63,7 +44,7 @@ def peer_main() -> None:
             )
 
         vm_pu = batch()["node"]["u_pu"][:RUNPP_STATES].tolist()
-        best_s = min(cpu_s(batch) for _ in range(ROUNDS)) / STATES
+        best_s = min(cpu_s(batch, repeats=1) for _ in range(ROUNDS)) / STATES
         results[f"power-grid-model {version('power-grid-model')}, {method}"] = best_s, vm_pu
     json.dump(results, sys.stdout)
 
@@ -89,7 +70,7 @@ def time_peer(net, p_mw: np.ndarray, q_mvar: np.ndarray) -> dict:
     }
     case = {"input": components, "update": {"p_specified": p_mw * 1e6, "q_specified": q_mvar * 1e6}}
     done = subprocess.run(
-        [peer_python(), __file__, "--peer"],
+        [peer_python("power_grid_model"), __file__, "--peer"],
         input=json.dumps(case, default=lambda values: values.tolist()),
         stdout=subprocess.PIPE,
         text=True,
@@ -98,8 +79,8 @@ def time_peer(net, p_mw: np.ndarray, q_mvar: np.ndarray) -> dict:
     return json.loads(done.stdout)
 
 
-def main() -> int:
-    """Print the table. The exit status is 1 if a target is missed."""
+def main() -> None:
+    """Print every solver's time, and report against runpp and the peer's faster method."""
     import pandapower as pp
     import pandapower.networks as pn
 
@@ -133,7 +114,9 @@ def main() -> int:
 
     expected = np.array(runpp())  # compiles too
     swept = [circuit.solve(p, q, on).vm_pu for p, q in states[:RUNPP_STATES]]
-    rounds = [[cpu_s(job) for job in (sweep, connect_and_sweep, runpp)] for _ in range(ROUNDS)]
+    rounds = [
+        [cpu_s(job, repeats=1) for job in (sweep, connect_and_sweep, runpp)] for _ in range(ROUNDS)
+    ]
     sweep_s, connect_s, runpp_s = np.min(rounds, axis=0) / [STATES, STATES, RUNPP_STATES]
     peers = time_peer(net, p_mw, q_mvar)
     rows = {
@@ -146,15 +129,20 @@ def main() -> int:
     print(f"{'case33bw':48}{'us a state':>12}{'times runpp':>13}{'error, pu':>11}")
     for name, (state_s, _) in rows.items():
         print(f"{name:48}{state_s * 1e6:12.1f}{runpp_s / state_s:13.0f}{errors_pu[name]:11.0e}")
-    targets = {
-        f"within {ACCURACY_PU:g} pu": max(errors_pu.values()) < ACCURACY_PU,
-        f"{TARGET_OVER_RUNPP} times runpp": runpp_s / sweep_s >= TARGET_OVER_RUNPP,
-        "ahead of power-grid-model": all(sweep_s < peer_s for peer_s, _ in peers.values()),
-    }
-    for target, met in targets.items():
-        print(f"{target}: {'met' if met else 'MISSED'}")
-    return 0 if all(targets.values()) else 1
+    accurate = max(errors_pu.values()) < ACCURACY_PU
+    fastest_peer = min(peers, key=lambda name: peers[name][0])
+    for name, target in ((list(rows)[-1], TARGET_OVER_RUNPP), (fastest_peer, 1)):
+        other_s = rows[name][0]
+        report(
+            "One load-flow state of case33bw",
+            measured=f"{sweep_s * 1e6:.1f} µs, or {connect_s * 1e6:.0f} µs with new switch "
+            f"positions; within {errors_pu['pprel, solve']:.0e} pu of runpp",
+            baseline=f"{name}: {other_s * 1e6:,.0f} µs",
+            ratio=f"{other_s / sweep_s:,.1f} times as fast",
+            target=f"{f'{target:,} times' if target > 1 else 'ahead'}, within {ACCURACY_PU:g} pu",
+            met=accurate and other_s >= target * sweep_s,
+        )
 
 
 if __name__ == "__main__":
-    sys.exit(peer_main() if "--peer" in sys.argv else main())
+    peer_main() if "--peer" in sys.argv else main()
