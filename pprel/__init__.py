@@ -11,6 +11,7 @@ from pprel.errors import DataWarning, InputError, PrecisionWarning
 from pprel.sampling.weather import Weather
 from pprel.studies.adequacy import AdequacyResult, run_adequacy
 from pprel.studies.analytic import run_analytic
+from pprel.studies.compare import Comparison, compare
 from pprel.studies.day_ahead import DayAheadResult, run_day_ahead
 from pprel.studies.monte_carlo import run_monte_carlo
 from pprel.studies.result import Result
@@ -20,6 +21,7 @@ from pprel.studies.trace import Trace, trace_fault
 
 __all__ = [
     "AdequacyResult",
+    "Comparison",
     "DataWarning",
     "DayAheadResult",
     "InputError",
@@ -33,6 +35,7 @@ __all__ = [
     "add_typical_data",
     "check",
     "check_selectivity",
+    "compare",
     "networks",
     "read_time_series",
     "response",

@@ -18,10 +18,16 @@ def ratio(top: np.ndarray, bottom: np.ndarray | float) -> np.ndarray:
         return np.where(np.asarray(bottom) > 0, top / bottom, np.nan)
 
 
-def mean_of(total: np.ndarray, squares: np.ndarray, years: int | np.ndarray) -> Estimate:
-    """From the sum of the yearly values and of their squares."""
+def mean_of(
+    total: np.ndarray, squares: np.ndarray, years: int | np.ndarray, groups: int | None = None
+) -> Estimate:
+    """From the sum of the yearly values and of their squares.
+
+    Where only `groups` of years are independent, `squares` adds up each group's squared sum over
+    its number of years.
+    """
     scatter = np.maximum(squares - total**2 / years, 0)
-    return Estimate(total / years, np.sqrt(ratio(scatter, years * (years - 1))))
+    return Estimate(total / years, np.sqrt(ratio(scatter, years * ((groups or years) - 1))))
 
 
 def ratio_of(
@@ -29,8 +35,10 @@ def ratio_of(
     squares: tuple[np.ndarray, np.ndarray],
     products: np.ndarray,
     years: int,
+    groups: int | None = None,
 ) -> Estimate:
     """The ratio of two means, with its error by the delta method."""
     value = ratio(*totals)
     scatter = np.maximum(squares[0] - 2 * value * products + value**2 * squares[1], 0)
-    return Estimate(value, ratio(np.sqrt(ratio(scatter * years, years - 1)), totals[1]))
+    se = ratio(np.sqrt(ratio(scatter * years, (groups or years) - 1)), totals[1])
+    return Estimate(value, se)

@@ -29,9 +29,13 @@ SPELL = np.dtype(
         ("end_h", np.float64),
         ("mode", np.int64),
         ("sustained", np.bool_),
+        ("role", np.int8),
     ],
     align=True,
 )
+# A spell's failure came alone, or met an earlier one; or it is a first-order spell, which is
+# counted as if no other existed, and subtracted.
+ALONE, MET, FIRST_ORDER = range(3)
 
 
 class Replays(NamedTuple):
@@ -47,8 +51,9 @@ class Schedule(NamedTuple):
     """What came of one block's arrivals."""
 
     spells: np.ndarray  # in the order of their start
-    mode: np.ndarray  # of each failure
+    failures: History
     overlaps: int  # how many of them met an earlier one
+    displaced: np.ndarray  # if asked for: first-order spells of those, and of dropped arrivals
 
 
 class _Shelf:
@@ -79,7 +84,7 @@ class Scheduler:
         self._luck, self._variant = np.zeros(0), np.zeros(0, np.int64)
         self._keys, self._shelf = np.zeros(0, np.int64), _Shelf([])
 
-    def spells(self, history: History) -> Schedule:
+    def spells(self, history: History, *, displaced: bool = False) -> Schedule:
         """The failures of a history, and their outages."""
         fault = self._study.modes.fault[history.mode]
         case = self._cases(fault, history.time_h)
@@ -91,6 +96,7 @@ class Scheduler:
         timeline = np.searchsorted(self._keys, variant * _CASES + case, "right") - 1
         repaired_h = history.time_h + self._shelf.repair_start_h[timeline] + history.repair_h
         kept = _while_working(history.time_h, history.mode, repaired_h, len(self._study.modes))
+        arrivals, own_timeline = history, timeline
         if not kept.all():
             history = History(*(column[kept] for column in history))
             fault, case, variant, timeline, repaired_h = (
@@ -102,16 +108,23 @@ class Scheduler:
             earlier[later].append(before)
         alone = np.ones(len(fault), bool)
         alone[list(earlier)] = False
-        failure = np.flatnonzero(alone)
-        always = np.full(len(failure), np.inf)
-        replays = Replays(failure, timeline[failure], history.time_h[failure], always)
-        spells = _replay(history, replays, self._shelf.first, self._shelf.outages)
-
+        spells = self._first_order(history, timeline, alone, ALONE)
         if earlier:
             replays, shelf = self._overlapping(earlier, history.time_h, repaired_h, variant, case)
-            spells = _joined(spells, _replay(history, replays, shelf.first, shelf.outages))
-        spells = spells.take(np.argsort(spells["start_h"], kind="stable"))
-        return Schedule(spells, history.mode, len(earlier))
+            spells = joined(spells, _replay(history, replays, shelf.first, shelf.outages, MET))
+        others = spells[:0]
+        if displaced:
+            kept[kept] = alone
+            others = self._first_order(arrivals, own_timeline, ~kept, FIRST_ORDER)
+        return Schedule(by_start(spells), history, len(earlier), others)
+
+    def _first_order(
+        self, history: History, timeline: np.ndarray, chosen: np.ndarray, role: int
+    ) -> np.ndarray:
+        failure = np.flatnonzero(chosen)
+        always = np.full(len(failure), np.inf)
+        replays = Replays(failure, timeline[failure], history.time_h[failure], always)
+        return _replay(history, replays, self._shelf.first, self._shelf.outages, role)
 
     def _cases(self, fault: np.ndarray, time_h: np.ndarray) -> np.ndarray:
         case = np.zeros(len(fault), np.int64)
@@ -168,7 +181,13 @@ class Scheduler:
         return Replays(*map(np.array, zip(*rows, strict=True))), _Shelf(list(places))
 
 
-def _joined(*parts: np.ndarray) -> np.ndarray:
+def by_start(spells: np.ndarray) -> np.ndarray:
+    """Spells in the order of their start."""
+    return spells.take(np.argsort(spells["start_h"], kind="stable"))
+
+
+def joined(*parts: np.ndarray) -> np.ndarray:
+    """Arrays of spells as one."""
     return np.concatenate([part.view(np.uint8) for part in parts]).view(SPELL)
 
 
@@ -247,7 +266,7 @@ def clipped(
 
 @njit(cache=True)
 def _replay(
-    history: History, replays: Replays, first: np.ndarray, outages: np.ndarray
+    history: History, replays: Replays, first: np.ndarray, outages: np.ndarray, role: int
 ) -> np.ndarray:
     room = 0
     for timeline in replays.timeline:
@@ -265,5 +284,6 @@ def _replay(
             spell["first"], spell["last"] = outage["first"], outage["last"]
             spell["start_h"], spell["end_h"] = start_h, end_h
             spell["mode"], spell["sustained"] = history.mode[failure], outage["sustained"]
+            spell["role"] = role
             count += 1
     return spells[:count]

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from pprel.sampling.designs import LANES
 from pprel.sampling.streams import HOURS_PER_YEAR
 from pprel.studies.indices import FIGURE_OF_INDEX, LOAD_FIGURES, SUMMED, Weights
+from pprel.studies.simulation.schedule import FIRST_ORDER
 from pprel.studies.study import Study
 
 # After the SUMMED columns: customers interrupted at least as often as each threshold.
@@ -31,7 +33,10 @@ class LoadData(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """The sums of one block. The first axis of two holds the yearly values and their squares."""
+    """The sums of one block. The first axis of two holds the yearly values and their squares.
+
+    Where years come in groups, the squares are those of each group's sum, over its years.
+    """
 
     feeder_years: np.ndarray  # years x feeders x (SUMMED, then thresholds)
     load: np.ndarray  # 2 x loads x LOAD_FIGURES
@@ -55,7 +60,7 @@ class Counter:
         self._hours_below = np.vstack([0 * factors[0], factors.cumsum(axis=0)]) * profiles.step_h
         self._study, self._thresholds = study, np.array(thresholds, float)
 
-    def count(self, spells: np.ndarray, years: int) -> Tally:
+    def count(self, spells: np.ndarray, years: int, group_years: int = 1) -> Tally:
         """The sums of a block with these outages."""
         study = self._study
         tally = Tally(
@@ -65,7 +70,7 @@ class Counter:
         )
         element = study.element_of_mode[spells["mode"]]
         profile = self._hours_below, float(study.profiles.step_h)
-        _count(spells, element, self._loads, profile, self._thresholds, tally)
+        _count(spells, element, self._loads, profile, self._thresholds, group_years, tally)
         return tally
 
 
@@ -92,25 +97,39 @@ def _count(
     loads: LoadData,
     profile: tuple[np.ndarray, float],
     thresholds: np.ndarray,
+    group_years: int,
     tally: Tally,
 ) -> None:
     """Go through the years that have outages."""
     years = len(tally.feeder_years)
     back_h = np.zeros(len(loads.feeder)) - 1.0
     by_load, by_element = np.zeros(tally.load.shape[1:]), np.zeros(tally.element.shape[1:])
-    first = 0
+    # The sums so far of the groups that take turns in the current stretch of years.
+    lanes, stretch_years = LANES if group_years > 1 else 0, LANES * group_years
+    open_load, open_element = (
+        np.zeros((lanes, *by_load.shape)),
+        np.zeros((lanes, *by_element.shape)),
+    )
+    first = stretch = 0
     while first < len(spells):
         year = min(int(spells[first]["start_h"] / HOURS_PER_YEAR), years - 1)
         next_year_h = (year + 1) * HOURS_PER_YEAR if year < years - 1 else np.inf
         last = first + 1
         while last < len(spells) and spells[last]["start_h"] < next_year_h:
             last += 1
-        _add(spells[first:last], element[first:last], loads, profile, back_h, by_load, by_element)
-        _close_loads(
-            spells[first:last], loads, thresholds, by_load, tally.feeder_years[year], tally.load
-        )
-        _close_elements(element[first:last], by_element, tally.element)
+        own, elements = spells[first:last], element[first:last]
+        _add(own, elements, loads, profile, back_h, by_load, by_element)
+        if lanes and year >= stretch + stretch_years:
+            _close_groups(open_load, stretch_years, tally.load)
+            _close_groups(open_element, stretch_years, tally.element)
+            stretch = year - year % stretch_years
+        lane, by_feeder = year % LANES, tally.feeder_years[year]
+        _close_loads(own, loads, thresholds, by_load, by_feeder, tally.load, open_load, lane)
+        for row in elements:
+            _move(by_element, row, tally.element, open_element, lane)
         first = last
+    _close_groups(open_load, min(years - stretch, stretch_years), tally.load)
+    _close_groups(open_element, min(years - stretch, stretch_years), tally.element)
 
 
 @njit(cache=True, inline="always")
@@ -127,11 +146,16 @@ def _add(
     hours_below, step_h = profile
     for k in range(len(spells)):
         start_h, end_h = spells[k]["start_h"], spells[k]["end_h"]
+        real = spells[k]["role"] != FIRST_ORDER
+        sign = 1.0 if real else -1.0
         for load in range(spells[k]["first"], spells[k]["last"]):
-            fresh = 1.0 if start_h > back_h[load] + SAME_TIME_H else 0.0
+            off_until_h = back_h[load] if real else -1.0
+            fresh = 1.0 if start_h > off_until_h + SAME_TIME_H else 0.0
             if spells[k]["sustained"]:
-                from_h = max(start_h, back_h[load])
-                until_h = back_h[load] = max(end_h, from_h)
+                from_h = max(start_h, off_until_h)
+                until_h = max(end_h, from_h)
+                if real:
+                    back_h[load] = until_h
                 factor, before_h = _profile_at(hours_below, step_h, loads.column[load], from_h)
                 _, after_h = _profile_at(hours_below, step_h, loads.column[load], until_h)
                 energy_mwh = max(loads.p_mw[load] * (after_h - before_h), 0.0)
@@ -141,9 +165,9 @@ def _add(
             else:
                 figures = (0.0, fresh, 0.0, 0.0, 0.0)
             for figure in range(_FIGURES):
-                by_load[load, figure] += figures[figure]
+                by_load[load, figure] += sign * figures[figure]
             for index in range(REACHED):
-                weight = loads.weights[load, index]
+                weight = sign * loads.weights[load, index]
                 by_element[element[k], index] += weight * figures[FIGURE_OF_INDEX[index]]
 
 
@@ -155,11 +179,13 @@ def _close_loads(
     by_load: np.ndarray,
     by_feeder: np.ndarray,
     sums: np.ndarray,
+    open_groups: np.ndarray,
+    lane: int,
 ) -> None:
     """Move the year's figures of the loads that it touched into the sums."""
     for k in range(len(spells)):
         for load in range(spells[k]["first"], spells[k]["last"]):
-            if by_load[load, 0] + by_load[load, 1] + by_load[load, 2] == 0:
+            if _is_zero(by_load, load):
                 continue
             feeder = loads.feeder[load]
             for index in range(REACHED):
@@ -168,16 +194,33 @@ def _close_loads(
             for n in range(len(thresholds)):
                 if by_load[load, 0] >= thresholds[n]:
                     by_feeder[feeder, REACHED + n] += loads.weights[load, 0]
-            for figure in range(_FIGURES):
-                sums[0, load, figure] += by_load[load, figure]
-                sums[1, load, figure] += by_load[load, figure] ** 2
-                by_load[load, figure] = 0.0
+            _move(by_load, load, sums, open_groups, lane)
 
 
 @njit(cache=True, inline="always")
-def _close_elements(elements: np.ndarray, by_element: np.ndarray, sums: np.ndarray) -> None:
-    for element in elements:
-        for index in range(REACHED):
-            sums[0, element, index] += by_element[element, index]
-            sums[1, element, index] += by_element[element, index] ** 2
-            by_element[element, index] = 0.0
+def _is_zero(by_load: np.ndarray, load: int) -> bool:
+    size = 0.0
+    for figure in range(_FIGURES):
+        size += abs(by_load[load, figure])
+    return size == 0
+
+
+@njit(cache=True, inline="always")
+def _move(year: np.ndarray, row: int, sums: np.ndarray, open_groups: np.ndarray, lane: int) -> None:
+    for column in range(year.shape[1]):
+        value, year[row, column] = year[row, column], 0.0
+        sums[0, row, column] += value
+        if len(open_groups):
+            open_groups[lane, row, column] += value
+        else:
+            sums[1, row, column] += value**2
+
+
+@njit(cache=True)
+def _close_groups(open_groups: np.ndarray, stretch_years: int, sums: np.ndarray) -> None:
+    for lane in range(min(len(open_groups), stretch_years)):
+        share = 1 / ((stretch_years - lane + LANES - 1) // LANES)
+        for row in range(open_groups.shape[1]):
+            for column in range(open_groups.shape[2]):
+                sums[1, row, column] += share * open_groups[lane, row, column] ** 2
+                open_groups[lane, row, column] = 0.0

@@ -1,7 +1,10 @@
 """Sums over all the simulated years, and the estimates that they give."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from pprel.sampling.designs import group_of
 from pprel.sampling.estimators import Estimate, mean_of, ratio, ratio_of
 from pprel.sampling.streams import HOURS_PER_YEAR
 from pprel.studies.indices import LOAD_FIGURES, SAIDI, SAIFI, SUMMED, Weights, all_indices
@@ -10,6 +13,16 @@ from pprel.studies.simulation.tally import REACHED, Tally
 Figures = dict[str, np.ndarray]
 # The first threshold is 1, so column REACHED counts each interrupted customer once a year.
 _RATIOS = {"caidi_h": (SAIDI, SAIFI), "caifi": (SAIFI, REACHED), "ctaidi_h": (SAIDI, REACHED)}
+
+
+class ControlMeans(NamedTuple):
+    """The exact yearly means of the first-order sums, a row for each system, feeder and so on."""
+
+    system: np.ndarray
+    feeder: np.ndarray
+    load: np.ndarray
+    element: np.ndarray
+    failures: np.ndarray
 
 
 def block_sums(tally: Tally, failures: np.ndarray, overlaps: int) -> Figures:
@@ -28,6 +41,40 @@ def block_sums(tally: Tally, failures: np.ndarray, overlaps: int) -> Figures:
     }
 
 
+def group_sums(tally: Tally, group_years: int, year: np.ndarray, element: np.ndarray) -> Figures:
+    """What a block of grouped years adds. `year` and `element` are those of each failure."""
+    years, elements = len(tally.feeder_years), tally.element.shape[1]
+    group = group_of(np.arange(years), group_years)
+    sizes = np.bincount(group)
+    order = np.argsort(group, kind="stable")
+    by_group = np.add.reduceat(tally.feeder_years[order], sizes.cumsum() - sizes)
+    by_group /= np.sqrt(sizes)[:, None, None]
+    pair, failures = np.unique(group[year] * elements + element, return_counts=True)
+    squares = failures**2 / sizes[pair // elements]
+    return {
+        "groups": np.array(len(sizes)),
+        "group_system": _moments(by_group.sum(axis=1, keepdims=True))[1:],
+        "group_feeder": _moments(by_group)[1:],
+        "group_failures": np.bincount(pair % elements, squares, elements),
+    }
+
+
+def excess_sums(excess: Tally, dropped: np.ndarray, base: np.ndarray) -> Figures:
+    """What the control variate adds: the sums of the years less their first-order values."""
+    by_feeder = excess.feeder_years
+    yearly = np.einsum("yfc->yc", by_feeder)
+    # Far below any outage, and above the rounding of times late in a block.
+    differs = np.abs(yearly[:, [SAIFI, SAIDI]]) > 1e-11 * base[SAIFI] + 1e-8
+    return {
+        "interactions": np.array(np.count_nonzero(differs.any(axis=1))),
+        "dropped": dropped,
+        "excess_system": _moments(yearly[:, None, :]),
+        "excess_feeder": _moments(by_feeder),
+        "load": excess.load,
+        "element": excess.element,
+    }
+
+
 def _moments(yearly: np.ndarray) -> np.ndarray:
     """From years x groups x columns: the sums, those of the squares, and those of _RATIOS."""
     moments = np.zeros((3, *yearly.shape[1:]))
@@ -41,7 +88,10 @@ def _moments(yearly: np.ndarray) -> np.ndarray:
 class Totals:
     """Gathers blocks. Only the system's yearly values are kept one by one."""
 
-    def __init__(self, weights: Weights, thresholds: list[int]) -> None:
+    def __init__(
+        self, weights: Weights, thresholds: list[int], control: ControlMeans | None = None
+    ) -> None:
+        self._control = control
         self._weights, self._cemi = weights, [f"cemi_{n}" for n in thresholds]
         self.sums: Figures = {}
         self._yearly: list[np.ndarray] = []
@@ -50,6 +100,11 @@ class Totals:
     def years(self) -> int:
         """How many years have been added."""
         return int(self.sums.get("years", 0))
+
+    @property
+    def groups(self) -> int:
+        """How many independent groups they form."""
+        return int(self.sums.get("groups", self.years))
 
     def add(self, block: Figures) -> None:
         """Add the next block."""
@@ -75,26 +130,35 @@ class Totals:
         # An interrupt may have come between the two steps of `add`.
         return np.concatenate(self._yearly)[: self.years]
 
+    def system_means(self, *, plain: bool = False) -> Estimate:
+        """The means of the system's SUMMED sums; `plain` takes the years as they are."""
+        total, squares, _ = self.sums["system"]
+        value, se = mean_of(total, squares, self.years) if plain else self._means("system")
+        return Estimate(value[0, :REACHED], se[0, :REACHED])
+
     def system_figures(self) -> Figures:
         """The indices of the whole net."""
-        return self._indices(self.sums["system"], self._weights.system_base[None, :])
+        return self._indices("system", self._weights.system_base[None, :])
 
     def feeder_figures(self) -> Figures:
         """The indices of each feeder."""
-        return self._indices(self.sums["feeder"], self._weights.feeder_base)
+        return self._indices("feeder", self._weights.feeder_base)
 
     def load_figures(self) -> Figures:
         """The figures of each load."""
-        return _named(LOAD_FIGURES, mean_of(*self.sums["load"], self.years), 1.0)
+        return _named(LOAD_FIGURES, self._rows("load"), 1.0)
 
     def element_figures(self) -> Figures:
         """The shares of each element."""
-        shares = mean_of(*self.sums["element"], self.years)
-        return {
-            "failures": self.sums["failures"] / self.years,
-            "failures_se": np.sqrt(self.sums["failures"]) / self.years,
-            **_named(SUMMED, shares, self._weights.system_base),
-        }
+        sums, years = self.sums, self.years
+        failures, se = sums["failures"] / years, np.sqrt(sums["failures"]) / years
+        if "groups" in sums:
+            _, se = mean_of(sums["failures"], sums["group_failures"], years, self.groups)
+        if self._control is not None:
+            failures = self._control.failures - sums["dropped"] / years
+            se = np.sqrt(sums["dropped"]) / years
+        shares = _named(SUMMED, self._rows("element"), self._weights.system_base)
+        return {"failures": failures, "failures_se": se, **shares}
 
     def yearly_figures(self) -> Figures:
         """The system indices of each year."""
@@ -104,17 +168,57 @@ class Totals:
             figures[name] = ratio(sums[:, top], sums[:, bottom])
         return figures | dict(zip(self._cemi, (sums[:, REACHED:] / base[SAIFI]).T, strict=True))
 
-    def _indices(self, moments: np.ndarray, base: np.ndarray) -> Figures:
+    def yearly_terms(self) -> Figures:
+        """By year, terms whose mean scatters as each system index does: ratios are linearised."""
+        sums, terms = self.yearly(), self.yearly_figures()
+        mean = sums.mean(axis=0)
+        for name, (top, bottom) in _RATIOS.items():
+            value = ratio(mean[top], mean[bottom])
+            terms[name] = ratio(sums[:, top] - value * sums[:, bottom], mean[bottom])
+        return terms
+
+    def _rows(self, part: str) -> Estimate:
+        total, squares = self.sums[part]
+        value, se = mean_of(total, squares, self.years, self.groups)
+        return Estimate(value + getattr(self._control, part, 0.0), se)
+
+    def _moments(self, part: str) -> np.ndarray:
+        if "groups" in self.sums:
+            return np.concatenate([self.sums[part][:1], self.sums[f"group_{part}"]])
+        return self.sums[part]
+
+    def _means(self, part: str) -> Estimate:
+        total, squares, _ = self._moments(part)
+        means = mean_of(total, squares, self.years, self.groups)
+        if self._control is not None:
+            total, squares, _ = self.sums[f"excess_{part}"][..., :REACHED]
+            excess, means.se[:, :REACHED] = mean_of(total, squares, self.years)
+            means.value[:, :REACHED] = getattr(self._control, part) + excess
+        return means
+
+    def _indices(self, part: str, base: np.ndarray) -> Figures:
         base = np.column_stack([base, *[base[:, SAIFI]] * len(self._cemi)])
-        means = mean_of(moments[0], moments[1], self.years)
+        moments, means = self._moments(part), self._means(part)
         figures = _named((*SUMMED, *self._cemi), means, base)
         figures["asai"] = 1 - figures["saidi_h"] / HOURS_PER_YEAR
         figures["asai_se"] = figures["saidi_h_se"] / HOURS_PER_YEAR
         for place, (name, (top, bottom)) in enumerate(_RATIOS.items()):
             totals, squares = ((sums[:, top], sums[:, bottom]) for sums in moments[:2])
-            estimate = ratio_of(totals, squares, moments[2, :, place], self.years)
+            estimate = ratio_of(totals, squares, moments[2, :, place], self.years, self.groups)
             figures[name], figures[f"{name}_se"] = estimate
+        if self._control is not None:
+            figures["caidi_h"], figures["caidi_h_se"] = self._controlled_caidi(part, means.value)
         return figures
+
+    def _controlled_caidi(self, part: str, means: np.ndarray) -> Estimate:
+        total, squares, products = self.sums[f"excess_{part}"]
+        caidi_h = ratio(means[:, SAIDI], means[:, SAIFI])
+        _, se = mean_of(
+            total[:, SAIDI] - caidi_h * total[:, SAIFI],
+            squares[:, SAIDI] - 2 * caidi_h * products[:, 0] + caidi_h**2 * squares[:, SAIFI],
+            self.years,
+        )
+        return Estimate(caidi_h, ratio(se, means[:, SAIFI]))
 
 
 def _named(names: tuple[str, ...], means: Estimate, base: np.ndarray | float) -> Figures:
