@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 Kind = Literal["default", "guess", "excluded", "limit", "method", "warning"]
@@ -23,6 +24,6 @@ def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
 
 def name_rows(labels: Iterable[object], most: int = 8) -> str:
     """Row labels for a message: `3, 4, 9`, cut short with a count when there are many."""
-    names = [str(label) for label in labels]
-    shown = ", ".join(names[:most])
+    names = labels if isinstance(labels, np.ndarray | pd.Index) else list(labels)
+    shown = ", ".join(map(str, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -33,11 +33,15 @@ class Parts(Rows):
 
     def fault(self, part: int, *, transient: bool, repair_h: float, located: bool) -> Fault:
         """The fault of one part. `located` keeps its place within the section."""
-        sections = tuple(sorted(set(self.sections[part].tolist()) - {-1}))
-        units = () if self.unit[part] == NOTHING else (int(self.unit[part]),)
+        one, other, unit = (
+            self.sections.item(part, 0),
+            self.sections.item(part, 1),
+            self.unit.item(part),
+        )
+        sections = () if one < 0 else (one,) if one == other else (min(one, other), max(one, other))
         shorted = located and self.table[part] not in ("ext_grid", *schema.UNIT_TABLES)
-        hours = 0.0 if transient else repair_h
-        return Fault(sections, units, transient, hours, part=part if shorted else NOTHING)
+        units, hours = () if unit == NOTHING else (unit,), 0.0 if transient else repair_h
+        return Fault(sections, units, transient, hours, NOTHING, part if shorted else NOTHING)
 
 
 def compile_parts(grid: Grid) -> Parts:
