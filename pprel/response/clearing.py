@@ -169,6 +169,8 @@ class Clearer:
     def _by_zone(
         self, fault: Fault, closed: np.ndarray, refuses: Callable[[int], bool]
     ) -> np.ndarray:
+        if not fault.sections:
+            return np.zeros_like(closed)
         return tripped_devices(self._grid, closed, np.array(fault.sections, np.int64), refuses)
 
     def _tripped(

@@ -14,10 +14,11 @@ from pprel.grid.model import Grid
 from pprel.grid.peaks import Case
 from pprel.response.chance import Chance
 from pprel.response.clearing import Clearer, Clearing, Place
-from pprel.response.judge import Judge, Question
+from pprel.response.judge import Judge
 from pprel.response.protection import tripped_devices
 from pprel.response.state import Background, State
 from pprel.response.timers import Timers
+from pprel.response.verdicts import Question
 
 PLACE = "place"
 # No overload protection or operator acts within the dead time of a reclosing cycle.

@@ -1,8 +1,7 @@
 """Judge one switch state: who can stay on?"""
 
-from collections.abc import Callable
-from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -12,30 +11,17 @@ from pprel.grid.flow import Circuit
 from pprel.grid.islands import Islands
 from pprel.grid.limits import Limits
 from pprel.grid.model import Grid
-from pprel.grid.peaks import Case
 from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import Ratings
 from pprel.response.balance import Balance, distance_km
-from pprel.response.rules import Candidates, SheddingRule
+from pprel.response.rules import RULES, Candidates, SheddingRule
 from pprel.response.shedding import Groups, Shedder
 from pprel.response.state import State
 from pprel.response.steering import Steering
+from pprel.response.verdicts import Question, Verdicts, find_twins
 
 if TYPE_CHECKING:
     from pprel.response.redispatch import Program
-
-
-class Question(NamedTuple):
-    """A switch state, and what may be done to make it hold."""
-
-    closed: np.ndarray  # by device
-    live: np.ndarray  # by section
-    wanted: np.ndarray  # by injection: available and connected
-    allowed: np.ndarray  # by injection: may be switched off
-    operable: np.ndarray  # by device: can be opened in time
-    case: Case
-    # The limits whose overload timer is still running; None lets any timer start.
-    waived: frozenset[int] | None = frozenset()
 
 
 class Judge:
@@ -60,6 +46,14 @@ class Judge:
         elif len(grid.unit_devices):
             self._balance = Balance(grid, profiles, Ratings(net, grid.elements))
         self._program = cache(_new_program)
+        self._verdicts = None
+        if self._balance is not None:
+            # A user's rule may tell identical units apart.
+            blind = any(type(rule) is type(own) for own in RULES.values())
+            plain = ~self._balance.ratings.steered & blind
+            twins = find_twins(grid.elements.injections, profiles, plain)
+            decide = partial(self._with_units, self._balance)
+            self._verdicts = Verdicts(decide, twins, len(grid.devices.normally_closed))
 
     def stored_mwh(self) -> dict[int, float]:
         """By injection, the energy that each islanding or dispatchable battery can give."""
@@ -68,26 +62,28 @@ class Judge:
     def judge(self, question: Question) -> State:
         """The state after balancing, redispatch and shedding."""
         closed, live, wanted, _, _, case, _ = question
-        if self._balance is not None:
-            return self._with_units(question, self._balance)
+        if self._verdicts is not None:
+            return self._verdicts.answer(question)
         if self.limits is None:
             return State(closed, live, np.zeros_like(wanted))
         circuit = self.limits.connect(closed)
         points = [self.limits.at(step) for step in case]
-        groups = self._groups(question, circuit, None)
+        groups = partial(self._groups, question, circuit, None, [])
         on, breaches = Shedder(circuit, groups).relieve(points, wanted)
         return State(closed, live, wanted & ~on, breaches)
 
-    def _with_units(self, question: Question, balance: Balance) -> State:
+    def _with_units(self, balance: Balance, question: Question) -> tuple[State, bool]:
+        """The verdict, and whether it needed the shedding rule."""
         closed, live, wanted, _, _, case, waived = question
         limits, islands = self.limits, balance.finder.find(closed, wanted)
         circuit = limits.connect(closed, islands) if limits else None
-        groups = self._groups(question, circuit, islands)
+        made: list[Groups] = []
+        groups = partial(self._groups, question, circuit, islands, made)
         on, short = balance.shed(islands, case, wanted, groups)
         if limits is None or circuit is None:
             drawn_mw = [balance.drawn_mw(islands, step, on) for step in case]
             output_mw = balance.output_mw(islands, case, drawn_mw, on)
-            return State(closed, live, wanted & ~on, frozenset(short), {}, output_mw)
+            return State(closed, live, wanted & ~on, frozenset(short), {}, output_mw), bool(made)
         timed = self._timed if waived is None else sorted(waived)
         points = [Steering(limits.at(step), islands, timed, self._program) for step in case]
         on, breaches = Shedder(circuit, groups).relieve(points, on)
@@ -96,23 +92,22 @@ class Judge:
         outcomes = [point.outcome(circuit, on) for point in points]
         overloads = {k: limits.overload_h.item(k) for _, exceeded in outcomes for k in exceeded}
         output_mw = balance.output_mw(islands, case, [p_mw for p_mw, _ in outcomes], on)
-        return State(closed, live, wanted & ~on, breaches, overloads, output_mw)
+        return State(closed, live, wanted & ~on, breaches, overloads, output_mw), bool(made)
 
     def _groups(
-        self, question: Question, circuit: Circuit | None, islands: Islands | None
-    ) -> Callable[[], Groups]:
-        """The rule's order, asked for once at most."""
-        made: list[Groups] = []
-
-        def groups() -> Groups:
-            if not made:
-                closed, _, _, allowed, operable, _, _ = question
-                km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
-                candidates = Candidates(self.grid, closed, operable, km, self._priority, allowed)
-                made.append(Groups(self._rule, candidates, islands.forms if islands else None))
-            return made[0]
-
-        return groups
+        self,
+        question: Question,
+        circuit: Circuit | None,
+        islands: Islands | None,
+        made: list[Groups],
+    ) -> Groups:
+        """The rule's order. It is kept in `made`, so as to be asked for once at most."""
+        if not made:
+            closed, _, _, allowed, operable, _, _ = question
+            km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
+            candidates = Candidates(self.grid, closed, operable, km, self._priority, allowed)
+            made.append(Groups(self._rule, candidates, islands.forms if islands else None))
+        return made[0]
 
     def notes(self) -> list[Note]:
         """What the verdicts so far have relied on."""

@@ -12,6 +12,8 @@ class Textbook:
 
     def restore(self, incident: Incident) -> None:
         """See `Operator`."""
+        if _nothing_to_restore(incident):
+            return
         time_h = -1.0
         while (time_h := _next_time_h(incident, time_h)) < incident.repair_h:
             incident.wait_until(time_h)
@@ -20,6 +22,19 @@ class Textbook:
                 if not _any_refuses(incident, state, now_h):
                     incident.apply(state, now_h)
                     break
+
+
+def _nothing_to_restore(incident: Incident) -> bool:
+    """As after most failures of a unit: nothing has opened or gone off, and no clock runs."""
+    state = incident.state
+    return not (
+        len(incident.faulted)
+        or len(incident.changes) > 1
+        or state.breaches
+        or incident.next_event_h() < np.inf
+        or np.count_nonzero(state.closed != incident.closed_before)
+        or np.count_nonzero(incident.interrupted(state))
+    )
 
 
 def _next_time_h(incident: Incident, after_h: float) -> float:
@@ -101,7 +116,7 @@ class _Stage:
         return best
 
     def _connect(self, start: np.ndarray, *, main: bool = True) -> tuple[np.ndarray, list[Route]]:
-        """Close the first route to each part that has loads waiting: to the grid, else to a unit."""
+        """Close the first route to each part that has loads waiting: to the grid, else a unit."""
         grid, closed, used = self.grid, start.copy(), []
         kinds = [grid.main_section] * main + [grid.source_section] * (len(grid.unit_devices) > 0)
         for supplies in kinds:

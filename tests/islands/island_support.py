@@ -8,8 +8,9 @@ import pprel
 from pprel.grid.limits import Limits
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
-from pprel.response.judge import Judge, Question
+from pprel.response.judge import Judge
 from pprel.response.rules import ByPriority
+from pprel.response.verdicts import Question
 
 
 def unit(net, bus, max_p_mw, *, table="sgen", p_mw=0.0, columns=None, **rel):
