@@ -9,6 +9,7 @@ import typer
 from pprel.cli import options, series
 from pprel.cli.nets import load_net
 from pprel.cli.output import plain_messages, print_json, print_text
+from pprel.cli.workers import exit_if_partial, workers
 from pprel.networks import rts_load
 from pprel.studies.adequacy import run_adequacy
 
@@ -54,6 +55,9 @@ def adequacy(
         int | None, typer.Option(help="Give up on --precision after this many years.")
     ] = None,
     seed: Annotated[int, typer.Option(help="The simulation's seed.")] = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     typical_data: options.TypicalData = False,
     allow_pickle: options.AllowPickle = False,
     as_json: options.Json = False,
@@ -65,7 +69,7 @@ def adequacy(
 ) -> None:
     """Find how often, how long and by how much supply falls short in the long run."""
     flags = dict(zip(series.FLAGS, (decimal, dayfirst, encoding, timezone, sheet), strict=True))
-    with plain_messages(*series.FLAGS):
+    with plain_messages(*series.FLAGS), workers(jobs, scheduler) as where:
         if profiles == "rts_load":
             source: Any = rts_load()
         else:
@@ -79,9 +83,12 @@ def adequacy(
             years=years,
             max_years=max_years,
             seed=seed,
+            checkpoint=checkpoint,
+            **where,
         )
     if as_json:
         bus = None if result.bus is None else result.bus.reset_index(names="index")
         print_json(vars(result) | {"bus": bus})
     else:
         print_text(result.summary())
+    exit_if_partial(result)

@@ -10,6 +10,7 @@ import typer
 from pprel.cli import options, series
 from pprel.cli.nets import load_net
 from pprel.cli.output import plain_messages, print_json, print_text
+from pprel.cli.workers import exit_if_partial, workers
 from pprel.errors import InputError
 from pprel.grid.elements import LOAD_TABLES
 from pprel.studies.analytic import run_analytic
@@ -54,6 +55,15 @@ def assess(
             help="2 adds pairs of overlapping failures to the analytic study.  [default: 1]"
         ),
     ] = None,
+    variance_reduction: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="antithetic, stratified, antithetic+stratified or control."
+        ),
+    ] = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     typical_data: options.TypicalData = False,
     power_flow: Annotated[
         bool, typer.Option(help="Check each state after a fault by load flow.")
@@ -83,7 +93,13 @@ def assess(
     sheet: series.Sheet = None,
 ) -> None:
     """Find how often and how long customers lose supply, and why."""
-    given = {"years": years, "precision": precision, "seed": seed}
+    given: dict[str, Any] = {
+        "years": years,
+        "precision": precision,
+        "seed": seed,
+        "checkpoint": checkpoint,
+    }
+    given |= {"variance_reduction": variance_reduction, "jobs": jobs, "scheduler": scheduler}
     sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     model: dict[str, Any] = {
         "power_flow": power_flow,
@@ -92,11 +108,10 @@ def assess(
         "shedding": shedding.value,
         "sustained_after_min": sustained_after_min,
     }
-    with plain_messages(*series.FLAGS):
+    with plain_messages("variance_reduction", *series.FLAGS):
         if sampling and method is Method.ANALYTIC:
-            raise InputError(
-                f"--{next(iter(sampling))} is for the simulation. Add --method monte-carlo."
-            )
+            flag = next(iter(sampling)).replace("_", "-")
+            raise InputError(f"--{flag} is for the simulation. Add --method monte-carlo.")
         if order is not None:
             if method is not Method.ANALYTIC:
                 raise InputError(
@@ -115,11 +130,13 @@ def assess(
         if method is Method.ANALYTIC:
             result = run_analytic(grid, **model)
         else:
-            result = run_monte_carlo(grid, **sampling, **model)
+            with workers(sampling.pop("jobs", None), sampling.pop("scheduler", None)) as where:
+                result = run_monte_carlo(grid, **sampling, **where, **model)
     if as_json:
         print_json(_tables(result))
     else:
         print_text(result.summary())
+    exit_if_partial(result)
 
 
 def _tables(result: Result) -> dict[str, Any]:

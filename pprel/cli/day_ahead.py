@@ -12,6 +12,7 @@ import typer
 from pprel.cli import options, series
 from pprel.cli.nets import load_net
 from pprel.cli.output import json_text, plain_messages, print_text
+from pprel.cli.workers import workers
 from pprel.data.files.atomic import check_writable, write_atomically
 from pprel.errors import InputError
 from pprel.studies.day_ahead import run_day_ahead
@@ -75,6 +76,8 @@ def day_ahead(
     engine: Annotated[
         options.Engine, typer.Option(help="pandapower confirms AC solutions with runpp, slowly.")
     ] = options.Engine.AUTO,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     typical_data: options.TypicalData = False,
     allow_pickle: options.AllowPickle = False,
     decimal: series.Decimal = None,
@@ -116,7 +119,8 @@ def day_ahead(
             sheet=sheet,
         )
         grid = load_net(net, typical_data=typical_data, allow_pickle=allow_pickle)
-        result = run_day_ahead(grid, steps, **study)
+        with workers(jobs, scheduler) as where:
+            result = run_day_ahead(grid, steps, **study, **where)
         if out is not None:
             whole = {"passed": result.passed, **result.tables()}
             whole |= {"system": result.system, "run": result.run}

@@ -78,11 +78,11 @@ def _build_case(
     with_cases = [
         own
         for own in pprel.networks.__all__
-        if "case" in inspect.signature(builders[own]).parameters
+        if "case" in inspect.signature(builders[own]).parameters and not own.endswith("_profile")
     ]
     if name not in with_cases:
         raise InputError(f"--case is for {' and '.join(with_cases)}, not for {name!r}.")
-    return builders[name](case=case)
+    return builders[name](case=int(case) if case.isdecimal() else case)
 
 
 def _simbench(code: str) -> pandapowerNet:

@@ -1,6 +1,7 @@
 """The arguments and options that several verbs share."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -32,5 +33,17 @@ AllowPickle = Annotated[
     typer.Option(
         "--allow-pickle", help="Open a pickle. It can run any code, so you must trust it."
     ),
+]
+Jobs = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Work in N processes; -1 for every core.  [default: 1]"),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address."),
+]
+Checkpoint = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Keep the finished years here, and resume from them."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]

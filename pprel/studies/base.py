@@ -34,7 +34,7 @@ class StudyResult:
         headline = self._headline()
         label, value = (headline[column].str.len().max() for column in headline.columns[:2])
         lines = [f"  {a:<{label}}  {b:>{value}}  {c}" for a, b, c in headline.to_numpy()]
-        blocks = [self._title(), "\n".join(lines)]
+        blocks = [self._marked_title(), "\n".join(lines)]
         for title, table in self._details(rows).items():
             blocks.append(f"{title}\n{indent(table.to_string(index=False), '  ')}")
         return "\n\n".join([*blocks, notes_text(self.assumptions)])
@@ -44,12 +44,15 @@ class StudyResult:
 
     def _repr_html_(self) -> str:
         parts = [
-            f"<p><b>{escape(self._title())}</b></p>",
+            f"<p><b>{escape(self._marked_title())}</b></p>",
             self._headline().to_html(index=False, header=False, border=0),
         ]
         for title, table in self._details(5).items():
             parts += [f"<p><b>{escape(title)}</b></p>", table.to_html(index=False, border=0)]
         return "".join([*parts, notes_html(self.assumptions)])
+
+    def _marked_title(self) -> str:
+        return ("Partial result. " if self.run.get("partial") else "") + self._title()
 
     def _title(self) -> str:
         return type(self).__name__

@@ -1,6 +1,7 @@
 """PLC and PGC at each step of a forecast, with a verdict."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,8 @@ def run_day_ahead(
     max_samples: int | None = None,
     seed: int = 0,
     engine: str = "auto",
+    n_jobs: int = 1,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> DayAheadResult:
     """`run_short_term` for each step of a forecast.

@@ -3,6 +3,9 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import asdict
+from functools import partial
+from os import PathLike
+from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -11,13 +14,15 @@ from pprel.data.notes import Note
 from pprel.errors import InputError, PrecisionWarning
 from pprel.response.incident import Operator
 from pprel.response.rules import SheddingRule
+from pprel.sampling.checkpoint import Checkpoint
 from pprel.sampling.weather import Weather
+from pprel.sampling.workers import Workers
 from pprel.studies import options
-from pprel.studies.progress import progress_bar
+from pprel.studies.long_run import LongRun, partial_note
 from pprel.studies.result import Result
-from pprel.studies.simulation.simulator import BLOCK_YEARS, Simulator
-from pprel.studies.simulation.totals import Totals
-from pprel.studies.study import ProfileSource, Study
+from pprel.studies.simulation.pooled import PooledStudy
+from pprel.studies.simulation.simulator import BLOCK_YEARS
+from pprel.studies.study import ProfileSource
 from pprel.studies.tables import build_result
 
 _MOST_YEARS = 100_000_000
@@ -38,12 +43,17 @@ def run_monte_carlo(
     engine: str = "auto",
     profiles: ProfileSource = None,
     sustained_after_min: float = 3,
+    variance_reduction: str | tuple[str, ...] | None = None,
+    n_jobs: int = 1,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Reliability indices and their yearly spread, by simulating failures and repairs.
 
     Outages may overlap. Every figure `x` comes with its standard error `x_se`. The result's tables
-    are also written to `net.res_rel_*`; nothing else on the net changes.
+    are also written to `net.res_rel_*`; nothing else on the net changes. Ctrl-C returns the years
+    that are finished, with `run["partial"]` set.
 
     Args:
         net: a pandapower net with `rel_*` data.
@@ -55,6 +65,10 @@ def run_monte_carlo(
         cemi: each n adds `cemi_n`, the share of customers with n or more interruptions in a year.
             `cemi_1` is always given.
         weather: a `pprel.Weather`, whose adverse spells bunch the failures of exposed elements.
+        variance_reduction: "antithetic", "stratified", "antithetic+stratified" or "control".
+        n_jobs: how many processes simulate; -1 for every core. The figures do not depend on it.
+        executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to simulate on.
+        checkpoint: a file that keeps the finished years, and from which the same call resumes.
 
     The other options are those of `run_analytic`.
     """
@@ -67,32 +81,54 @@ def run_monte_carlo(
     thresholds = sorted({1, *(options.whole("cemi", n, 1) for n in np.ravel(list(cemi)).tolist())})
     if not isinstance(weather, Weather | None):
         raise InputError(f"weather={weather!r} must be None or a pprel.Weather(...).")
-    study = Study(
-        net,
-        operator=operator,
-        shedding=shedding,
-        power_flow=power_flow,
-        engine=engine,
-        profiles=profiles,
-        sustained_after_min=sustained_after_min,
+    workers = Workers(n_jobs, executor)
+    model = {
+        "operator": operator,
+        "shedding": shedding,
+        "power_flow": power_flow,
+        "engine": engine,
+        "profiles": profiles,
+        "sustained_after_min": sustained_after_min,
+    }
+    sampling = {
+        "seed": seed,
+        "thresholds": thresholds,
+        "weather": weather,
+        "variance_reduction": variance_reduction,
+    }
+    study = PooledStudy(net, model, sampling)
+    totals = study.simulator.new_totals()
+    long_run = LongRun(
+        job=study.job,
+        sums=totals,
+        block_years=BLOCK_YEARS,
+        most_years=most_years,
+        workers=workers,
+        checkpoint=None if checkpoint is None else Checkpoint(checkpoint, study.fingerprint()),
+        remarks=study.report,
     )
-    simulator = Simulator(study, seed=seed, thresholds=thresholds, weather=weather)
-    totals = simulator.new_totals()
-    reached = _run(simulator, totals, most_years, None if years else precision, progress)
+    study.earlier = long_run.resume()
+    years_needed = None
+    if years is None:
+        rule = study.simulator.stopping_rule(precision, progress)
+        years_needed = partial(rule.years_needed, totals)
+    finished = long_run.run(years_needed, progress)
 
-    parts = simulator.parts(totals)
-    notes = parts["notes"]
-    if not reached:
+    parts = study.simulator.parts(totals)
+    if not finished:
+        parts["notes"].append(partial_note(totals.years))
+    elif years_needed and totals.years < years_needed():
         text = (
             f"Stopped at max_years={most_years:,} before reaching precision={precision:g}. "
             "Raise max_years, or ask for less."
         )
-        notes.append(Note("warning", "", text))
+        parts["notes"].append(Note("warning", "", text))
         warnings.warn(text, PrecisionWarning, stacklevel=2)
     run = study.run_facts(
         "monte_carlo",
         seed=seed,
         years=totals.years,
+        partial=not finished,
         precision=np.nan if years else precision,
         **parts.pop("facts"),
         **{
@@ -100,24 +136,3 @@ def run_monte_carlo(
         },
     )
     return build_result(study, **parts, run=run)
-
-
-def _run(
-    simulator: Simulator,
-    totals: Totals,
-    most_years: int,
-    precision: float | None,
-    progress: bool | None,
-) -> bool:
-    """Simulate `most_years`, or until the precision is met. False if it never is."""
-    needed = float(most_years)
-    rule = None if precision is None else simulator.stopping_rule(precision, progress)
-    with progress_bar(progress, most_years, "yr") as bar:
-        while totals.years < min(needed, most_years):
-            years = min(BLOCK_YEARS, most_years - totals.years)
-            totals.add(simulator.block(totals.years // BLOCK_YEARS, years))
-            if rule is not None:
-                needed = rule.years_needed(totals)
-                bar.total = max(int(min(needed, most_years)), totals.years)
-            bar.update(years)
-    return totals.years >= needed

@@ -47,6 +47,23 @@ class Sample:
         for name, count in block.counts.items():
             self.counts[name] = self.counts.get(name, 0) + count
 
+    def state(self) -> dict[str, np.ndarray]:
+        """All that has been added, as arrays."""
+        sums = {"sampled": self._sampled, "system": self._system, "bus": self._bus}
+        counts = {f"count_{name}": np.array(count) for name, count in self.counts.items()}
+        return {"yearly": self.yearly(), **sums, **counts}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        """Go on from a `state`."""
+        self._sampled, self._system, self._bus = state["sampled"], state["system"], state["bus"]
+        self._yearly, self.years = [state["yearly"]], len(state["yearly"])
+        self.eventful = int(np.count_nonzero(state["yearly"][:, LOLE]))
+        self.counts = {
+            name.removeprefix("count_"): int(count)
+            for name, count in state.items()
+            if name.startswith("count_")
+        }
+
     def yearly(self) -> np.ndarray:
         """The indices of each year, as simulated."""
         return np.concatenate(self._yearly)

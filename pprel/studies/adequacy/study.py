@@ -1,6 +1,8 @@
 """`run_adequacy`: the choice of method, the stopping rule and the result's tables."""
 
 import warnings
+from functools import partial
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +13,11 @@ from pprel.data.checks import require
 from pprel.data.notes import Note, notes_table
 from pprel.data.timeseries import Source
 from pprel.errors import InputError, PrecisionWarning
+from pprel.sampling.checkpoint import Checkpoint
 from pprel.sampling.estimators import Estimate
+from pprel.sampling.fingerprint import digest, net_fingerprint
 from pprel.sampling.streams import HOURS_PER_YEAR
+from pprel.sampling.workers import Job, Workers
 from pprel.studies import options
 from pprel.studies.adequacy import notes
 from pprel.studies.adequacy.blocks import NetworkBlocks, PlateBlocks
@@ -20,9 +25,9 @@ from pprel.studies.adequacy.exact import Exact, exact_indices
 from pprel.studies.adequacy.plate import INDICES, LOLE
 from pprel.studies.adequacy.problem import Problem, compile_problem
 from pprel.studies.adequacy.result import AdequacyResult
-from pprel.studies.adequacy.sample import Sample
+from pprel.studies.adequacy.sample import Block, Sample
 from pprel.studies.base import versions
-from pprel.studies.progress import progress_bar
+from pprel.studies.long_run import LongRun, partial_note
 from pprel.studies.store import store_tables
 
 _MOST_YEARS = 20_000_000
@@ -38,6 +43,25 @@ class _Length(NamedTuple):
     quiet_years: float = np.inf
 
 
+class _Means(NamedTuple):
+    """What to simulate with."""
+
+    seed: int
+    workers: Workers
+    checkpoint: str | PathLike[str] | None
+    progress: bool | None
+
+
+class _Seeded(NamedTuple):
+    """Turns a block's number and length into the block."""
+
+    blocks: NetworkBlocks | PlateBlocks
+    seed: int
+
+    def __call__(self, task: tuple[int, int]) -> Block:
+        return self.blocks(self.seed, *task)
+
+
 def run_adequacy(
     net: pandapowerNet,
     *,
@@ -48,12 +72,16 @@ def run_adequacy(
     years: int | None = None,
     seed: int = 0,
     max_years: int | None = None,
+    n_jobs: int = 1,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> AdequacyResult:
     """How long, how often and by how much supply falls short of the load in the long run.
 
     The indices are sums over the profile's length, and a "year" is one pass through it. The
     result's tables are also written to `net.res_rel_*`; nothing else on the net changes.
+    Ctrl-C in a simulation returns the years that are finished, with `run["partial"]` set.
 
     Args:
         net: a pandapower net with failure rates and repair times.
@@ -67,6 +95,9 @@ def run_adequacy(
         seed: the same seed gives the same result.
         max_years: where a run for a precision gives up, with a `PrecisionWarning`. By default
             100,000 years of 8760 h with the DC network, and 2,000,000 on the copper plate.
+        n_jobs: how many processes simulate; -1 for every core. The figures do not depend on it.
+        executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to simulate on.
+        checkpoint: a file that keeps the finished years, and from which the same call resumes.
         progress: whether to show a progress bar; by default, in a terminal or notebook.
     """
     model = options.choice("model", model, tuple(_DEFAULT_MAX_YEARS))
@@ -82,6 +113,7 @@ def run_adequacy(
         None if value is None else options.whole(name, value, 1, _MOST_YEARS)
         for name, value in (("years", years), ("max_years", max_years))
     )
+    means = _Means(seed, Workers(n_jobs, executor), checkpoint, progress)
     found = require(net, distribution=False)
     problem = compile_problem(net, profiles, model)
     found += notes.model_notes(problem, has_profile=profiles is not None)
@@ -96,7 +128,7 @@ def run_adequacy(
         if wants_exact:
             found.append(Note("limit", "", f"{notes.TOO_MANY_STATES} The indices are simulated."))
         length = _Length(years) if years else _length_for(problem, precision, max_years)
-        parts = _simulated_parts(net, problem, exact, length, seed, progress, found)
+        parts = _simulated_parts(net, problem, exact, length, means, found)
 
     facts = {
         "model": model,
@@ -129,15 +161,27 @@ def _simulated_parts(
     problem: Problem,
     exact: Exact | None,
     length: _Length,
-    seed: int,
-    progress: bool | None,
+    means: _Means,
     found: list[Note],
 ) -> dict[str, Any]:
     has_network = problem.schedule.system.network is not None
     blocks = NetworkBlocks(problem) if has_network else PlateBlocks(problem)
     control = None if exact is None or exact.rounding_mw else exact.indices
     sample = Sample(len(blocks.buses), control)
-    if not _simulate(blocks, sample, length, seed, progress):
+    seeded = _Seeded(blocks, means.seed)
+    long_run = LongRun(
+        job=Job(partial(_Seeded, *seeded), seeded),
+        sums=sample,
+        block_years=blocks.years,
+        most_years=length.most_years,
+        workers=means.workers,
+        checkpoint=_checkpoint(net, problem, means),
+    )
+    long_run.resume()
+    finished = long_run.run(partial(_years_needed, sample, length), means.progress)
+    if not finished:
+        found.append(partial_note(sample.years))
+    elif length.precision and sample.years < sample.years_needed(length.precision):
         text = (
             f"Stopped after {sample.years:,} years, short of precision={length.precision:g}. "
             "Raise max_years, or ask for less."
@@ -148,8 +192,9 @@ def _simulated_parts(
     yearly = sample.yearly()
     run = {
         "method": "monte_carlo",
-        "seed": seed,
+        "seed": means.seed,
         "years": sample.years,
+        "partial": not finished,
         "years_with_loss": sample.eventful,
         "precision": length.precision or np.nan,
         "precision_reached": sample.precision(),
@@ -163,26 +208,26 @@ def _simulated_parts(
     }
 
 
-def _simulate(
-    blocks: NetworkBlocks | PlateBlocks,
-    sample: Sample,
-    length: _Length,
-    seed: int,
-    progress: bool | None,
-) -> bool:
-    """Add blocks until the run is long enough. False if the precision is not met."""
-    needed = float(length.most_years)
-    with progress_bar(progress, length.most_years, "yr") as bar:
-        while sample.years < min(needed, length.most_years):
-            if sample.years >= length.quiet_years and not sample.eventful:
-                break
-            years = min(blocks.years, length.most_years - sample.years)
-            sample.add(blocks(seed, sample.years // blocks.years, years))
-            if length.precision is not None:
-                needed = sample.years_needed(length.precision)
-                bar.total = max(int(min(needed, length.most_years)), sample.years)
-            bar.update(years)
-    return sample.years >= needed
+def _years_needed(sample: Sample, length: _Length) -> float:
+    if length.precision is None:
+        return length.most_years
+    if sample.years >= length.quiet_years and not sample.eventful:
+        return 0
+    return sample.years_needed(length.precision)
+
+
+def _checkpoint(net: pandapowerNet, problem: Problem, means: _Means) -> Checkpoint | None:
+    if means.checkpoint is None:
+        return None
+    schedule = problem.schedule
+    steps = (schedule.load_p_mw, schedule.available_mw, schedule.minimum_mw, schedule.planned)
+    inputs = {
+        "the study": "adequacy",
+        "model": schedule.system.model,
+        "seed": str(means.seed),
+        "the loads and capacities by step": digest((problem.plate.step_h, *steps)),
+    }
+    return Checkpoint(means.checkpoint, inputs | net_fingerprint(net))
 
 
 def _figures(problem: Problem, estimate: Estimate) -> dict[str, Any]:

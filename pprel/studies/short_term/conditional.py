@@ -118,7 +118,7 @@ class Assessor:
         stake: np.ndarray,
         found: Conditional,
     ) -> np.ndarray:
-        """Solve at the forecast and along each error of a few steps; return any with no solution."""
+        """Solve at the forecast and along each error of a few steps; return the unsolved ones."""
         problem = self._problem
         near = [margin.estimate(problem.forecast[step]) for step in steps]
         level = problem.level[steps]

@@ -1,30 +1,43 @@
 """FORM over the likeliest outage sets, and a sample of the rest."""
 
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 from itertools import islice
 
 import numpy as np
 from scipy import special
 
+from pprel.sampling.workers import Job, Workers
 from pprel.studies.progress import progress_bar
-from pprel.studies.short_term.conditional import Assessor, Conditional
-from pprel.studies.short_term.form import Form
-from pprel.studies.short_term.margins import Index, Margin
-from pprel.studies.short_term.outage_sets import OutageSet
+from pprel.studies.short_term.chunks import (
+    TYPICAL_DRAWS,
+    Chunk,
+    ChunkAssessor,
+    Finding,
+    Key,
+    Question,
+    Visit,
+)
+from pprel.studies.short_term.margins import INDICES, Index, Learnt
 from pprel.studies.short_term.problem import Problem
-from pprel.studies.short_term.shares import Estimate, Shares, curtailed_mw
+from pprel.studies.short_term.shares import Estimate, Shares
 
 _FEWEST_SETS = 64  # small systems are enumerated whole
 _LISTED_SETS = 20
-_TOLERANCE = 2e-4  # of the index, for each set
-_TYPICAL_DRAWS = 500
 _BATCH = 25
+# A round's chunks can run side by side. These sizes shape the figures' last digits, so they must
+# not depend on the workers.
+_AC_CHUNK_SETS = 4
+_CHUNK_SETS = 32
+_FIRST_ROUND_CHUNKS = 2
+_MOST_ROUND_CHUNKS = 128
 
 
 @dataclass(frozen=True)
 class Effort:
-    """When to stop."""
+    """When to stop, and who does the work."""
 
     gap: float
     precision: float
@@ -32,6 +45,7 @@ class Effort:
     max_samples: int
     seed: int
     progress: bool | None
+    workers: Workers
 
 
 class Enumeration:
@@ -41,14 +55,12 @@ class Enumeration:
         self, problem: Problem, effort: Effort, modes: int | None, *, shortcuts: bool = True
     ) -> None:
         self._problem, self._effort = problem, effort
-        self._assessor = Assessor(problem, Form(problem, modes), shortcuts=shortcuts)
-        kept = max(100, 2_000_000 // problem.forecast.shape[1])
-        self._margin = lru_cache(maxsize=kept)(self._new_margin)
+        build = partial(ChunkAssessor, problem, modes, shortcuts)
+        self._job = Job(build, build())
+        self._learnt: dict[Index, dict[Key, Learnt]] = {index: {} for index in INDICES}
+        self._most_learnt = max(100, 1_000_000 // problem.forecast.shape[1])
         self._sets = list(islice(problem.sets, self._sets_to_visit()))
         self.tail = np.maximum(1 - np.sum([problem.sets.probability(s) for s in self._sets], 0), 0)
-
-    def _new_margin(self, family: int, out: tuple[int, ...], index: Index) -> Margin:
-        return Margin(self._problem, self._problem.families[family], out, index)
 
     def _sets_to_visit(self) -> int:
         """Enough to close the gap; failing that, those likelier than one draw of the tail."""
@@ -59,7 +71,7 @@ class Enumeration:
             left -= chance
             if left.max() <= effort.gap and count >= _FEWEST_SETS:
                 return count
-            if chance.max() * _TYPICAL_DRAWS >= left.max():
+            if chance.max() * TYPICAL_DRAWS >= left.max():
                 worth_it = count
         return count if left.max() <= effort.gap else worth_it
 
@@ -71,51 +83,79 @@ class Enumeration:
         wanted = wanted.copy()
         for family in problem.families:
             wanted[family.steps] &= index == "plc" or family.has_renewables
+        question = Question(index, problem.forecast, effort.gap, detail, probe)
+        # The likeliest sets are read one by one, whatever they add to the index.
+        listed = detail * (1e6 if len(self._sets) <= _LISTED_SETS else 200)
+        visits = (
+            Visit(
+                problem.sets.components(outage),
+                problem.sets.probability(outage) * wanted,
+                listed * (place < _LISTED_SETS),
+            )
+            for place, outage in enumerate(self._sets if wanted.any() else ())
+        )
         shares = Shares(problem, index)
-        with progress_bar(effort.progress, len(self._sets), "set") as bar:
-            for place, outage in enumerate(self._sets):
-                weight = problem.sets.probability(outage) * wanted
-                stake = self._stake(weight, shares)
-                # The likeliest sets are read one by one, whatever they add to the index.
-                if detail and place < _LISTED_SETS:
-                    stake = np.maximum(stake, 1e6 if len(self._sets) <= _LISTED_SETS else 200)
-                self._add(shares, index, outage, weight, stake * (weight > 0), detail, probe)
-                bar.update()
+        findings = self._findings(question, visits, shares, drawn=False)
+        with progress_bar(effort.progress, len(self._sets), "set") as bar, closing(findings):
+            for chunk, found in findings:
+                shares.add(found.shares, 1.0)
+                bar.update(len(chunk.visits))
         estimate = Estimate(shares)
         tail = self.tail * wanted
         estimate.counts = {"sets": len(self._sets), f"{index}_samples": 0}
         if tail.max() <= effort.gap + 1e-15:
             estimate.upper += tail
         else:
-            self._sample_tail(estimate, index, wanted, detail, probe)
+            self._sample_tail(estimate, question, wanted)
         return estimate
 
-    def _stake(self, weight: np.ndarray, so_far: Shares) -> np.ndarray:
-        return weight / (_TOLERANCE * np.maximum(so_far.value, max(self._effort.gap, 1e-9)))
+    def _findings(
+        self, question: Question, visits: Iterable[Visit], so_far: Shares, *, drawn: bool
+    ) -> Generator[tuple[Chunk, Finding], None, None]:
+        """Chunk by chunk, in growing rounds. A chunk knows what the earlier rounds have found."""
+        problem, learnt, waiting = self._problem, self._learnt[question.index], iter(visits)
+        size = _BATCH if drawn else _AC_CHUNK_SETS if problem.ac else _CHUNK_SETS
+        length, families = _FIRST_ROUND_CHUNKS, range(len(problem.families))
+        while this_round := list(islice(waiting, size * length)):
+            chunks, value = [], so_far.value.copy()
+            for first in range(0, len(this_round), size):
+                own = this_round[first : first + size]
+                keys = [(family, visit.out) for visit in own for family in families]
+                known = {key: learnt[key] for key in keys if key in learnt}
+                chunks.append(Chunk(question, own, drawn, value, known))
+            with closing(self._effort.workers.map(self._job, chunks)) as findings:
+                for chunk, found in zip(chunks, findings, strict=True):
+                    problem.count(found.counts)
+                    for key, news in found.learnt.items():
+                        if key in learnt or len(learnt) < self._most_learnt:
+                            learnt[key] = news
+                    yield chunk, found
+            length = min(4 * length, _MOST_ROUND_CHUNKS)
 
-    def _sample_tail(
-        self, estimate: Estimate, index: Index, wanted: np.ndarray, detail: bool, probe: bool
-    ) -> None:
-        problem, effort, visited = self._problem, self._effort, estimate.shares
-        draws = problem.sets.draw(np.random.default_rng(effort.seed))
+    def _sample_tail(self, estimate: Estimate, question: Question, wanted: np.ndarray) -> None:
+        problem, effort, visited, index = (
+            self._problem,
+            self._effort,
+            estimate.shares,
+            question.index,
+        )
+        draws = islice(problem.sets.draw(np.random.default_rng(effort.seed)), effort.max_samples)
+        visits = (Visit(problem.sets.components(out), weight * wanted) for out, weight in draws)
         drawn, tail = Shares(problem, index), self.tail * wanted
         squares, mw_squares, largest, count = 0 * tail, 0 * tail, tail, 0
-        with progress_bar(effort.progress, effort.max_samples, "draw") as bar:
-            for count, (outage, weight) in enumerate(islice(draws, effort.max_samples), start=1):
-                weight = weight * wanted
-                before, before_mw = drawn.value.copy(), drawn.place_mw.sum(axis=1)
-                # The sampling error dwarfs a tolerance as fine as that of the visited sets.
-                stake = np.minimum(self._stake(weight / _TYPICAL_DRAWS, visited), 50)
-                self._add(drawn, index, outage, weight, stake, detail, probe)
-                squares += (drawn.value - before) ** 2
-                mw_squares += (drawn.place_mw.sum(axis=1) - before_mw) ** 2
-                largest = np.maximum(largest, weight)
-                bar.update()
-                if count % _BATCH == 0:
-                    low, high = _interval(drawn.value, squares, largest, count)
-                    allowed = effort.precision * (visited.value + drawn.value / count)
-                    if (high - low <= np.maximum(allowed, effort.gap)).all():
-                        break
+        findings = self._findings(question, visits, visited, drawn=True)
+        with progress_bar(effort.progress, effort.max_samples, "draw") as bar, closing(findings):
+            for chunk, found in findings:
+                drawn.add(found.shares, 1.0)
+                squares += found.squares[0]
+                mw_squares += found.squares[1]
+                largest = np.max([largest, *(visit.weight for visit in chunk.visits)], axis=0)
+                count += len(chunk.visits)
+                bar.update(len(chunk.visits))
+                low, high = _interval(drawn.value, squares, largest, count)
+                allowed = effort.precision * (visited.value + drawn.value / count)
+                if (high - low <= np.maximum(allowed, effort.gap)).all():
+                    break
         low, high = _interval(drawn.value, squares, largest, count)
         estimate.lower += np.maximum(np.minimum(low, tail) - drawn.unsolved / count, 0)
         estimate.upper += np.maximum(np.minimum(high, tail), drawn.value / count)
@@ -123,65 +163,6 @@ class Enumeration:
         estimate.mw_se = _standard_error(drawn.place_mw.sum(axis=1), mw_squares, count)
         estimate.counts[f"{index}_samples"] = count
         visited.add(drawn, 1 / count)
-
-    def _add(
-        self,
-        shares: Shares,
-        index: Index,
-        outage: OutageSet,
-        weight: np.ndarray,
-        stake: np.ndarray,
-        detail: bool,
-        probe: bool,
-    ) -> None:
-        problem = self._problem
-        out = problem.sets.components(outage)
-        for number, family in enumerate(problem.families):
-            steps = family.steps[weight[family.steps] > 0]
-            if not len(steps):
-                continue
-            margin = self._margin(number, out, index)
-            found = self._assessor.assess(margin, steps, stake, probe=probe or not len(margin.cuts))
-            risk = weight * found.chance
-            if risk.any():
-                shares.value += risk
-                shares.unsolved += risk * found.unsolved
-                shares.by_set[out] += risk
-                if detail:
-                    self._locate(shares, margin, found, risk, stake * found.chance)
-
-    def _locate(
-        self,
-        shares: Shares,
-        margin: Margin,
-        found: Conditional,
-        risk: np.ndarray,
-        stake: np.ndarray,
-    ) -> None:
-        """Where and how much is curtailed, from a solve at each mode's mean point of failure.
-
-        Steps of little weight scale the solve of a heavier one by their own shortfall.
-        """
-        problem, family = self._problem, margin.family
-        evaluate = margin.case.shedding if margin.index == "plc" else margin.case.curtailment
-        known: tuple[np.ndarray, float] | None = None
-        for step in np.argsort(-stake)[: np.count_nonzero(stake > 1e-3)].tolist():
-            parts, means = np.ones(1), np.zeros((1, len(problem.inputs)))
-            if step in found.modes:
-                modes = found.modes[step]
-                parts, means = modes.chance / modes.chance.sum(), modes.mean_failure()
-                z = np.abs(modes.alpha @ problem.errors.mixing.T)
-                cosines = z / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), 1e-300)
-                shares.by_input[step] += risk[step] * (parts * np.isfinite(modes.beta)) @ cosines
-            for part, mean in zip(parts, means, strict=True):
-                x = problem.x_at(step, problem.errors.mixing @ mean)
-                shortfall = max(-margin.estimate(x), 0.0)
-                if known is None or stake[step] * part > 20:
-                    result = evaluate(problem.point(family, x))
-                    known = curtailed_mw(problem, family, x, result, margin.index), shortfall
-                place_mw = known[0] * (shortfall / known[1] if known[1] else 1.0)
-                shares.place_chance[step] += risk[step] * part * (known[0] > 0)
-                shares.place_mw[step] += risk[step] * part * place_mw
 
 
 def _standard_error(total: np.ndarray, squares: np.ndarray, count: int) -> np.ndarray:

@@ -4,7 +4,7 @@ The margin to curtailment is concave in x (exactly so without AC). Each solve th
 plane that bounds it from above at every step, and any mix of two safe points is safe.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,19 +19,32 @@ _AC_SLACK = 1e-6
 _LEAST_MW = 2e-3
 
 
+class Learnt(NamedTuple):
+    """What a `Margin` has found, without its solver."""
+
+    cuts: np.ndarray
+    safe: np.ndarray
+    status: dict[bytes, str]
+    least_loadability: float
+
+
 class Margin:
     """The margin of one index, for one outage set and one family of steps."""
 
     def __init__(
-        self, problem: Problem, family: Family, out: tuple[int, ...], index: Index
+        self,
+        problem: Problem,
+        family: Family,
+        out: tuple[int, ...],
+        index: Index,
+        learnt: Learnt | None = None,
     ) -> None:
         self._problem, self.family, self.index = problem, family, index
         self.case = problem.solver.case(tuple(sorted({*out, *family.planned})))
         size = problem.forecast.shape[1]
-        self.cuts = np.zeros((0, size + 1))
-        self._safe = np.zeros((0, size))
-        self._status: dict[bytes, str] = {}
-        self.least_loadability = np.inf
+        learnt = learnt or Learnt(np.zeros((0, size + 1)), np.zeros((0, size)), {}, np.inf)
+        self.cuts, self._safe, self._status = learnt.cuts.copy(), learnt.safe, dict(learnt.status)
+        self.least_loadability = learnt.least_loadability
         # +1 where more of x is safer, -1 where less is.
         self.safer = np.ones(size)
         if index == "plc":
@@ -39,6 +52,10 @@ class Margin:
         else:
             self.safer[np.flatnonzero(problem.system.units.renewable)] = -1
             self.safer[problem.units : -1] = -1
+
+    def learnt(self) -> Learnt:
+        """For a later `Margin` of the same set to start from."""
+        return Learnt(self.cuts, self._safe, self._status, self.least_loadability)
 
     def estimate(self, x: np.ndarray) -> float:
         """The least of the planes at a point."""

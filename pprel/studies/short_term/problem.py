@@ -5,7 +5,9 @@ Steps whose loads differ only by that level, and that have the same planned outa
 what a solve shows about one of them holds for the others.
 """
 
+import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +60,28 @@ class Problem:
         self.input_scale[:, len(errors.unit) :] = self.level[:, None]
         self._unlimited = np.isinf(schedule.available_mw).any(axis=0)
         self.commit(schedule.available_mw, schedule.minimum_mw)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"solver": self.solver.engine}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, solver=Dispatcher(state["system"], state["solver"]))
+
+    def twin(self) -> "Problem":
+        """A copy with a solver of its own."""
+        return copy.copy(self)
+
+    def restart_solver(self) -> None:
+        """Count from zero. The DC solver's last basis would tie a task to the one before it."""
+        if self.ac:
+            self.solver.counts.update(dict.fromkeys(self.solver.counts, 0))
+        else:
+            self.solver = Dispatcher(self.system, self.solver.engine)
+
+    def count(self, solves: dict[str, int]) -> None:
+        """Add a twin's solver counts."""
+        for name, count in solves.items():
+            self.solver.counts[name] += count
 
     def commit(self, available_mw: np.ndarray, minimum_mw: np.ndarray) -> None:
         """Set the forecast point of each step. An unlimited unit stands as 0 in it."""

@@ -1,5 +1,7 @@
 """PLC and PGC of one operating point."""
 
+from typing import Any
+
 from pandapower import pandapowerNet
 
 from pprel.studies.short_term.forecast_errors import Correlation, Margins
@@ -29,6 +31,8 @@ def run_short_term(
     max_samples: int | None = None,
     seed: int = 0,
     engine: str = "auto",
+    n_jobs: int = 1,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> ShortTermResult:
     """The probabilities of curtailing load and renewable generation at the net's operating point.
@@ -61,6 +65,8 @@ def run_short_term(
         max_samples: where sampling gives up; by default 10,000 sets, or 200,000 states a step.
         seed: the same seed gives the same result.
         engine: `"pandapower"` confirms every AC solution with `runpp`.
+        n_jobs: how many processes work; -1 for every core. The figures do not depend on it.
+        executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to work on.
         progress: whether to show a bar; by default only in a terminal or notebook.
     """
     study = ShortTermStudy(net, None, Settings.among(locals()), growing=False)

@@ -1,6 +1,7 @@
 """An index by step, and what it is made of."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from pprel.studies.short_term.problem import Family, Problem
 class Shares:
     """Weighted sums over states. The places are the buses for PLC, and the units for PGC."""
 
-    def __init__(self, problem: Problem, index: Index) -> None:
-        steps, system = len(problem.forecast), problem.system
+    def __init__(self, problem: Problem, index: Index, steps: int | None = None) -> None:
+        steps, system = steps or len(problem.forecast), problem.system
         places = len(system.elements.bus_index) if index == "plc" else problem.units
         self.value = np.zeros(steps)
         self.unsolved = np.zeros(steps)  # the part of `value` that is due to solver failures
         self.place_chance = np.zeros((steps, places))
         self.place_mw = np.zeros((steps, places))
         self.by_input = np.zeros((steps, len(problem.inputs)))
-        self.by_set: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros(steps))
+        self.by_set: dict[tuple[int, ...], np.ndarray] = defaultdict(partial(np.zeros, steps))
 
     def add(self, other: "Shares", factor: float | np.ndarray) -> None:
         """Add another's sums, times a factor that may differ by step."""
@@ -32,6 +33,13 @@ class Shares:
         self.by_input += factor[:, None] * other.by_input
         for out, value in other.by_set.items():
             self.by_set[out] += factor * value
+
+    def set_step(self, step: int, other: "Shares") -> None:
+        """Take one step's sums from shares that have no other."""
+        for name in ("value", "unsolved", "place_chance", "place_mw", "by_input"):
+            getattr(self, name)[step] = getattr(other, name)[0]
+        for out, value in other.by_set.items():
+            self.by_set[out][step] = value[0]
 
 
 class Estimate:

@@ -1,11 +1,14 @@
 """The independent check: draw outages and errors together, and evaluate each state exactly."""
 
-from functools import lru_cache
+from contextlib import closing
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
 
 from pprel.sampling.estimators import mean_of
+from pprel.sampling.workers import Job, Workers
 from pprel.studies.progress import progress_bar
 from pprel.studies.short_term.enumeration import Effort
 from pprel.studies.short_term.margins import INDICES, Index
@@ -62,33 +65,45 @@ class _Proposal:
         return out, u, np.exp(log_weight)
 
 
-class StateSampling:
-    """Samples each step until both indices are precise, or the samples run out."""
+class _Sums:
+    """What the samples add up to, by step."""
 
-    def __init__(self, problem: Problem, effort: Effort, *, importance: bool) -> None:
-        self._problem, self._effort, self._importance = problem, effort, importance
-        self._sums = {index: Shares(problem, index) for index in INDICES}
-        self._squares = {index: Shares(problem, index) for index in INDICES}
-        steps = len(problem.forecast)
-        self._mw_squares = {index: np.zeros(steps) for index in INDICES}
-        self._failures = {index: np.zeros(steps) for index in INDICES}
-        self._count, self._largest = np.zeros(steps, np.int64), np.ones(steps)
+    def __init__(self, problem: Problem, steps: int) -> None:
+        self.sums = {index: Shares(problem, index, steps) for index in INDICES}
+        self.squares = {index: Shares(problem, index, steps) for index in INDICES}
+        self.mw_squares = {index: np.zeros(steps) for index in INDICES}
+        self.failures = {index: np.zeros(steps) for index in INDICES}
+        self.count, self.largest = np.zeros(steps, np.int64), np.ones(steps)
+
+    def set_step(self, step: int, other: "_Sums") -> None:
+        """Take one step's sums from sums that have no other."""
+        for index in INDICES:
+            self.sums[index].set_step(step, other.sums[index])
+            self.squares[index].set_step(step, other.squares[index])
+            self.mw_squares[index][step] = other.mw_squares[index][0]
+            self.failures[index][step] = other.failures[index][0]
+        self.count[step], self.largest[step] = other.count[0], other.largest[0]
+
+
+class _StepSampler:
+    """Samples one step until both indices are precise, or the samples run out."""
+
+    def __init__(self, problem: Problem, effort: Effort, importance: bool) -> None:
+        self._problem, self._effort, self._importance = problem.twin(), effort, importance
         self._evaluate = lru_cache(maxsize=2000)(self._curtailment)
 
-    def estimates(self) -> dict[Index, Estimate]:
-        """Run the simulation."""
-        effort = self._effort
-        most = effort.max_samples * len(self._count)
-        with progress_bar(effort.progress, most, "state") as bar:
-            for family in self._problem.families:
-                for step in family.steps.tolist():
-                    proposal = _Proposal(self._problem, step, importance=self._importance)
-                    self._largest[step] = proposal.largest_weight
-                    rng = np.random.default_rng([effort.seed, step])
-                    while (left := effort.max_samples - self._count[step]) and not self._done(step):
-                        self._add(family, step, *proposal.draw(rng, min(_BATCH, left)))
-                        bar.update(min(_BATCH, left))
-        return {index: self._estimate(index) for index in INDICES}
+    def __call__(self, task: tuple[int, int]) -> tuple[_Sums, dict[str, int]]:
+        """The sums and the solver's counts for a family's number and a step."""
+        problem, effort, (family, step) = self._problem, self._effort, task
+        problem.restart_solver()
+        self._evaluate.cache_clear()
+        found, proposal = _Sums(problem, 1), _Proposal(problem, step, importance=self._importance)
+        found.largest[0] = proposal.largest_weight
+        rng = np.random.default_rng([effort.seed, step])
+        while (left := effort.max_samples - found.count[0]) and not self._done(found):
+            draws = proposal.draw(rng, min(_BATCH, left))
+            self._add(found, problem.families[family], step, *draws)
+        return found, dict(problem.solver.counts)
 
     def _curtailment(
         self, family: Family, out: tuple[int, ...], packed: bytes
@@ -101,47 +116,72 @@ class StateSampling:
         return found.status, {i: curtailed_mw(problem, family, x, found, i) for i in INDICES}
 
     def _add(
-        self, family: Family, step: int, outs: np.ndarray, u: np.ndarray, weights: np.ndarray
+        self,
+        found: _Sums,
+        family: Family,
+        step: int,
+        outs: np.ndarray,
+        u: np.ndarray,
+        weights: np.ndarray,
     ) -> None:
         problem = self._problem
-        self._count[step] += len(weights)
+        found.count[0] += len(weights)
         for mask, z, weight in zip(outs, u @ problem.errors.mixing.T, weights, strict=True):
             out = problem.sets.representative(np.flatnonzero(mask))
             status, curtailed = self._evaluate(family, out, problem.x_at(step, z).tobytes())
             for index, place_mw in curtailed.items():
                 if not place_mw.any():
                     continue
-                for sums, power in ((self._sums[index], 1), (self._squares[index], 2)):
-                    sums.value[step] += weight**power
-                    sums.place_chance[step] += weight**power * (place_mw > 0)
-                    sums.place_mw[step] += (weight * place_mw) ** power
-                self._sums[index].by_set[out][step] += weight
-                self._sums[index].unsolved[step] += weight * (status == "failed")
-                self._mw_squares[index][step] += (weight * place_mw.sum()) ** 2
-                self._failures[index][step] += 1
+                for sums, power in ((found.sums[index], 1), (found.squares[index], 2)):
+                    sums.value[0] += weight**power
+                    sums.place_chance[0] += weight**power * (place_mw > 0)
+                    sums.place_mw[0] += (weight * place_mw) ** power
+                found.sums[index].by_set[out][0] += weight
+                found.sums[index].unsolved[0] += weight * (status == "failed")
+                found.mw_squares[index][0] += (weight * place_mw.sum()) ** 2
+                found.failures[index][0] += 1
 
-    def _done(self, step: int) -> bool:
+    def _done(self, found: _Sums) -> bool:
         """An index that hardly shows is followed only to the precision of the other."""
-        count = int(self._count[step])
+        count = int(found.count[0])
         if count == 0:
             return False
-        seen = [i for i in INDICES if self._failures[i][step] >= _FEWEST_FAILURES]
-        means = [
-            mean_of(self._sums[i].value[step], self._squares[i].value[step], count) for i in seen
-        ]
+        seen = [i for i in INDICES if found.failures[i][0] >= _FEWEST_FAILURES]
+        means = [mean_of(found.sums[i].value[0], found.squares[i].value[0], count) for i in seen]
         if not seen or (seen == ["pgc"] and count < 20 * _BATCH):
-            return 3.7 * self._largest[step] / count <= self._effort.gap
+            return 3.7 * found.largest[0] / count <= self._effort.gap
         allowed = [np.maximum(self._effort.precision * mean, self._effort.gap) for mean, _ in means]
         return all(_Z_95 * se <= most for (_, se), most in zip(means, allowed, strict=True))
 
-    def _estimate(self, index: Index) -> Estimate:
-        sums, squares, count = self._sums[index], self._squares[index], self._count
+
+class StateSampling:
+    """Samples the steps, each on its own."""
+
+    def __init__(self, problem: Problem, effort: Effort, *, importance: bool) -> None:
+        self._problem, self._effort, self._importance = problem, effort, importance
+
+    def estimates(self) -> dict[Index, Estimate]:
+        """Run the simulation."""
+        problem, effort = self._problem, self._effort
+        # An executor cannot be sent to its own workers.
+        build = partial(_StepSampler, problem, replace(effort, workers=Workers()), self._importance)
+        tasks = [(n, step) for n, f in enumerate(problem.families) for step in f.steps.tolist()]
+        found, results = _Sums(problem, len(tasks)), effort.workers.map(Job(build, build()), tasks)
+        with progress_bar(effort.progress, len(tasks), "step") as bar, closing(results):
+            for (_, step), (sums, solves) in zip(tasks, results, strict=True):
+                found.set_step(step, sums)
+                problem.count(solves)
+                bar.update()
+        return {index: self._estimate(found, index) for index in INDICES}
+
+    def _estimate(self, found: _Sums, index: Index) -> Estimate:
+        sums, squares, count = found.sums[index], found.squares[index], found.count
         shares = Shares(self._problem, index)
         shares.add(sums, 1 / count)
         shares.by_input[:] = np.nan
         estimate = Estimate(shares)
         estimate.se = mean_of(sums.value, squares.value, count).se
-        estimate.mw_se = mean_of(sums.place_mw.sum(axis=1), self._mw_squares[index], count).se
+        estimate.mw_se = mean_of(sums.place_mw.sum(axis=1), found.mw_squares[index], count).se
         estimate.place_se = np.array(
             [
                 mean_of(sums.place_chance, squares.place_chance, count[:, None]).se,
@@ -152,7 +192,7 @@ class StateSampling:
         for family in self._problem.families:
             possible[family.steps] = index == "plc" or family.has_renewables
         # With few failures the standard error is no guide: allow for unseen ones.
-        unseen = 3.7 * self._largest / count * (self._failures[index] < _FEWEST_FAILURES) * possible
+        unseen = 3.7 * found.largest / count * (found.failures[index] < _FEWEST_FAILURES) * possible
         estimate.lower = np.maximum(estimate.lower - _Z_95 * estimate.se, 0)
         estimate.upper = np.minimum(estimate.upper + _Z_95 * estimate.se + unseen, 1)
         estimate.counts = {"samples": int(count.sum())}

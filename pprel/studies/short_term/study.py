@@ -15,6 +15,7 @@ from pprel.data.timeseries import Source
 from pprel.errors import InputError, PrecisionWarning
 from pprel.grid.dispatch import Dispatcher
 from pprel.grid.schedule import compile_schedule
+from pprel.sampling.workers import Workers
 from pprel.studies import options
 from pprel.studies.base import versions
 from pprel.studies.short_term.enumeration import Effort, Enumeration
@@ -27,6 +28,7 @@ from pprel.studies.short_term.state_sampling import StateSampling
 from pprel.studies.short_term.tables import Estimates, result_tables
 
 MODELS = ("ac", "dc", "copper_plate")
+_NOT_IN_RUN = ("progress", "n_jobs", "executor", "correlation", "margins", "reserve_rule")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,8 @@ class Settings:
     max_samples: int | None
     seed: int
     engine: str
+    n_jobs: int
+    executor: Any
     progress: bool | None
 
     @classmethod
@@ -87,6 +91,7 @@ class Settings:
             max_samples=options.whole("max_samples", samples, 2),
             seed=options.whole("seed", self.seed, 0),
             progress=self.progress,
+            workers=Workers(self.n_jobs, self.executor),
         )
 
 
@@ -158,7 +163,7 @@ class ShortTermStudy:
         plain = {
             name: np.nan if value is None else value
             for name, value in vars(settings).items()
-            if name not in ("progress", "correlation", "margins", "reserve_rule")
+            if name not in _NOT_IN_RUN
         }
         for estimate in estimates.values():
             facts |= estimate.counts

@@ -1,0 +1,51 @@
+"""`--jobs` and `--scheduler`, and the exit status of an interrupted run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from pprel.errors import InputError
+from pprel.studies.base import StudyResult
+
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+_CONNECT_S = 10
+
+
+@contextmanager
+def workers(jobs: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
+    """The options that tell a study where to work."""
+    if scheduler is None:
+        if jobs is not None and jobs < 1 and jobs != -1:
+            raise InputError(f"--jobs {jobs} must be 1 or more, or -1 for every core.")
+        yield {"n_jobs": jobs or 1}
+    elif jobs is not None:
+        raise InputError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
+    else:
+        with _connect(scheduler) as client:
+            yield {"executor": client}
+
+
+def exit_if_partial(result: StudyResult) -> None:
+    """A script must not take an interrupted run for a finished one."""
+    if result.run.get("partial"):
+        raise typer.Exit(INTERRUPTED)
+
+
+def _connect(address: str) -> Any:
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://host:8786.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install pprel with its extra: pprel[dask]."
+        ) from None
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check that it runs, and give its address "
+            "as tcp://host:8786."
+        ) from error

@@ -1,0 +1,141 @@
+"""FORM on a chunk of outage sets: the task of one worker.
+
+A chunk brings along all that it may know of others, so its result is the same wherever it runs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pprel.studies.short_term.conditional import Assessor, Conditional
+from pprel.studies.short_term.form import Form
+from pprel.studies.short_term.margins import Index, Learnt, Margin
+from pprel.studies.short_term.problem import Problem
+from pprel.studies.short_term.shares import Shares, curtailed_mw
+
+TYPICAL_DRAWS = 500
+_TOLERANCE = 2e-4  # of the index, for each set
+
+Key = tuple[int, tuple[int, ...]]  # a family's number, and the components that are out
+
+
+class Visit(NamedTuple):
+    """An outage set, and its weight by step."""
+
+    out: tuple[int, ...]
+    weight: np.ndarray
+    least_stake: float = 0.0
+
+
+class Question(NamedTuple):
+    """What all the chunks of one estimate share."""
+
+    index: Index
+    forecast: np.ndarray
+    gap: float
+    detail: bool
+    probe: bool
+
+
+class Chunk(NamedTuple):
+    """Sets that are enumerated, or `drawn` from the rest."""
+
+    question: Question
+    visits: list[Visit]
+    drawn: bool
+    so_far: np.ndarray  # the index from the earlier rounds, which sets the tolerance
+    learnt: dict[Key, Learnt]
+
+
+class Finding(NamedTuple):
+    """A chunk's sums, with those of each set's squared probability and MW."""
+
+    shares: Shares
+    squares: np.ndarray
+    learnt: dict[Key, Learnt]
+    counts: dict[str, int]
+
+
+class ChunkAssessor:
+    """Turns a `Chunk` into a `Finding`."""
+
+    def __init__(self, problem: Problem, modes: int | None, shortcuts: bool) -> None:
+        self._problem = problem = problem.twin()
+        self._assessor = Assessor(problem, Form(problem, modes), shortcuts=shortcuts)
+
+    def __call__(self, chunk: Chunk) -> Finding:
+        problem, question = self._problem, chunk.question
+        problem.forecast = question.forecast
+        problem.restart_solver()
+        shares, learnt = Shares(problem, question.index), dict(chunk.learnt)
+        squares = np.zeros((2, len(problem.forecast)))
+        for out, weight, least_stake in chunk.visits:
+            so_far = chunk.so_far if chunk.drawn else chunk.so_far + shares.value
+            stake = weight / (_TOLERANCE * np.maximum(so_far, max(question.gap, 1e-9)))
+            if chunk.drawn:
+                # The sampling error dwarfs a tolerance as fine as that of the visited sets.
+                stake = np.minimum(stake / TYPICAL_DRAWS, 50)
+            stake = np.maximum(stake, least_stake) * (weight > 0)
+            before = np.array([shares.value, shares.place_mw.sum(axis=1)])
+            self._add(shares, question, out, weight, stake, learnt)
+            squares += (np.array([shares.value, shares.place_mw.sum(axis=1)]) - before) ** 2
+        return Finding(shares, squares, learnt, dict(problem.solver.counts))
+
+    def _add(
+        self,
+        shares: Shares,
+        question: Question,
+        out: tuple[int, ...],
+        weight: np.ndarray,
+        stake: np.ndarray,
+        learnt: dict[Key, Learnt],
+    ) -> None:
+        problem = self._problem
+        for number, family in enumerate(problem.families):
+            steps = family.steps[weight[family.steps] > 0]
+            if not len(steps):
+                continue
+            margin = Margin(problem, family, out, question.index, learnt.get((number, out)))
+            probe = question.probe or not len(margin.cuts)
+            found = self._assessor.assess(margin, steps, stake, probe=probe)
+            learnt[number, out] = margin.learnt()
+            risk = weight * found.chance
+            if risk.any():
+                shares.value += risk
+                shares.unsolved += risk * found.unsolved
+                shares.by_set[out] += risk
+                if question.detail:
+                    self._locate(shares, margin, found, risk, stake * found.chance)
+
+    def _locate(
+        self,
+        shares: Shares,
+        margin: Margin,
+        found: Conditional,
+        risk: np.ndarray,
+        stake: np.ndarray,
+    ) -> None:
+        """Where and how much is curtailed, from a solve at each mode's mean point of failure.
+
+        Steps of little weight scale the solve of a heavier one by their own shortfall.
+        """
+        problem, family = self._problem, margin.family
+        evaluate = margin.case.shedding if margin.index == "plc" else margin.case.curtailment
+        known: tuple[np.ndarray, float] | None = None
+        for step in np.argsort(-stake)[: np.count_nonzero(stake > 1e-3)].tolist():
+            parts, means = np.ones(1), np.zeros((1, len(problem.inputs)))
+            if step in found.modes:
+                modes = found.modes[step]
+                parts, means = modes.chance / modes.chance.sum(), modes.mean_failure()
+                z = np.abs(modes.alpha @ problem.errors.mixing.T)
+                cosines = z / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), 1e-300)
+                shares.by_input[step] += risk[step] * (parts * np.isfinite(modes.beta)) @ cosines
+            for part, mean in zip(parts, means, strict=True):
+                x = problem.x_at(step, problem.errors.mixing @ mean)
+                shortfall = max(-margin.estimate(x), 0.0)
+                if known is None or stake[step] * part > 20:
+                    result = evaluate(problem.point(family, x))
+                    known = curtailed_mw(problem, family, x, result, margin.index), shortfall
+                place_mw = known[0] * (shortfall / known[1] if known[1] else 1.0)
+                shares.place_chance[step] += risk[step] * part * (known[0] > 0)
+                shares.place_mw[step] += risk[step] * part * place_mw
