@@ -2,10 +2,13 @@
 
 A fault only takes loads and units away, or hands some to a tie. Voltages and flows then lie between
 the extremes: all loads gone, all units gone, everything gone, or everything handed over. Many parts
-are tried at once, and halved where that fails.
+are tried at once, and halved where that fails. Units are curtailed before any load is shed, so it
+is also enough that the extremes pass with no unit at all.
 """
 
 from collections.abc import Callable
+from functools import partial
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +23,7 @@ T = TypeVar("T")
 # that they move towards.
 _MARGIN = 0.005
 _MOST_LEVELS = 4
+_MOST_TRIES = 31
 
 
 class Screen:
@@ -29,6 +33,8 @@ class Screen:
         self._grid, self._tree, self._limits = grid, tree, limits
         self._closed = grid.devices.normally_closed
         self._on = grid.connected(self._closed, grid.live(self._closed))
+        loads_alone = self._on & grid.elements.injections.is_load
+        self._bases = [loads_alone] + [self._on] * bool((loads_alone != self._on).any())
         self._points = [limits.at(step) for step in steps]
         intact = limits.connect(self._closed)
         self._allowed = [
@@ -93,19 +99,22 @@ class Screen:
         closed = self._closed.copy()
         closed[self._tree.device[heads]] = False
         inside = ~self._grid.live(closed)[self._grid.injection_section]
-        return self._extremes_pass(self._closed, inside) and self._pass(closed, lambda _: self._on)
+        return any(
+            self._extremes_pass(self._closed, inside, on)
+            and self._pass(closed, partial(_fixed, on))
+            for on in self._bases
+        )
 
     def _moves_pass(self, moves: list[tuple[int, Tie]]) -> bool:
         closed = self._closed.copy()
         closed[self._tree.device[[head for head, _ in moves]]] = False
         inside = ~self._grid.live(closed)[self._grid.injection_section]
         closed[[device for _, tie in moves for device in tie.devices]] = True
-        return self._extremes_pass(closed, inside)
+        return any(self._extremes_pass(closed, inside, on) for on in self._bases)
 
-    def _extremes_pass(self, closed: np.ndarray, inside: np.ndarray) -> bool:
-        return self._pass(closed, lambda p_mw: self._on & ~(inside & (p_mw < 0))) and self._pass(
-            closed, lambda p_mw: self._on & ~(inside & (p_mw >= 0))
-        )
+    def _extremes_pass(self, closed: np.ndarray, inside: np.ndarray, on: np.ndarray) -> bool:
+        heavy = self._pass(closed, lambda p_mw: on & ~(inside & (p_mw < 0)))
+        return heavy and self._pass(closed, lambda p_mw: on & ~(inside & (p_mw >= 0)))
 
     def _pass(self, closed: np.ndarray, on: Callable[[np.ndarray], np.ndarray]) -> bool:
         circuit = self._limits.connect(closed)
@@ -120,8 +129,16 @@ class Screen:
         return np.array(np.inf) if excess is None else excess
 
 
+def _fixed(on: np.ndarray, _p_mw: np.ndarray) -> np.ndarray:
+    return on
+
+
 def _passing(items: list[T], passes: Callable[[list[T]], bool]) -> list[T]:
-    if not items or passes(items):
-        return items
-    half = len(items) // 2
-    return _passing(items[:half], passes) + _passing(items[half:], passes) if half else []
+    """Where most parts fail, halving on would cost more than the general rule."""
+    passed, groups = [], [items] if items else []
+    for group in islice(groups, _MOST_TRIES):
+        if passes(group):
+            passed += group
+        elif half := len(group) // 2:
+            groups += [group[:half], group[half:]]
+    return passed

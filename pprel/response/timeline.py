@@ -69,10 +69,7 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
         record(loads, start_h, incident.repair_start_h, waits=True)
     if incident.return_h is not None:
         # It follows the last switching, or a short drawn repair would merge it with that outage.
-        grid, start_h = incident.grid, max(incident.repair_start_h, incident.time_h)
-        on_ties = (
-            ~off & ~grid.live(incident.state.closed & incident.closed_before)[grid.loads.section]
-        )
+        start_h, on_ties = max(incident.repair_start_h, incident.time_h), cut_on_return(incident)
         record(on_ties, start_h, start_h + incident.return_h, waits=True, on_return=True)
 
     return Timeline(
@@ -87,6 +84,13 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
         ),
         questions=questions,
     )
+
+
+def cut_on_return(incident: Incident) -> np.ndarray:
+    """By load, whether it ends up supplied through a tie."""
+    grid, state = incident.grid, incident.state
+    at_home = grid.live(state.closed & incident.closed_before)[grid.loads.section]
+    return ~incident.interrupted(state) & ~at_home
 
 
 def _runs(mask: np.ndarray) -> list[list[int]]:

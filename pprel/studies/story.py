@@ -10,6 +10,7 @@ from pprel.grid.elements import Rows
 from pprel.grid.failures import NOTHING, Fault
 from pprel.response.incident import Change, Incident
 from pprel.response.state import State
+from pprel.response.timeline import cut_on_return
 from pprel.studies.study import Study
 from pprel.studies.tables import element_names
 
@@ -56,7 +57,27 @@ class Story:
             self._closed, self._shed = incident.closed_before, np.zeros_like(self._shed)
             rows = [row for row in rows if row[0] <= end_h]
             rows.append((end_h, "repair", *who, "repaired; back to normal", *self._off()))
+            rows += self._return(who)
         return rows
+
+    def _return(self, who: Row) -> list[Row]:
+        """Where the ties are opened before the normal supply is closed."""
+        incident, loads = self._incident, self._grid.loads
+        cut = cut_on_return(incident)
+        if incident.return_h is None or not cut.any():
+            return []
+        start_h = max(incident.repair_start_h, incident.time_h) + incident.repair_h
+        off = loads.customers @ cut, self._load_mw @ cut, self._load_mw @ ~cut
+        return [
+            (start_h, "return", *who, "the ties are opened", *off),
+            (
+                start_h + incident.return_h,
+                "return",
+                *who,
+                "the normal supply is closed",
+                *self._off(),
+            ),
+        ]
 
     def _shots(self) -> list[Row]:
         """Reclosings onto a permanent fault change nothing for customers."""

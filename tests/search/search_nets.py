@@ -34,10 +34,10 @@ def _feeder(*, tie_mva=100.0, repair_h=10.0):
 
 
 def steps(net, index, table="line", *, operator="search", power_flow=False, **options):
-    """The minute, the action and the index of each step after the fault."""
+    """The minute, the action and the index of each step from the trip to the repair."""
     found = pprel.trace_fault(
         net, table, index, operator=operator, power_flow=power_flow, **options
     ).steps
     assert found["reason"].str.len().all()
-    rows = found[["time_h", "action", "index"]].to_numpy()[1:]
+    rows = found.query("action != 'return'")[["time_h", "action", "index"]].to_numpy()[1:]
     return [(round(60 * time_h, 6), action, row) for time_h, action, row in rows]

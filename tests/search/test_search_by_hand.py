@@ -53,8 +53,9 @@ def test_a_search_with_its_exact_steps():
         (242, "close", LATERAL),  # no tie behind it
         (215 + 600, "repair", 2),
     ]  # fmt: skip
-    outages = pprel.trace_fault(net, "line", 2, operator="search", power_flow=False).outages
-    minutes = (outages.set_index("index")[["start_h", "end_h"]] * 60).round(6)
+    trace = pprel.trace_fault(net, "line", 2, operator="search", power_flow=False)
+    assert (60 * trace.steps.query("action == 'return'")["time_h"]).round(6).tolist() == [842, 867]
+    minutes = (trace.outages.set_index("index")[["start_h", "end_h"]] * 60).round(6)
     assert minutes.loc[0].to_numpy().tolist() == [
         [0, 4],
         [31, 39],
