@@ -5,7 +5,7 @@ from timing import QUICK, cpu_s, in_new_process, peak_mb, report
 
 import pprel
 
-BUSES = 200 if QUICK else 10_000
+BUSES = 1_000 if QUICK else 10_000
 TARGET = 15
 SHAPES = {
     "feeders of 100 buses, with load flow": (synthetic.feeders, True),
@@ -20,7 +20,7 @@ def measure(shape, buses):
     def study(net):
         return pprel.run_analytic(net, power_flow=power_flow, progress=False)
 
-    study(build(200))
+    study(build(synthetic.WARM_UP_BUSES))
     before_mb = peak_mb()
     net = build(buses)
     return cpu_s(lambda: study(net), repeats=1), peak_mb() - before_mb
@@ -28,7 +28,7 @@ def measure(shape, buses):
 
 def main():
     for shape in SHAPES:
-        in_new_process(measure, shape, 200)  # compiling would raise the peak that memory adds to
+        in_new_process(measure, shape, 200)  # compiling would hide the memory that a net adds
         small_s, small_mb = in_new_process(measure, shape, BUSES)
         large_s, large_mb = in_new_process(measure, shape, 10 * BUSES)
         time_ratio, memory_ratio = large_s / small_s, large_mb / max(small_mb, 1)

@@ -15,7 +15,7 @@ def main():
     loaded_mb = peak_mb()
     unit_s = runpp_s(net)
     pprel.add_typical_data(net)
-    warm = synthetic.feeders(200)
+    warm = synthetic.feeders(synthetic.WARM_UP_BUSES)
     pprel.run_analytic(warm, profiles=synthetic.hourly_profile(), progress=False)  # compiles
     study_s = cpu_s(lambda: pprel.run_analytic(net, progress=False), repeats=1)
     report(

@@ -9,6 +9,7 @@ import pprel
 KV, KM, OHM_PER_KM = 20.0, 0.1, 0.2
 FAILURES_PER_KM_YR, REPAIR_H = 0.05, 4.0
 FEEDER_BUSES = 100
+WARM_UP_BUSES = 600  # enough to load the kernels that only large nets use
 
 
 def hourly_profile() -> pd.DataFrame:
