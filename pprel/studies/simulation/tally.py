@@ -70,7 +70,14 @@ class Counter:
         )
         element = study.element_of_mode[spells["mode"]]
         profile = self._hours_below, float(study.profiles.step_h)
-        _count(spells, element, self._loads, profile, self._thresholds, group_years, tally)
+        shapes = tally.load.shape[1:], tally.element.shape[1:]
+        lanes = LANES if group_years > 1 else 0
+        scratch = (
+            np.full(len(study.grid.loads), -1.0),
+            *(np.zeros(shape) for shape in shapes),  # the sums of the current year
+            *(np.zeros((lanes, *shape)) for shape in shapes),  # and of the groups taking turns
+        )
+        _count(spells, element, self._loads, profile, self._thresholds, group_years, scratch, tally)
         return tally
 
 
@@ -90,7 +97,8 @@ def _profile_at(
     return factor, whole_h + factor * (time_h - passed * step_h)
 
 
-@njit(cache=True)
+# Without numba's runtime, which would count references to each array at each inlined call.
+@njit(cache=True, error_model="numpy", _nrt=False)
 def _count(
     spells: np.ndarray,
     element: np.ndarray,
@@ -98,18 +106,13 @@ def _count(
     profile: tuple[np.ndarray, float],
     thresholds: np.ndarray,
     group_years: int,
+    scratch: tuple[np.ndarray, ...],
     tally: Tally,
 ) -> None:
     """Go through the years that have outages."""
     years = len(tally.feeder_years)
-    back_h = np.zeros(len(loads.feeder)) - 1.0
-    by_load, by_element = np.zeros(tally.load.shape[1:]), np.zeros(tally.element.shape[1:])
-    # The sums so far of the groups that take turns in the current stretch of years.
-    lanes, stretch_years = LANES if group_years > 1 else 0, LANES * group_years
-    open_load, open_element = (
-        np.zeros((lanes, *by_load.shape)),
-        np.zeros((lanes, *by_element.shape)),
-    )
+    back_h, by_load, by_element, open_load, open_element = scratch
+    lanes, stretch_years = len(open_load), LANES * group_years
     first = stretch = 0
     while first < len(spells):
         year = min(int(spells[first]["start_h"] / HOURS_PER_YEAR), years - 1)
@@ -126,7 +129,7 @@ def _count(
         lane, by_feeder = year % LANES, tally.feeder_years[year]
         _close_loads(own, loads, thresholds, by_load, by_feeder, tally.load, open_load, lane)
         for row in elements:
-            _move(by_element, row, tally.element, open_element, lane)
+            _move(by_element, row, REACHED, tally.element, open_element, lane)
         first = last
     _close_groups(open_load, min(years - stretch, stretch_years), tally.load)
     _close_groups(open_element, min(years - stretch, stretch_years), tally.element)
@@ -194,7 +197,7 @@ def _close_loads(
             for n in range(len(thresholds)):
                 if by_load[load, 0] >= thresholds[n]:
                     by_feeder[feeder, REACHED + n] += loads.weights[load, 0]
-            _move(by_load, load, sums, open_groups, lane)
+            _move(by_load, load, _FIGURES, sums, open_groups, lane)
 
 
 @njit(cache=True, inline="always")
@@ -206,8 +209,10 @@ def _is_zero(by_load: np.ndarray, load: int) -> bool:
 
 
 @njit(cache=True, inline="always")
-def _move(year: np.ndarray, row: int, sums: np.ndarray, open_groups: np.ndarray, lane: int) -> None:
-    for column in range(year.shape[1]):
+def _move(
+    year: np.ndarray, row: int, columns: int, sums: np.ndarray, open_groups: np.ndarray, lane: int
+) -> None:
+    for column in range(columns):
         value, year[row, column] = year[row, column], 0.0
         sums[0, row, column] += value
         if len(open_groups):

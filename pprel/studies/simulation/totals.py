@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from pprel.sampling.designs import group_of
 from pprel.sampling.estimators import Estimate, mean_of, ratio, ratio_of
@@ -13,6 +14,7 @@ from pprel.studies.simulation.tally import REACHED, Tally
 Figures = dict[str, np.ndarray]
 # The first threshold is 1, so column REACHED counts each interrupted customer once a year.
 _RATIOS = {"caidi_h": (SAIDI, SAIFI), "caifi": (SAIFI, REACHED), "ctaidi_h": (SAIDI, REACHED)}
+_PAIRS = tuple(_RATIOS.values())
 
 
 class ControlMeans(NamedTuple):
@@ -34,7 +36,7 @@ def block_sums(tally: Tally, failures: np.ndarray, overlaps: int) -> Figures:
         "years_with": np.count_nonzero(yearly, axis=0),
         "overlaps": np.array(overlaps),
         "failures": failures,
-        "system": _moments(yearly[:, None, :]),
+        "system": _moments(yearly.reshape(len(yearly), 1, -1)),
         "feeder": _moments(tally.feeder_years),
         "load": tally.load,
         "element": tally.element,
@@ -46,14 +48,12 @@ def group_sums(tally: Tally, group_years: int, year: np.ndarray, element: np.nda
     years, elements = len(tally.feeder_years), tally.element.shape[1]
     group = group_of(np.arange(years), group_years)
     sizes = np.bincount(group)
-    order = np.argsort(group, kind="stable")
-    by_group = np.add.reduceat(tally.feeder_years[order], sizes.cumsum() - sizes)
-    by_group /= np.sqrt(sizes)[:, None, None]
+    by_group = _scaled_sums(tally.feeder_years, group, sizes)
     pair, failures = np.unique(group[year] * elements + element, return_counts=True)
     squares = failures**2 / sizes[pair // elements]
     return {
         "groups": np.array(len(sizes)),
-        "group_system": _moments(by_group.sum(axis=1, keepdims=True))[1:],
+        "group_system": _moments(_of_system(by_group))[1:],
         "group_feeder": _moments(by_group)[1:],
         "group_failures": np.bincount(pair % elements, squares, elements),
     }
@@ -68,21 +68,42 @@ def excess_sums(excess: Tally, dropped: np.ndarray, base: np.ndarray) -> Figures
     return {
         "interactions": np.array(np.count_nonzero(differs.any(axis=1))),
         "dropped": dropped,
-        "excess_system": _moments(yearly[:, None, :]),
+        "excess_system": _moments(yearly.reshape(len(yearly), 1, -1)),
         "excess_feeder": _moments(by_feeder),
         "load": excess.load,
         "element": excess.element,
     }
 
 
+def _of_system(by_feeder: np.ndarray) -> np.ndarray:
+    return np.einsum("yfc->yc", by_feeder).reshape(len(by_feeder), 1, -1)
+
+
+@njit(cache=True)
 def _moments(yearly: np.ndarray) -> np.ndarray:
     """From years x groups x columns: the sums, those of the squares, and those of _RATIOS."""
-    moments = np.zeros((3, *yearly.shape[1:]))
-    moments[0] = np.einsum("ygc->gc", yearly)
-    moments[1] = np.einsum("ygc,ygc->gc", yearly, yearly)
-    for place, (top, bottom) in enumerate(_RATIOS.values()):
-        moments[2, :, place] = np.einsum("yg,yg->g", yearly[..., top], yearly[..., bottom])
+    years, groups, columns = yearly.shape
+    moments = np.zeros((3, groups, columns))
+    for year in range(years):
+        for group in range(groups):
+            for column in range(columns):
+                moments[0, group, column] += yearly[year, group, column]
+                moments[1, group, column] += yearly[year, group, column] ** 2
+            for place, (top, bottom) in enumerate(_PAIRS):
+                moments[2, group, place] += yearly[year, group, top] * yearly[year, group, bottom]
     return moments
+
+
+@njit(cache=True)
+def _scaled_sums(yearly: np.ndarray, group: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each group's sum over the root of its number of years."""
+    sums = np.zeros((len(sizes), yearly.shape[1], yearly.shape[2]))
+    for year, own in enumerate(group):
+        scale = 1 / np.sqrt(sizes[own])
+        for feeder in range(yearly.shape[1]):
+            for column in range(yearly.shape[2]):
+                sums[own, feeder, column] += scale * yearly[year, feeder, column]
+    return sums
 
 
 class Totals:
