@@ -173,7 +173,7 @@ def test_a_standby_unit_is_a_tie_that_takes_its_start_time():
 
 def test_a_weak_tie_carries_what_it_can():
     found = pprel.trace_fault(feeder(tie_mva=2.5), "line", 0, operator="search").steps
-    assert found["served_mw"].iloc[-2] == approx(2)
+    assert found.query("action != 'return'")["served_mw"].iloc[-2] == approx(2)
 
 
 def test_two_trials_interrupt_the_restored_customers_twice():
