@@ -1,5 +1,6 @@
 """Run a job's tasks here, on this machine's cores or on a cluster. Results come in task order."""
 
+import os
 import secrets
 import signal
 import threading
@@ -8,7 +9,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from numbers import Integral
 from pickle import PicklingError, loads
@@ -57,8 +58,22 @@ class _Answer(NamedTuple):
     report: Any
 
 
-def _work(token: str, packed: bytes | None, tasks: list[Any]) -> _Answer | None:
+@cache
+def _end_with(parent: int) -> None:
+    """A process whose parent is killed would wait for tasks for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(token: str, packed: bytes | None, tasks: list[Any], parent: int | None) -> _Answer | None:
     """Runs on a worker. None asks for the job to be sent along."""
+    if parent is not None:
+        _end_with(parent)
     jobs = vars(_built)
     if token not in jobs:
         if packed is None:
@@ -103,8 +118,16 @@ class Workers:
         flight = _Flight(self, job)
         try:
             yield from flight.results(tasks)
+        except KeyboardInterrupt:
+            if self._given is None:  # a task can take minutes, and Python's exit would wait for it
+                flight.kill()
+            raise
         finally:
             flight.drop()
+
+    def parent(self) -> int | None:
+        """This process's id, if the workers are its own children and can tell when it is gone."""
+        return os.getpid() if self._given is None and os.name == "posix" else None
 
     def size(self) -> int:
         """How many tasks can run at once. A cluster may grow and shrink."""
@@ -167,11 +190,16 @@ class _Flight:
         for _, future in self._chunks:
             future.cancel()
 
+    def kill(self) -> None:
+        """End the processes of this machine's pool."""
+        self._pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
+        self._chunks.clear()
+
     def _submit(self, chunk: list[Any]) -> Future:
         packed = self._job.packed if self._with_job > 0 else None
         self._with_job -= 1
         try:
-            return self._pool.submit(_work, self._job.token, packed, chunk)
+            return self._pool.submit(_work, self._job.token, packed, chunk, self._workers.parent())
         except BrokenExecutor as error:
             failed: Future = Future()
             failed.set_exception(error)

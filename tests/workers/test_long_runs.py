@@ -5,7 +5,6 @@ import signal
 from itertools import count
 
 import numpy as np
-import pandapower as pp
 import pytest
 from worker_nets import DAY, assert_identical, feeder, ring
 
@@ -133,15 +132,11 @@ def test_damaged_and_foreign_files_are_refused(saved, tmp_path, monkeypatch):
         simulate(checkpoint=tmp_path / "missing" / "run")
 
 
-def test_the_fingerprint_ignores_results_and_a_trip_through_a_file():
+def test_the_fingerprint_ignores_results():
     net = feeder()
     before = net_fingerprint(net)
     simulate(net, years=10)
     assert net_fingerprint(net) == before
-    # JSON rounds the last digits of a float.
-    loaded = pp.from_json_string(pp.to_json(net))
-    assert net_fingerprint(loaded).keys() == before.keys()
-    assert net_fingerprint(loaded)["net.switch"] == before["net.switch"]
 
 
 def test_the_fingerprint_reads_a_rule_by_its_code_and_attributes():

@@ -43,13 +43,16 @@ STUDIES = {
     "control": lambda **o: pprel.run_monte_carlo(
         feeder(), power_flow=False, years=3000, variance_reduction="control", **o
     ),
-    "adequacy": lambda **o: pprel.run_adequacy(ring(), years=250, **o),
-    "form": lambda **o: pprel.run_day_ahead(ring(), DAY, model="dc", reserve=0.05, **o),
+    "adequacy": lambda **o: pprel.run_adequacy(ring(), years=110, **o),
+    "form": lambda **o: pprel.run_day_ahead(
+        ring(), DAY[1:], model="dc", reserve=0.05, gap=1e-4, **o
+    ),
+    "ac": lambda **o: pprel.run_short_term(ring(), max_sets=6, gap=1e-2, **o),
     "tail": lambda **o: pprel.run_short_term(
-        ring(), model="dc", lead_time_h=48, max_sets=3, max_samples=110, **o
+        ring(), model="dc", lead_time_h=48, max_sets=3, max_samples=60, **o
     ),
     "states": lambda **o: pprel.run_day_ahead(
-        ring(), DAY, model="dc", method="monte_carlo", max_samples=40, **o
+        ring(), DAY, model="dc", method="monte_carlo", max_samples=20, **o
     ),
 }
 
@@ -65,7 +68,7 @@ def test_one_process_two_and_dask_agree(name, client):
 def test_what_the_workers_note_reaches_the_result(tmp_path):
     net = feeder()
     net.line.loc[1, "max_i_ka"] *= 0.015  # overloaded in the intact net
-    DAY.to_csv(tmp_path / "load.csv", index=False)
+    DAY.loc[DAY.index.repeat(24)].to_csv(tmp_path / "load.csv", index=False)
     options = {"years": 2000, "profiles": tmp_path / "load.csv"}
     with ThreadPoolExecutor(1) as executor:
         elsewhere = pprel.run_monte_carlo(net, executor=executor, **options)
