@@ -98,7 +98,7 @@ def _profile_at(
 
 
 # Without numba's runtime, which would count references to each array at each inlined call.
-@njit(cache=True, error_model="numpy", _nrt=False)
+@njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def _count(
     spells: np.ndarray,
     element: np.ndarray,
