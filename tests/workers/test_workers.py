@@ -39,7 +39,7 @@ def test_a_killed_process_changes_nothing(tmp_path):
 
 
 STUDIES = {
-    "precision": lambda **o: pprel.run_monte_carlo(feeder(), power_flow=False, seed=3, **o),
+    "precision": lambda **o: pprel.run_monte_carlo(feeder(), power_flow=False, precision=0.04, **o),
     "control": lambda **o: pprel.run_monte_carlo(
         feeder(), power_flow=False, years=3000, variance_reduction="control", **o
     ),

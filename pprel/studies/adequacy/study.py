@@ -1,6 +1,7 @@
 """`run_adequacy`: the choice of method, the stopping rule and the result's tables."""
 
 import warnings
+from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from typing import Any, NamedTuple
@@ -52,7 +53,8 @@ class _Means(NamedTuple):
     progress: bool | None
 
 
-class _Seeded(NamedTuple):
+@dataclass(frozen=True)
+class _Seeded:
     """Turns a block's number and length into the block."""
 
     blocks: NetworkBlocks | PlateBlocks
@@ -170,7 +172,7 @@ def _simulated_parts(
     sample = Sample(len(blocks.buses), control)
     seeded = _Seeded(blocks, means.seed)
     long_run = LongRun(
-        job=Job(partial(_Seeded, *seeded), seeded),
+        job=Job(partial(_Seeded, blocks, means.seed), seeded),
         sums=sample,
         block_years=blocks.years,
         most_years=length.most_years,

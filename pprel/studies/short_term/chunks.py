@@ -3,6 +3,7 @@
 A chunk brings along all that it may know of others, so its result is the same wherever it runs.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,8 @@ class Visit(NamedTuple):
     least_stake: float = 0.0
 
 
-class Question(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Question:
     """What all the chunks of one estimate share."""
 
     index: Index
