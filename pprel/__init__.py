@@ -1,6 +1,6 @@
 """Reliability assessment for pandapower networks."""
 
-from pprel import networks, response
+from pprel import incidents, networks, response
 from pprel._version import __version__
 from pprel.data.checks import check
 from pprel.data.edit import set_data
@@ -36,6 +36,7 @@ __all__ = [
     "check",
     "check_selectivity",
     "compare",
+    "incidents",
     "networks",
     "read_time_series",
     "response",
