@@ -18,6 +18,7 @@ from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
 
 _OVERLAP_LEVELS = 16
+_KEPT_DEAD_ENDS = 1000
 _KEPT_OVERLAPS = 100_000
 
 
@@ -53,6 +54,7 @@ class Responder:
         self._bands: dict[int, Bands] = {}
         self._breaches: set[int] = set()
         self._curtailed = False
+        self._dead_end = lru_cache(maxsize=_KEPT_DEAD_ENDS)(self._find_dead_end)
         self.timeline = lru_cache(maxsize=_KEPT_OVERLAPS)(self._timeline)
 
     @cached_property
@@ -140,7 +142,9 @@ class Responder:
     def overlapping(self, variants: tuple[int, ...], case: int) -> Timeline:
         """The timeline of the last fault, while the ones before it await their repair."""
         if self.peaks is None:
-            return self.timeline(variants, self.heaviest)
+            later = variants[-1]
+            felt = [earlier for earlier in variants[:-1] if self._is_felt(earlier, later)]
+            return self.timeline((*felt, later), self.heaviest)
         windows = self.windows(variants[-1])
         cases = len(windows.steps)
         if windows.ordered and not any(self.bands(f).timelines[-1].limited for f in variants):
@@ -152,6 +156,26 @@ class Responder:
             level = np.ceil(below[case + 1] * _OVERLAP_LEVELS) / _OVERLAP_LEVELS
             case = int(np.clip(np.searchsorted(below, level) - 1, case, cases - 1))
         return self.timeline(variants, windows.case(case))
+
+    def _is_felt(self, earlier: int, later: int) -> bool:
+        """A dead end that is cut off changes nothing for a fault outside it."""
+        dead_end, fault = self._dead_end(earlier), self.fault_of(later)
+        return dead_end is None or not fault.sections or not dead_end.isdisjoint(fault.sections)
+
+    def _find_dead_end(self, variant: int) -> frozenset[int] | None:
+        """The sections that a fault leaves dark, if one device feeds them and they have no tie."""
+        model, intact = self.model, self.intact
+        if model.judge.depends_on_load or not tree_pass.is_plain(model):
+            return None
+        grid, timeline = model.grid, self.timeline((variant,), self.heaviest)
+        closed = intact.closed.copy()
+        closed[timeline.switched] ^= True
+        dark = intact.live & ~grid.live(closed)
+        around = grid.graph.boundary(dark) & grid.devices.closable
+        inside = grid.graph.touching(dark)[timeline.switched].all() and not timeline.stuck
+        if around.sum() != 1 or not inside or not dark[list(self.fault_of(variant).sections)].all():
+            return None
+        return frozenset(np.flatnonzero(dark).tolist())
 
     def _timeline(self, variants: tuple[int, ...], case: Case) -> Timeline:
         background = self._background(variants[:-1], case)

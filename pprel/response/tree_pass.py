@@ -36,13 +36,19 @@ class _Tree(NamedTuple):
 
 
 def applies(model: Model, faults: int) -> bool:
-    """Whether it pays, and the response is the plain textbook one with nothing left to chance."""
+    """Whether the pass pays, and can stand in for the general rule."""
     grid, limits = model.grid, model.judge.limits
     if faults < FEWEST_FAULTS:
         return False
     # The reference engine solves every state, and a gen's voltage control defeats the screen.
     if limits and (limits.solver.engine != "auto" or "gen" in grid.elements.injections.by_table):
         return False
+    return is_plain(model)
+
+
+def is_plain(model: Model) -> bool:
+    """Whether the response is the textbook one, with no clocks and nothing left to chance."""
+    grid = model.grid
     special = len(grid.unit_devices) or len(grid.slow_units) or grid.saves_fuses
     chance = grid.devices.p_refuse.any() or grid.p_stay_coupled.any() or model.clearer.located
     return type(model.operator) is Textbook and not special and not chance

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from pprel._version import __version__
 from pprel.data.files.atomic import check_writable, write_atomically
 from pprel.errors import InputError
 
@@ -38,7 +37,7 @@ class Checkpoint:
             raise InputError(f"checkpoint={path!r} must be the name of a file.")
         self.path = Path(path).expanduser().absolute()
         check_writable(self.path)
-        self._inputs = inputs | {"the version of pprel": __version__}
+        self._inputs = inputs
         self._due_at = time.monotonic() + _EVERY_S
 
     def load(self) -> tuple[State, Any] | None:

@@ -14,8 +14,7 @@ class Estimate(NamedTuple):
 
 def ratio(top: np.ndarray, bottom: np.ndarray | float) -> np.ndarray:
     """A quotient that is NaN where there is nothing to divide by."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(np.asarray(bottom) > 0, top / bottom, np.nan)
+    return np.asarray(top / np.where(np.asarray(bottom) > 0, bottom, np.nan))
 
 
 def mean_of(

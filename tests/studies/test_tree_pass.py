@@ -75,3 +75,14 @@ def test_the_simulation_replays_it(monkeypatch):
     monkeypatch.setattr(tree_pass, "FEWEST_FAULTS", 0)
     quick = pprel.run_monte_carlo(net, years=50, power_flow=False).system
     assert quick.to_numpy() == approx(general.to_numpy())
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 5])
+def test_passing_over_dead_ends_changes_no_overlap(seed, monkeypatch):
+    net = random_feeders(seed)
+    pprel.set_data(net, "line", repair_h=150)
+    quick = pprel.run_monte_carlo(net, years=6, power_flow=False).load
+    monkeypatch.setattr(tree_pass, "is_plain", lambda model: False)
+    general = pprel.run_monte_carlo(net, years=6, power_flow=False).load
+    for name in ("interruptions", "momentary", "outage_h"):
+        assert quick[name].to_numpy() == approx(general[name].to_numpy())

@@ -74,6 +74,7 @@ class Scheduler:
         self._study, self._responder = study, study.responder
         faults = study.responder.faults
         self._area = areas_of(study)
+        self._slowest_h = float(study.grid.devices.switching_h.max())
         windows: dict[tuple[int, float], int] = {}
         self._like = np.array(
             [windows.setdefault(self._responder.window_of(f), n) for n, f in enumerate(faults)]
@@ -171,7 +172,11 @@ class Scheduler:
                 variants = tuple(map(variant.item, [*others, failure]))
                 timeline = self._responder.overlapping(variants, case.item(failure))
                 until_h = min(map(repaired_h.item, others), default=np.inf)
-                if until_h >= end_h:
+                # Switching can outlast a short repair, and then holds for loads that come back.
+                switching = until_h < time_h.item(failure) + self._slowest_h
+                if until_h >= end_h and not (
+                    switching and timeline.switched.size + len(timeline.outages)
+                ):
                     until_h = np.inf
                 rows.append((failure, places.setdefault(timeline, len(places)), from_h, until_h))
                 if until_h == np.inf:
