@@ -1,5 +1,7 @@
 """A whole process that simulates RBTS Bus 2 with load flow, against `import pandapower`."""
 
+import compileall
+import importlib.util
 import os
 import statistics
 import subprocess
@@ -28,6 +30,9 @@ def process_s(arguments, cache):
 
 
 def main():
+    # As pip does on installing, and has done for pandapower; an editable install may lack it.
+    package = importlib.util.find_spec("pprel").submodule_search_locations[0]
+    compileall.compile_dir(package, quiet=1)
     with tempfile.TemporaryDirectory() as cache:
         first_s = process_s(STUDY, cache)
         rounds = range(1 if QUICK else 3)

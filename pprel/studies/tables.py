@@ -25,7 +25,7 @@ def build_result(
     element: Figures,
     notes: list[Note],
     run: pd.Series,
-    years: Figures | None = None,
+    years: pd.DataFrame | None = None,
 ) -> Result:
     """The result, after writing its tables to `net.res_rel_*`."""
     loads, feeders = study.grid.loads, study.feeders
@@ -35,7 +35,7 @@ def build_result(
         feeder=feeders.heads.assign(customers=customers, **in_order(feeder)),
         **{table: _load_table(study, table, load) for table in LOAD_TABLES},
         element=_element_table(study, element),
-        years=None if years is None else pd.DataFrame(in_order(years), copy=False),
+        years=years,
         assumptions=notes_table([*study.notes(), *notes]),
         run=run,
     )

@@ -17,7 +17,7 @@ from pprel.studies.expectation import Expectation, expect
 from pprel.studies.indices import SUMMED, index_weights
 from pprel.studies.simulation.control import control_means, excess_spells
 from pprel.studies.simulation.exposure import adverse_shares, ignored_shares
-from pprel.studies.simulation.schedule import Scheduler
+from pprel.studies.simulation.schedule import Schedule, Scheduler
 from pprel.studies.simulation.stopping import (
     WATCHED,
     StoppingRule,
@@ -102,6 +102,10 @@ class Simulator:
             sums |= excess_sums(excess, dropped, self._weights.system_base)
         return sums
 
+    def schedule(self, number: int, years: int) -> Schedule:
+        """The failures and outages behind a block's sums."""
+        return self._scheduler.spells(self._streams.history(number, years))
+
     def new_totals(self) -> Totals:
         """Totals to add the blocks to, in their order."""
         control = None
@@ -129,7 +133,7 @@ class Simulator:
             "feeder": totals.feeder_figures(),
             "load": totals.load_figures(),
             "element": self._element_figures(totals),
-            "years": totals.yearly_figures(),
+            "years": totals.yearly_table(),
             "notes": [*self._notes, *sample_notes(totals), *tail_notes(self._study.modes)],
             "facts": {
                 "precision_reached": precision_reached(totals),

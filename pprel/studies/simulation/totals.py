@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numba import njit
 
 from pprel.sampling.designs import group_of
 from pprel.sampling.estimators import Estimate, mean_of, ratio, ratio_of
 from pprel.sampling.streams import HOURS_PER_YEAR
-from pprel.studies.indices import LOAD_FIGURES, SAIDI, SAIFI, SUMMED, Weights, all_indices
+from pprel.studies.indices import LOAD_FIGURES, SAIDI, SAIFI, SUMMED, Weights, all_indices, in_order
 from pprel.studies.simulation.tally import REACHED, Tally
 
 Figures = dict[str, np.ndarray]
@@ -181,9 +182,19 @@ class Totals:
         shares = _named(SUMMED, self._rows("element"), self._weights.system_base)
         return {"failures": failures, "failures_se": se, **shares}
 
-    def yearly_figures(self) -> Figures:
-        """The system indices of each year."""
-        sums, base = self.yearly(), self._weights.system_base
+    def yearly_table(self) -> pd.DataFrame:
+        """The system indices of each year. Filled block by block, as copies of it are costly."""
+        names = list(in_order(self._yearly_figures(self._yearly[0][:0])))
+        table, done = np.empty((len(names), self.years)), 0
+        for sums in self._yearly:
+            count = min(len(sums), self.years - done)
+            figures = self._yearly_figures(sums[:count])
+            table[:, done : done + count] = [figures[name] for name in names]
+            done += count
+        return pd.DataFrame(table.T, columns=names, copy=False)
+
+    def _yearly_figures(self, sums: np.ndarray) -> Figures:
+        base = self._weights.system_base
         figures = all_indices(sums[:, :REACHED], base)
         for name, (top, bottom) in _RATIOS.items():
             figures[name] = ratio(sums[:, top], sums[:, bottom])
@@ -191,7 +202,8 @@ class Totals:
 
     def yearly_terms(self) -> Figures:
         """By year, terms whose mean scatters as each system index does: ratios are linearised."""
-        sums, terms = self.yearly(), self.yearly_figures()
+        sums = self.yearly()
+        terms = self._yearly_figures(sums)
         mean = sums.mean(axis=0)
         for name, (top, bottom) in _RATIOS.items():
             value = ratio(mean[top], mean[bottom])
