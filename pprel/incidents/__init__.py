@@ -1,3 +1,28 @@
 """A utility's outage log: observed indices, arrival models, calibration and a forecast."""
 
-__all__: list[str] = []
+from pprel.incidents.arrivals import (
+    ArrivalResult,
+    GoodnessResult,
+    critical_value,
+    fit_arrivals,
+    goodness_of_fit,
+    simulate_arrivals,
+)
+from pprel.incidents.descriptive import describe_log, factor_analysis
+from pprel.incidents.log import OutageLog, read_log
+from pprel.incidents.observed import major_event_days, observed_indices
+
+__all__ = [
+    "ArrivalResult",
+    "GoodnessResult",
+    "OutageLog",
+    "critical_value",
+    "describe_log",
+    "factor_analysis",
+    "fit_arrivals",
+    "goodness_of_fit",
+    "major_event_days",
+    "observed_indices",
+    "read_log",
+    "simulate_arrivals",
+]

@@ -1,6 +1,7 @@
 """Dates and times of day, however they are spelt."""
 
 import re
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -67,7 +68,7 @@ def read_dates(table: Table, name: str, dayfirst: bool | None) -> pd.DatetimeInd
     cells = table.columns[name]
     if isinstance(cells, pd.DatetimeIndex):
         return cells
-    matches = [_STAMP.fullmatch(c.strip().lower()) if isinstance(c, str) else None for c in cells]
+    matches = [_match(cell) for cell in cells]
     if dayfirst is None:
         dayfirst = _find_dayfirst(table, name, matches)
     stamps: list[datetime | None] = []
@@ -90,12 +91,27 @@ def read_dates(table: Table, name: str, dayfirst: bool | None) -> pd.DatetimeInd
     return times
 
 
+def parse_date(cell: Any, dayfirst: bool) -> datetime | None:
+    """One cell's timestamp, None if it is empty. Raises ValueError if it is no date."""
+    match = _match(cell)
+    return _from_text(match, dayfirst) if match else _from_value(cell)
+
+
+def find_dayfirst(table: Table, name: str) -> bool:
+    """Whether the day comes first, as the first date that can be read only one way shows."""
+    return _find_dayfirst(table, name, map(_match, table.columns[name]))
+
+
+def _match(cell: Any) -> re.Match[str] | None:
+    return _STAMP.fullmatch(cell.strip().lower()) if isinstance(cell, str) else None
+
+
 def _is_open(match: re.Match[str]) -> bool:
     """Whether the date's form leaves the order of day and month open."""
     return len(match["a"]) <= 2 and match["a"].isdigit() and match["b"].isdigit()
 
 
-def _find_dayfirst(table: Table, name: str, matches: list[re.Match[str] | None]) -> bool:
+def _find_dayfirst(table: Table, name: str, matches: Iterable[re.Match[str] | None]) -> bool:
     doubt = None
     for row, match in enumerate(matches):
         if match and _is_open(match):

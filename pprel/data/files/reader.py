@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from pprel.data.files.quick import read_regular
 from pprel.data.files.table import (
     HEADER_WITHIN_ROWS,
     MAX_CELLS,
@@ -33,11 +34,13 @@ def read_table(
     expected: str,
     encoding: str | None = None,
     sheet: str | None = None,
+    quick: bool = False,
 ) -> Table:
     """Read raw cells. The file's content tells its format, whatever its extension.
 
     The header is the row with the most cells that `known` accepts, given their folded text.
     `expected` describes those names, for the message when there is no such row.
+    With `quick`, a large CSV file gives arrays of cells, which the caller must trim.
     """
     source = os.fspath(path)
     raw = _read_bytes(source)
@@ -52,6 +55,8 @@ def read_table(
         start = head.strip().splitlines()[:1]
         found = f"starts with {quote(start[0])} and has no header" if start else "is empty"
         raise InputError(f"{source} {found}. It needs a row that names {expected}.")
+    if quick and (regular := read_regular(source, text, delimiter, line)):
+        return replace(regular, delimiter=delimiter, notes=notes)
     cut = not text.endswith(("\n", "\r"))
     table = _collect(source, "line", split(source, text, delimiter), line, may_be_cut=cut)
     return replace(table, delimiter=delimiter, notes=notes)

@@ -50,7 +50,7 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, tuple[No
         raise InputError(f"{source} is not text. Save it as CSV or xlsx, or pass encoding=.")
     guess = Note("guess", "file", f"{source} is not UTF-8, and was read as Windows-1252.")
     notes = (guess,) if chosen == "cp1252" and not encoding else ()
-    return _INVISIBLE.sub("", text).rstrip("\x1a"), notes
+    return (text if text.isascii() else _INVISIBLE.sub("", text)).rstrip("\x1a"), notes
 
 
 def _detect(raw: bytes) -> str:

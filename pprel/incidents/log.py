@@ -1,0 +1,277 @@
+"""Reads a utility's outage log into restoration steps and incidents."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pprel.data.files.reader import read_table
+from pprel.data.files.table import Table, check_unique, fold
+from pprel.data.notes import Note, notes_table
+from pprel.errors import InputError
+from pprel.incidents.log_cells import Cells, NoUnitError
+from pprel.incidents.log_columns import FLAGS, LABELS, UNITS_H, field_of, match_columns, unit_of
+from pprel.incidents.log_times import Times, read_times
+
+_AMOUNTS = ("customers", "power_kva", "substations", "repair_h")
+_MOST_PROBLEMS_SHOWN = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutageLog:
+    """An outage log, observed from `start` up to but not including `end`."""
+
+    steps: pd.DataFrame
+    start: pd.Timestamp
+    end: pd.Timestamp
+    problems: pd.DataFrame
+    notes: list[Note]
+    dates_only: bool
+
+    @property
+    def years(self) -> float:
+        """The window's length in calendar years, so that a leap year counts as one."""
+        return _in_years(self.end) - _in_years(self.start)
+
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """The notes as a table."""
+        return notes_table(self.notes)
+
+    @cached_property
+    def incidents(self) -> pd.DataFrame:
+        """A row an incident, in order of time: its steps summed, with their first labels."""
+        steps = self.steps.assign(customer_h=self.steps["customers"] * self.steps["duration_h"])
+        if steps["incident"].is_unique:
+            return steps.set_index("incident").sort_values("start", kind="stable")
+        groups = steps.groupby("incident")
+        rules = dict.fromkeys(steps.columns.drop("incident"), "first") | {"start": "min"}
+        rules |= {n: "max" for n in ("end", "duration_h", "repair_h", "sustained") if n in steps}
+        table = groups.agg(rules)
+        sums = [n for n in ("customers", "customer_h", "power_kva", "substations") if n in steps]
+        table[sums] = groups[sums].sum(min_count=1)
+        waited_h = (steps["start"] - groups["start"].transform("min")) / pd.Timedelta(hours=1)
+        table["duration_h"] = (waited_h + steps["duration_h"]).groupby(steps["incident"]).max()
+        return table.sort_values("start", kind="stable")
+
+    def __repr__(self) -> str:
+        return (
+            f"Outage log of {self.steps['incident'].nunique():,} incidents in "
+            f"{len(self.steps):,} steps, over {self.years:.4g} years from {self.start:%Y-%m-%d}"
+        )
+
+
+LogSource = OutageLog | pd.DataFrame | str | os.PathLike[str]
+
+
+def as_log(source: LogSource) -> OutageLog:
+    """The log itself, or what `read_log` makes of a table or a file."""
+    return source if isinstance(source, OutageLog) else read_log(source)
+
+
+def read_log(
+    source: LogSource,
+    *,
+    columns: Mapping[str, str] | None = None,
+    timezone: str | tzinfo | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    duration_unit: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    on_bad_rows: Literal["error", "report"] = "error",
+) -> OutageLog:
+    """Read a DataFrame, CSV or xlsx file with a row an incident or a restoration step.
+
+    `columns` maps fields to headers, as in `{"start": "Off at"}`. `start` and `end` bound the
+    observation, which is whole calendar years by default; `end` is not part of it. Bad rows raise
+    one error, or with `on_bad_rows="report"` are left out and listed in `problems`.
+    """
+    if isinstance(source, OutageLog):
+        options = (columns, timezone, dayfirst, decimal, encoding, sheet, duration_unit, start, end)
+        if any(option is not None for option in options):
+            raise InputError("This log is read already. Pass the options with its file or table.")
+        return source
+    if on_bad_rows not in ("error", "report"):
+        raise InputError(f"on_bad_rows={on_bad_rows!r} is unknown. Use 'error' or 'report'.")
+    if duration_unit is not None and duration_unit not in UNITS_H:
+        raise InputError(f"duration_unit={duration_unit!r} is unknown. Use s, min, h or d.")
+    table = _table(source, columns or {}, encoding, sheet)
+    cells = Cells(table, match_columns(table.source, table.columns, columns or {}), [*table.notes])
+    if unused := [name for name in table.columns if name and name not in cells.headers.values()]:
+        cells.note("excluded", f"The columns {unused} are not used")
+    mark = cells.decimal([n for n in ("duration", *_AMOUNTS) if n in cells.headers], decimal)
+    times = read_times(cells, _stated_h(cells, mark, duration_unit), timezone, dayfirst)
+    steps = _steps(cells, times, mark)
+    _find_duplicates(cells, times)
+    problems, good = _settle(cells, on_bad_rows)
+    first, last = _window(cells, times.start[good], start, end)
+    began = steps.groupby("incident")["start"].transform("min")
+    inside = ((began >= first) & (began < last)).to_numpy()
+    cells.note("excluded", "Incidents that start outside the window are left out", good & ~inside)
+    late = (steps["start"] - began > pd.Timedelta(days=30)).to_numpy()
+    cells.note(
+        "warning", "Steps start over 30 days into their incident: is its number reused?", late
+    )
+    if not (good & inside).all():
+        steps = steps[good & inside].reset_index(drop=True)
+    if "customers" in cells.headers:
+        steps["customers"] = steps["customers"].round().astype(np.int64)
+    return OutageLog(steps, first, last, problems, cells.notes, times.dates_only)
+
+
+def _in_years(time: pd.Timestamp) -> float:
+    days = time.dayofyear - 1 + (time.hour + time.minute / 60 + time.second / 3600) / 24
+    return time.year + days / (365 + time.is_leap_year)
+
+
+def _table(source: Any, given: Mapping[str, str], encoding: str | None, sheet: str | None) -> Table:
+    """The source's cells, each column an array."""
+    columns: dict[str, Any]
+    if isinstance(source, pd.DataFrame):
+        labels: Any = source.index.to_flat_index().to_numpy()
+        if field_of(str(source.index.name)) and source.index.name not in source:
+            source = source.reset_index()
+        check_unique("The log", map(str, source.columns))
+        columns = {str(name): _array(column) for name, column in source.items()}
+        return Table("The log", columns, labels)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A log is a DataFrame or a file's path, not {type(source).__name__}.")
+    named = {fold(header) for header in given.values()}
+    table = read_table(
+        source,
+        known=lambda header: header in named or field_of(header) is not None,
+        expected="the start, the end or duration, and the customers",
+        encoding=encoding,
+        sheet=sheet,
+        quick=True,
+    )
+    columns = {name: np.asarray(cells, dtype=object) for name, cells in table.columns.items()}
+    table.columns.update(columns)
+    return table
+
+
+def _array(column: pd.Series) -> Any:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(column)
+    return column.to_numpy(dtype=None if isinstance(column.dtype, np.dtype) else object)
+
+
+def _stated_h(cells: Cells, decimal: str, unit: str | None) -> np.ndarray | None:
+    if "duration" not in cells.headers:
+        return None
+    header = cells.headers["duration"]
+    try:
+        return cells.durations_h(decimal, UNITS_H.get(unit or unit_of(header) or ""))
+    except NoUnitError as error:
+        if not {"end", "end_time"} & set(cells.headers):
+            raise InputError(f"{cells.table.source}, column {header!r}: {error}") from None
+    cells.note("excluded", f"The column {header!r} has no unit, so the ends give the durations")
+    return None
+
+
+def _steps(cells: Cells, times: Times, decimal: str) -> pd.DataFrame:
+    steps: dict[str, Any] = _identities(cells, len(times.start))
+    steps |= {"start": times.start, "end": times.end, "duration_h": times.duration_h}
+    steps["customers"] = np.nan
+    for name in (name for name in (*_AMOUNTS, *LABELS, *FLAGS) if name in cells.headers):
+        if name in _AMOUNTS:
+            steps[name] = cells.numbers(name, decimal, whole=name in ("customers", "substations"))
+        else:
+            steps[name] = cells.labels(name) if name in LABELS else cells.flags(name)
+    if "customers" in cells.headers:
+        cells.refuse(np.isnan(steps["customers"]), "customers", "is empty. Write 0 for nobody.")
+    return pd.DataFrame(steps | {"line": np.asarray(cells.table.lines)})
+
+
+def _identities(cells: Cells, count: int) -> dict[str, np.ndarray]:
+    """Incident numbers: the log's own if they are integers, else new ones beside a `reference`."""
+    if "incident" not in cells.headers:
+        return {"incident": np.arange(count)}
+    if cells.raw("incident").dtype.kind in "iu":
+        return {"incident": cells.raw("incident").astype(np.int64)}
+    names = cells.labels("incident")
+    codes, distinct = pd.factorize(names)
+    alone = codes < 0
+    texts = list(map(str, distinct))
+    if not alone.any() and all(t.isdecimal() and len(t) < 19 for t in texts):
+        numbers = np.array(list(map(int, texts)), dtype=np.int64)
+        if pd.Index(numbers).is_unique:
+            return {"incident": numbers[codes]}
+    cells.note("guess", "A row with no incident number is an incident of its own", alone)
+    codes[alone] = len(distinct) + np.arange(alone.sum())
+    return {"incident": codes, "reference": names}
+
+
+def _find_duplicates(cells: Cells, times: Times) -> None:
+    """Find the rows that repeat another in every column, the unused ones too."""
+    table = cells.table
+    rows = np.flatnonzero(times.start.duplicated(keep=False) & times.start.notna())
+    for column in (table.columns[name] for name in cells.headers.values()):
+        pairs = pd.DataFrame({"start": times.start[rows], "cell": np.asarray(column)[rows]})
+        rows = rows[pairs.duplicated(keep=False)]
+    if not len(rows):
+        return
+    alike = pd.DataFrame({n: np.asarray(c)[rows] for n, c in table.columns.items() if n})
+    groups = alike.astype(str).groupby(list(alike), sort=False).ngroup().to_numpy()
+    originals = rows[np.unique(groups, return_index=True)[1]][groups]
+    repeats = rows != originals
+    if times.dates_only and not {"incident", "customers"} & set(cells.headers):
+        mask = np.isin(np.arange(len(times.start)), rows[repeats])
+        cells.note("warning", "Rows that repeat a date count as further incidents", mask)
+        return
+    for row, original in zip(rows[repeats], originals[repeats], strict=True):
+        cells.problems.append((int(row), "", f"is a duplicate of {table.place(original)}."))
+
+
+def _settle(cells: Cells, on_bad_rows: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The table of problems and the mask of good rows, or else the error."""
+    table, found = cells.table, sorted(cells.problems)
+    good = np.ones(len(table.lines), bool)
+    good[[row for row, _, _ in found]] = False
+    if found and (on_bad_rows == "error" or not good.any()):
+        lines = [
+            f"  {table.place(row)}{f', column {header!r}:' if header else ''} {text}"
+            for row, header, text in found[:_MOST_PROBLEMS_SHOWN]
+        ]
+        if len(found) > len(lines):
+            lines.append(f"  and {len(found) - len(lines):,} more problems.")
+        remedy = ", or pass on_bad_rows='report' to list them and go on" if good.any() else ""
+        title = f"{table.source}: {(~good).sum():,} of {len(good):,} rows are bad."
+        raise InputError("\n".join([f"{title} Correct them{remedy}.", *lines]))
+    cells.note("excluded", "Bad rows are left out, and listed under problems", ~good)
+    rows = [(table.lines[row], header, text) for row, header, text in found]
+    return pd.DataFrame(rows, columns=["line", "column", "problem"]), good
+
+
+def _window(
+    cells: Cells, starts: pd.DatetimeIndex, start: Any, end: Any
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    if starts.empty and (start is None or end is None):
+        raise InputError(f"{cells.table.source} has no rows. Add some, or pass start= and end=.")
+    first = _bound("start", starts.min().year if start is None else start, starts.tz)
+    last = _bound("end", starts.max().year + 1 if end is None else end, starts.tz)
+    if last <= first:
+        raise InputError(f"The window from {first} to {last} is empty. Check start= and end=.")
+    if start is None or end is None:
+        window = f"from {first:%Y-%m-%d} until {last:%Y-%m-%d}"
+        cells.note("default", f"The log is taken to be complete {window}, by calendar years")
+    return first, last
+
+
+def _bound(name: str, value: Any, zone: tzinfo | None) -> pd.Timestamp:
+    try:
+        text = f"{value}-01-01" if str(value).isdecimal() and len(str(value)) == 4 else str(value)
+        time = pd.Timestamp(datetime.fromisoformat(text))
+    except ValueError:
+        raise InputError(f"{name}={value!r} is not a date. Write 2026-01-01.") from None
+    if time.tz is None:
+        return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return time.tz_localize(None) if zone is None else time.tz_convert(zone)
