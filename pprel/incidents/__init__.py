@@ -8,18 +8,26 @@ from pprel.incidents.arrivals import (
     goodness_of_fit,
     simulate_arrivals,
 )
+from pprel.incidents.calibration import Calibration, calibrate
 from pprel.incidents.descriptive import describe_log, factor_analysis
+from pprel.incidents.forecasting import Forecast, forecast
 from pprel.incidents.log import OutageLog, read_log
 from pprel.incidents.observed import major_event_days, observed_indices
+from pprel.incidents.rates import failure_rates
 
 __all__ = [
     "ArrivalResult",
+    "Calibration",
+    "Forecast",
     "GoodnessResult",
     "OutageLog",
+    "calibrate",
     "critical_value",
     "describe_log",
     "factor_analysis",
+    "failure_rates",
     "fit_arrivals",
+    "forecast",
     "goodness_of_fit",
     "major_event_days",
     "observed_indices",

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -20,6 +20,7 @@ from pprel.sampling.workers import Workers
 from pprel.studies import options
 from pprel.studies.long_run import LongRun, partial_note
 from pprel.studies.result import Result
+from pprel.studies.simulation.export import outage_log, require_loggable
 from pprel.studies.simulation.pooled import PooledStudy
 from pprel.studies.simulation.simulator import BLOCK_YEARS
 from pprel.studies.study import ProfileSource
@@ -47,6 +48,7 @@ def run_monte_carlo(
     n_jobs: int = 1,
     executor: Any = None,
     checkpoint: str | PathLike[str] | None = None,
+    log: bool = False,
     progress: bool | None = None,
 ) -> Result:
     """Reliability indices and their yearly spread, by simulating failures and repairs.
@@ -69,6 +71,8 @@ def run_monte_carlo(
         n_jobs: how many processes simulate; -1 for every core. The figures do not depend on it.
         executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to simulate on.
         checkpoint: a file that keeps the finished years, and from which the same call resumes.
+        log: also give the interruptions as `result.log`, which `pprel.incidents.read_log` reads.
+            It needs `years` of at most 500, and lists at most a million faults.
 
     The other options are those of `run_analytic`.
     """
@@ -97,6 +101,8 @@ def run_monte_carlo(
         "variance_reduction": variance_reduction,
     }
     study = PooledStudy(net, model, sampling)
+    if options.flag("log", log):
+        require_loggable(study, years, variance_reduction)
     totals = study.simulator.new_totals()
     long_run = LongRun(
         job=study.job,
@@ -135,4 +141,8 @@ def run_monte_carlo(
             f"weather_{name}": value for name, value in (asdict(weather) if weather else {}).items()
         },
     )
-    return build_result(study, **parts, run=run)
+    result = build_result(study, **parts, run=run)
+    if log:
+        schedule = study.simulator.schedule(0, totals.years)
+        result = replace(result, log=outage_log(study, schedule, totals.years))
+    return result

@@ -31,6 +31,7 @@ class Result(StudyResult):
         motor: likewise.
         element: each failing element's share of the system indices.
         years: the system indices of each simulated year; None in an analytic study.
+        log: the simulated interruptions, with `run_monte_carlo(log=True)`; otherwise None.
         assumptions: every default, guess and relaxed limit that the run relied on.
         run: options, seed, versions, and how many states went through each solver.
     """
@@ -41,6 +42,7 @@ class Result(StudyResult):
     motor: pd.DataFrame
     element: pd.DataFrame
     years: pd.DataFrame | None
+    log: pd.DataFrame | None = None
 
     def _title(self) -> str:
         flow = "with" if self.run["power_flow"] else "without"

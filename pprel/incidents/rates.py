@@ -1,0 +1,77 @@
+"""Failure rates from counts, and repair laws from durations."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from pprel.errors import InputError
+from pprel.studies import options
+
+FEWEST_FOR_A_SHAPE = 10
+
+
+def failure_rates(
+    faults: ArrayLike, exposure: ArrayLike, *, confidence: float = 0.95, shrink: bool = False
+) -> pd.DataFrame:
+    """Faults over exposure (km-years or element-years), with Garwood's exact Poisson interval.
+
+    With `shrink`, the rows are taken as members of one class, and `shrunk`, `shrunk_low` and
+    `shrunk_high` give each one's gamma-Poisson estimate, drawn toward the rate of the class.
+    """
+    tail = (1 - options.number("confidence", confidence, 0.5, 0.999999)) / 2
+    table = _counts(faults, exposure)
+    n, size = table["faults"].to_numpy(), table["exposure"].to_numpy()
+    table["rate"] = n / size
+    table["low"] = np.where(n > 0, special.gammaincinv(np.maximum(n, 1), tail), 0) / size
+    table["high"] = special.gammaincinv(n + 1, 1 - tail) / size
+    if options.flag("shrink", shrink):
+        if not n.sum():
+            raise InputError("There is no fault, so no class rate to shrink toward.")
+        prior = _prior_faults(n, size)
+        shape, scale = prior + n, 1 / (prior * size.sum() / n.sum() + size)
+        table["shrunk"] = shape * scale
+        table["shrunk_low"] = special.gammaincinv(shape, tail) * scale
+        table["shrunk_high"] = special.gammaincinv(shape, 1 - tail) * scale
+    return table
+
+
+def _counts(faults: ArrayLike, exposure: ArrayLike) -> pd.DataFrame:
+    given = {"faults": faults, "exposure": exposure}
+    try:
+        table = pd.DataFrame(given, index=[0] if all(map(np.isscalar, given.values())) else None)
+        table = table.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"faults and exposure must be numbers, as many of each: {error}") from None
+    good = (table["faults"] >= 0) & (table["faults"] % 1 == 0) & (table["exposure"] > 0)
+    if len(bad := table.index[~(good & np.isfinite(table["exposure"]))]):
+        raise InputError(f"Row {bad[0]}: give a whole number of faults and an exposure above 0.")
+    return table.astype({"faults": int})
+
+
+def _prior_faults(faults: np.ndarray, exposure: np.ndarray) -> float:
+    """The gamma prior's shape, by moments. It never weighs more than the class's own faults."""
+    total = float(faults.sum())
+    expected = total * exposure / exposure.sum()
+    excess = ((faults - expected) ** 2 / expected).sum() - (len(faults) - 1)
+    room = total - (expected**2).sum() / total
+    return min(room / excess, total) if len(faults) > 1 and excess > 0 else total
+
+
+def repair_laws(hours: np.ndarray) -> pd.DataFrame:
+    """The laws fitted to positive durations by maximum likelihood, the lowest AIC first."""
+    from scipy import stats
+
+    mean_h, count = float(hours.mean()), len(hours)
+    fits = [("exponential", np.nan, 1, stats.expon(scale=mean_h))]
+    if count >= FEWEST_FOR_A_SHAPE and np.ptp(hours) > 1e-6 * mean_h:
+        for law, family in (("weibull", stats.weibull_min), ("lognormal", stats.lognorm)):
+            shape, _, scale = family.fit(hours, floc=0)
+            fits.append((law, shape, 2, family(shape, scale=scale)))
+    rows = [(law, shape, 2 * k - 2 * fit.logpdf(hours).sum()) for law, shape, k, fit in fits]
+    if count >= FEWEST_FOR_A_SHAPE and len(fits) == 1:
+        rows.append(("constant", np.nan, -np.inf))
+    table = pd.DataFrame(rows, columns=["law", "shape", "aic"])
+    error_h = hours.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    table = table.assign(repairs=count, repair_h=mean_h, repair_h_se=error_h)
+    return table.sort_values("aic", ignore_index=True)
