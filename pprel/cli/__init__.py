@@ -9,6 +9,7 @@ from pprel.cli.adequacy import adequacy
 from pprel.cli.assess import assess
 from pprel.cli.check import check
 from pprel.cli.day_ahead import day_ahead
+from pprel.cli.incidents import incidents
 
 app = typer.Typer(
     name="pprel",
@@ -21,6 +22,7 @@ app = typer.Typer(
 app.command()(assess)
 app.command()(day_ahead)
 app.command()(adequacy)
+app.command()(incidents)
 app.command()(check)
 
 
