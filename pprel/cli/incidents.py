@@ -125,7 +125,7 @@ def _served(texts: list[str]) -> int | dict[str, int] | None:
 def _indices(
     log: OutageLog, served: Any, sustained_after_min: float, notes: list[Note]
 ) -> dict[str, pd.DataFrame]:
-    given = {
+    given: dict[str, Any] = {
         "customers": 1 if served is None else served,
         "sustained_after_min": sustained_after_min,
     }

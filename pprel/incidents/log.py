@@ -113,7 +113,7 @@ def read_log(
     _find_duplicates(cells, times)
     problems, good = _settle(cells, on_bad_rows)
     first, last = _window(cells, times.start[good], start, end)
-    began = steps.groupby("incident")["start"].transform("min")
+    began = steps["start"].where(good).groupby(steps["incident"]).transform("min")
     inside = ((began >= first) & (began < last)).to_numpy()
     cells.note("excluded", "Incidents that start outside the window are left out", good & ~inside)
     late = (steps["start"] - began > pd.Timedelta(days=30)).to_numpy()
@@ -200,7 +200,7 @@ def _identities(cells: Cells, count: int) -> dict[str, np.ndarray]:
     names = cells.labels("incident")
     codes, distinct = pd.factorize(names)
     alone = codes < 0
-    texts = list(map(str, distinct))
+    texts = [str(name).removesuffix(".0") for name in distinct]
     if not alone.any() and all(t.isdecimal() and len(t) < 19 for t in texts):
         numbers = np.array(list(map(int, texts)), dtype=np.int64)
         if pd.Index(numbers).is_unique:

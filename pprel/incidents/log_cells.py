@@ -1,5 +1,6 @@
 """A log's cells as numbers and labels. A bad cell is recorded, so that all are reported at once."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from pprel.data.files.dates import read_clock
 from pprel.data.files.numbers import find_decimal, parse_number, read_flags
-from pprel.data.files.table import Table, is_empty, quote
+from pprel.data.files.table import Table, fold, is_empty, quote
 from pprel.data.notes import Kind, Note, name_rows
 from pprel.errors import InputError
 
@@ -48,7 +49,7 @@ class Cells:
     def convert(self, name: str, parse: Callable[[Any], float | None], problem: str) -> np.ndarray:
         """Parse each distinct cell once. Empty is NaN; `parse` gives None for a bad cell."""
         codes, cells = pd.factorize(self.raw(name))
-        values = [np.nan if is_empty(cell) else parse(cell) for cell in cells] + [np.nan]
+        values = [np.nan if _is_missing(cell) else parse(cell) for cell in cells] + [np.nan]
         self.refuse(np.array([value is None for value in values])[codes], name, problem)
         return np.array(values, dtype=float)[codes]
 
@@ -94,11 +95,20 @@ class Cells:
     def labels(self, name: str) -> np.ndarray:
         """A field of names, None where empty."""
         codes, cells = pd.factorize(self.raw(name))
-        return np.array([*map(_label, cells.tolist()), None], dtype=object)[codes]
+        labels = list(map(_label, cells.tolist()))
+        if name != "incident" and len(set(map(fold, labels))) < len(set(map(str, labels))):
+            self.note(
+                "warning", f"Some {name} names differ only in case or spaces, and count apart"
+            )
+        return np.array([*labels, None], dtype=object)[codes]
 
 
 class NoUnitError(InputError):
     """The durations are plain numbers, and nothing tells their unit."""
+
+
+def _is_missing(cell: Any) -> bool:
+    return is_empty(cell) or fold(cell) in ("na", "n/a", "#n/a", "nan", "null")
 
 
 def _number(cell: Any, decimal: str) -> float | None:
@@ -129,5 +139,5 @@ def _flag(cell: Any) -> float | None:
 
 def _label(cell: Any) -> Any:
     if isinstance(cell, str):
-        return cell.strip() or None
+        return unicodedata.normalize("NFC", cell.strip()) or None
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell

@@ -97,7 +97,8 @@ def _dayfirst(cells: Cells) -> bool:
     """The order that either column shows. Dates that start with the year need none."""
     names = [name for name in ("start", "end") if name in cells.headers]
     texts = [cells.raw(name) for name in names if cells.raw(name).dtype == object]
-    if all(str(cell)[:4].isdigit() for text in texts for cell in text[:: len(text) // 500 + 1]):
+    heads = (text.astype("U4") for text in texts)
+    if all((np.char.isdigit(head) | (head == "")).all() for head in heads):
         return True
     header = cells.headers["start"]
     both: Any = np.concatenate(texts)
@@ -161,7 +162,8 @@ def _with_clock(cells: Cells, name: str, days: Stamps) -> Stamps:
         return days
     seconds = cells.convert(f"{name}_time", _clock_s, "is not a time of day.")
     cells.refuse(np.isnan(seconds) & ~np.isnat(days.values), f"{name}_time", "is empty.")
-    values = days.values.astype("M8[D]").astype("M8[ns]") + seconds.round().astype("m8[s]")
+    wall = _in_zone(days.values, days.zone).tz_localize(None).to_numpy()
+    values = wall.astype("M8[D]").astype("M8[ns]") + seconds.round().astype("m8[s]")
     return Stamps(values, np.zeros(len(values), bool))
 
 

@@ -158,3 +158,12 @@ def test_factor_coordinates_are_squared_correlations_and_ratios():
         between = score.groupby(table["size"]).transform("mean").var() / score.var()
         expected = [score.corr(table["a"]) ** 2, score.corr(table["b"]) ** 2, between]
         assert result.coordinates[axis].tolist() == pytest.approx(expected, abs=1e-9)
+
+
+def test_cells_as_spreadsheets_spell_them(saved):
+    rows = "4.0,2020-01-01,n/a,Cite\u0301\n5.0,2020-01-02,2,Cit\u00e9\n6.0,2020-01-03,2,CIT\u00c9\n"
+    log = read_log(saved(f"incident,date,kVA,feeder\n{rows}"))
+    assert log.steps["incident"].tolist() == [4, 5, 6]
+    assert log.steps["power_kva"].isna().tolist() == [True, False, False]
+    assert log.steps["feeder"].nunique() == 2
+    assert log.assumptions["text"].str.contains("differ only in case").any()
