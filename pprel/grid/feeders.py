@@ -57,7 +57,7 @@ def find_feeders(net: pandapowerNet, grid: Grid) -> Feeders:
 def find_areas(grid: Grid, *, power_flow: bool) -> np.ndarray:
     """For each section, its group of feeders joined by ties, or `EVERYWHERE` above them.
 
-    With load flow or islands, feeders also share the limits of their transformers and of a finite source.
+    With load flow or islands, feeders also share the limits of transformers and finite sources.
     """
     links = grid.links
     nodes = Graph(links.nodes, links.ends)

@@ -149,7 +149,7 @@ class _Reader:
         p_mw = np.minimum(p_mw, rated_mw)
         if curve is None:
             return p_mw, np.full(len(p_mw), np.nan), None
-        text = "A farm with a power curve and no wind speed takes the least speed that gives its power."
+        text = "A farm with a power curve and no wind speed takes the least speed for its power."
         notes.append(Note("guess", table, text))
         return p_mw, curve.speed_for(p_mw / np.maximum(rated_mw, 1e-12)), curve
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ class OutageLog:
         )
 
 
-LogSource = OutageLog | pd.DataFrame | str | os.PathLike[str]
+LogSource: TypeAlias = OutageLog | pd.DataFrame | str | os.PathLike[str]
 
 
 def as_log(source: LogSource) -> OutageLog:
@@ -112,6 +112,8 @@ def read_log(
     steps = _steps(cells, times, mark)
     _find_duplicates(cells, times)
     problems, good = _settle(cells, on_bad_rows)
+    if isinstance(source, pd.DataFrame):  # a simulated log knows its own window
+        start, end = start or source.attrs.get("start"), end or source.attrs.get("end")
     first, last = _window(cells, times.start[good], start, end)
     began = steps["start"].where(good).groupby(steps["incident"]).transform("min")
     inside = ((began >= first) & (began < last)).to_numpy()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pprel.errors import InputError
 from pprel.incidents.log import LogSource, OutageLog, as_log
 from pprel.incidents.log_columns import LABELS, remedy
 
-Customers = float | Mapping[Any, float] | pd.Series
+Customers: TypeAlias = float | Mapping[Any, float] | pd.Series
 NOT_RECORDED = "not recorded"
 _BETAS = 2.5
 

@@ -82,7 +82,7 @@ def _relative_moment(modes: Modes, power: int) -> np.ndarray:
 
 def _heavy(modes: Modes) -> np.ndarray:
     """The modes whose repair times spread more than a lognormal's with sigma 1."""
-    return _relative_moment(modes, 2) > np.e * (1 + 1e-9)
+    return _relative_moment(modes, 2) > np.exp(1) * (1 + 1e-9)
 
 
 def years_for_tails(modes: Modes, expectation: Expectation) -> float:
