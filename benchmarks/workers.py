@@ -23,7 +23,7 @@ def timed(net, years, n_jobs):
 
 def speed(net, seconds):
     timed(net, 2000, 1)  # loads the kernels
-    years = int(round(seconds / timed(net, 100_000, 1)[0] * 100_000, -3))
+    years = int(round(seconds / timed(net, 1_000_000, 1)[0] * 1_000_000, -3))
     one_s, serial = timed(net, years, 1)
     timed(net, 4000, 2)  # starts the workers
     two_s, parallel = timed(net, years, 2)

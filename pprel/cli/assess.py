@@ -141,5 +141,6 @@ def assess(
 
 def _tables(result: Result) -> dict[str, Any]:
     parts = {field.name: getattr(result, field.name) for field in fields(result)}
+    del parts["log"]  # the verb never asks for one
     # A load is known by its label in the net's table, which a list of rows would lose.
     return parts | {table: parts[table].reset_index(names="index") for table in LOAD_TABLES}
