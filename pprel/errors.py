@@ -11,3 +11,11 @@ class DataWarning(UserWarning):
 
 class PrecisionWarning(UserWarning):
     """A simulation stopped before it reached the precision asked for."""
+
+
+class InfeasibleError(InputError):
+    """No choice meets a target. The message, and `best`, give the best that can be reached."""
+
+    def __init__(self, message: str, best: float = float("nan")) -> None:
+        super().__init__(message)
+        self.best = best

@@ -1,0 +1,1 @@
+"""Decisions: maintenance, switches and redundancy."""
