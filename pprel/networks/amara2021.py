@@ -1,0 +1,23 @@
+"""The redundancy catalogues of Amara 2021."""
+
+import tomllib
+
+import pandas as pd
+
+from pprel.networks.folders import data_folder
+from pprel.studies import options
+
+CATALOGUES = ("amara2021", "amara2021_budget")
+
+
+def redundancy_catalogue(name: str = "amara2021") -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A catalogue and its load curve, for `pprel.planning.design_redundancy`.
+
+    `"amara2021"` is the least-cost problem of Amara 2021. `"amara2021_budget"` is its budget
+    problem, which has no solution: see `networks/amara2021/README.md`.
+    """
+    text = (data_folder("amara2021") / "catalogues.toml").read_text(encoding="utf-8")
+    data = tomllib.loads(text)[options.choice("name", name, CATALOGUES)]
+    catalogue = pd.concat(map(pd.DataFrame, data["subsystems"]))
+    catalogue.insert(1, "version", catalogue.index + 1)
+    return catalogue.reset_index(drop=True), pd.DataFrame(data["load"])

@@ -1,0 +1,109 @@
+"""The ant colony: a max-min ant system, with local search and recombination after each cycle."""
+
+import numpy as np
+
+from pprel.planning.redundancy.choices import (
+    Box,
+    Choices,
+    Effort,
+    chain,
+    front_rows,
+    groups,
+    spread,
+    stack,
+    useful,
+)
+from pprel.planning.redundancy.goal import Goal
+from pprel.planning.redundancy.problem import Problem, Subsystem
+
+EVAPORATION = 0.2
+_FAINTEST = 0.1  # of a full trail, shared among the versions: no choice is ever ruled out
+_GREED = 4.0  # each ant weighs capacity per cost with its own exponent, up to this
+_REMEMBERED = 60  # groups for each subsystem
+_WIDTH = 400  # partial designs
+_PATIENCE = 20  # cycles without a gain
+
+
+class _Trail:
+    """One subsystem's pheromone, by version and by how many of it a group already holds."""
+
+    def __init__(self, subsystem: Subsystem, start: np.ndarray) -> None:
+        self.subsystem = subsystem
+        self.pheromone = np.ones((len(subsystem.cost), subsystem.limit + 1))
+        value = subsystem.capacity * subsystem.availability / subsystem.cost
+        self.appeal = value / value.max()
+        self.memory = groups(subsystem, start[None])
+
+    def walk(self, ants: int, enough_lolp: float, rng: np.random.Generator) -> Choices:
+        """Each ant adds unit after unit. Every group that it passes through is a candidate."""
+        subsystem, versions = self.subsystem, np.arange(len(self.appeal))
+        appeal = self.appeal ** rng.uniform(0, _GREED, (ants, 1))
+        counts, cdf = np.zeros(appeal.shape, np.int16), subsystem.empty(ants)
+        steps = []
+        while subsystem.can_gain(np.where(cdf > enough_lolp, cdf, 0), counts).any():
+            wheel = np.cumsum(self.pheromone[versions, counts] * appeal, axis=1)
+            chosen = (wheel < rng.random((ants, 1)) * wheel[:, -1:]).sum(axis=1)
+            counts, cdf = counts + (chosen[:, None] == versions), subsystem.add(cdf, chosen)
+            steps.append((counts, cdf))
+        return groups(subsystem, *(np.concatenate(column) for column in zip(*steps, strict=True)))
+
+    def around(self, counts: np.ndarray) -> Choices:
+        """A group, and those with one unit more, less or exchanged."""
+        one = np.eye(len(counts), dtype=np.int16)
+        fewer = np.vstack([counts, counts - one[counts > 0]])
+        cdf = self.subsystem.cdf(fewer)
+        base, added = np.divmod(np.arange(len(fewer) * len(one)), len(one))
+        more, more_cdf = fewer[base] + one[added], self.subsystem.add(cdf[base], added)
+        return groups(self.subsystem, np.vstack([fewer, more]), np.vstack([cdf, more_cdf]))
+
+    def remember(self, found: list[Choices], share: np.ndarray, box: Box) -> Choices:
+        """Keep the best of the old and new groups."""
+        known = useful(stack([self.memory, *found]).within(box, share), share, Effort())
+        if len(known.cost) > _REMEMBERED:
+            known = known.take(spread(front_rows(known.cost, known.loss @ share), _REMEMBERED))
+        self.memory = known
+        return known
+
+    def reinforce(self, counts: np.ndarray) -> None:
+        """Evaporate, and lay pheromone on the units of a good group."""
+        used = np.arange(self.pheromone.shape[1]) < counts[:, None]
+        renewed = (1 - EVAPORATION) * self.pheromone + EVAPORATION * used
+        self.pheromone = np.maximum(renewed, _FAINTEST / len(counts))
+
+
+def solve(
+    problem: Problem, goal: Goal, starts: list[np.ndarray], *, seed: int, ants: int, cycles: int
+) -> tuple[Choices, int]:
+    """Good designs by rising cost, and the cycles run.
+
+    `starts` are groups that together keep to the budget and the capacity. If the target is not
+    reached, the result is the most available design found within the budget.
+    """
+    share, rng = problem.share, np.random.default_rng(seed)
+    trails = [_Trail(*pair) for pair in zip(problem.subsystems, starts, strict=True)]
+    box = Box(goal.box.cost)
+    best = chain([trail.memory for trail in trails], share, box, Effort())
+    cycle = idle = 0
+    while cycle < cycles and idle < _PATIENCE:
+        # On a front, each cycle follows another of its designs.
+        leader = problem.split(best.counts[rng.integers(len(best.cost))])
+        enough_lolp = _enough_for_a_group(goal, box)
+        lists = []
+        for trail, counts in zip(trails, leader, strict=True):
+            if cycle:
+                trail.reinforce(counts)
+            found = [trail.walk(ants, enough_lolp, rng), trail.around(counts)]
+            lists.append(trail.remember(found, share, box))
+        designs = stack([best, chain(lists, share, box, Effort(), _WIDTH)])
+        before, best = best, goal.answer(designs, share)
+        if len(best.cost):
+            box = goal.narrowed(best, share)
+        else:
+            best = designs.take(front_rows(designs.cost, designs.loss @ share)[-1:])
+        cycle, idle = cycle + 1, idle + 1 if np.array_equal(before.counts, best.counts) else 0
+    return best, cycle
+
+
+def _enough_for_a_group(goal: Goal, box: Box) -> float:
+    """Ants stop once a group's loss is a small part of the whole design's."""
+    return 1e-3 * (goal.enough_lolp if goal.whole or box.lolp > 1 else box.lolp)
