@@ -1,0 +1,235 @@
+"""Choose the set: by trying all where that is feasible, else by a search that the sketch guides."""
+
+import math
+from collections.abc import Callable
+from heapq import nsmallest
+
+import numpy as np
+
+from pprel.errors import InputError
+from pprel.planning.switches.evaluator import COMPILE_WORK, Evaluator
+from pprel.planning.switches.goal import NOISE, Front, Goal, Point
+from pprel.planning.switches.layout import Layout, members
+from pprel.planning.switches.local_search import Moves, search
+from pprel.planning.switches.sketch import Sketch
+
+_MOST_SETS = {"auto": 70_000, "exhaustive": 2_000_000}
+# These are for effort=1. Work is counted in responses to a fault, so that no answer hangs on time.
+_EXHAUSTIVE_WORK = 10_000
+_REFINING_WORK = 300
+_SMALL_NET_WORK = 1500
+_TRIES = 40_000
+_CURVE_POINTS = 20
+_MOST_ROUNDS = 8
+
+
+class Optimiser:
+    """`exact` says that the sketch is the model asked for, `bounds` that it is never above it."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        layout: Layout,
+        sketch: Sketch,
+        full: Evaluator,
+        *,
+        objective: int,
+        exact: bool,
+        bounds: bool,
+        effort: float,
+        step: Callable[[], object],
+    ) -> None:
+        self.goal, self.sketch, self.full = goal, sketch, full
+        self.exact, self._bounds = exact, bounds
+        self._objective, self._effort, self._step = objective, effort, step
+        self._among = 0
+        for felt in full.felt:
+            self._among |= felt
+        self._moves = Moves(goal, layout, sketch.groups, self._among)
+        self.front, self.proof = Front(goal), ""
+        self._scale = [1.0] * len(sketch.groups)
+        self._offset = [0.0] * len(sketch.groups)
+        self._known: list[dict[int, float]] = [{} for _ in sketch.groups]
+        self._confirm(0)
+
+    def figures(self, chosen: int) -> np.ndarray:
+        """A set's indices under the model asked for."""
+        return self.sketch.figures(chosen) if self.exact else self.full.figures(chosen)
+
+    def solve(self, method: str) -> None:
+        """Fill `front`, and set `proof` if its best point is proven."""
+        if self.front.best.value <= self.goal.target or not self.front.best.value:
+            self.proof = "nothing needs to be done"
+            return
+        sets = None if method == "heuristic" else self.goal.sets(self._among, _MOST_SETS[method])
+        if sets is None and method == "exhaustive":
+            raise InputError(
+                f"There are over {_MOST_SETS[method]:,} allowed sets of candidates, too many to "
+                "try. Give fewer candidates or a lower budget, or leave the method on auto."
+            )
+        if sets is None or not self._enumerate(sets, forced=method == "exhaustive"):
+            self._search()
+
+    def ranked(self, chosen: int) -> list[int]:
+        """The candidates of a set, those first that give the most for their cost."""
+        self._calibrate(chosen)
+        order = []
+        while chosen:
+            value = self._estimate(chosen)
+            worth = {
+                at: (self._estimate(chosen ^ 1 << at) - value) / (self.goal.costs[at] + NOISE)
+                for at in members(chosen)
+            }
+            order.append(min(worth, key=worth.__getitem__))
+            chosen ^= 1 << order[-1]
+        return order[::-1]
+
+    def _confirm(self, chosen: int) -> float:
+        value = float(self.figures(chosen)[self._objective])
+        self.front.offer(self.goal.cost(chosen), value, chosen)
+        self._step()
+        return value
+
+    def _confirm_curve(self, front: Front) -> None:
+        points = front.up_to_best()
+        if len(points) > _CURVE_POINTS and not self.exact:
+            costs = np.linspace(0, points[-1].cost, _CURVE_POINTS)
+            places = np.searchsorted([point.cost for point in points], costs, "right") - 1
+            points = [points[at] for at in np.unique(places)]
+        for point in points:
+            self._confirm(point.chosen)
+
+    def _enumerate(self, sets: list[tuple[int, float]], *, forced: bool) -> bool:
+        """Try to prove the best set; False if that would take too long."""
+        floors = np.zeros(len(sets))
+        if self._bounds:
+            floors[:] = [self.sketch.value(chosen) for chosen, _ in sets]
+            sketched = Front(self.goal)
+            for (chosen, cost), floor in zip(sets, floors.tolist(), strict=True):
+                sketched.offer(cost, floor, chosen)
+            self._confirm_curve(sketched)
+        left = [
+            at for at in np.argsort(floors, kind="stable") if self._may_win(floors[at], *sets[at])
+        ]
+        if (
+            not forced
+            and self._work([sets[at][0] for at in left]) > _EXHAUSTIVE_WORK * self._effort
+        ):
+            return False
+        # Sets with the same new devices share a compiled net.
+        for at in sorted(left, key=lambda at: sets[at][0] & self.full.rebuilds):
+            if self._may_win(floors[at], *sets[at]):
+                self._confirm(sets[at][0])
+        self.proof = f"all {len(sets):,} allowed sets were compared"
+        if self._bounds and not self.exact:
+            self.proof += ", or ruled out by their indices without limits"
+        return True
+
+    def _may_win(self, floor: float, chosen: int, cost: float) -> bool:
+        if not self._bounds:
+            return True
+        best = self.front.best
+        if best.value <= self.goal.target:
+            return floor <= self.goal.target and cost < best.cost * (1 - NOISE)
+        if floor < best.value * (1 - NOISE):
+            return True
+        return floor <= best.value * (1 + NOISE) and cost < best.cost * (1 - NOISE)
+
+    def _work(self, sets: list[int]) -> int:
+        full = self.full
+        keys = [{chosen & felt for chosen in sets} for felt in full.felt]
+        compiled = min(len({chosen & full.rebuilds for chosen in sets}), sum(map(len, keys)))
+        faults = sum(size * len(own) for size, own in zip(full.sizes, keys, strict=True))
+        return faults + COMPILE_WORK * compiled
+
+    def _search(self) -> None:
+        if self.goal.target > -math.inf and self._is_out_of_reach():
+            return
+        tries = round(_TRIES * self._effort)
+        self._calibrate(self.front.best.chosen)
+        found = search(self._moves, self._estimate, [], tries * (3 if self.exact else 1))
+        for _ in range(0 if self.exact else _MOST_ROUNDS):
+            self._confirm(found.best.chosen)
+            self._calibrate(found.best.chosen)
+            starts = [point.chosen for point in found.points + self.front.points]
+            reached = self.goal.target == -math.inf or found.best.chosen == self.front.best.chosen
+            found = search(self._moves, self._estimate, starts, tries // 4)
+            if reached:
+                break
+        self._confirm_curve(found)
+        if not self.exact:
+            self._refine()
+
+    def _is_out_of_reach(self) -> bool:
+        """Try all candidates together, the best of each place, if the limits allow that."""
+        everything = 0
+        for place in dict.fromkeys(self.goal.rivals[at] for at in members(self._among)):
+            everything |= place & -place
+        for place in dict.fromkeys(self.goal.rivals[at] for at in members(self._among)):
+            options = (everything & ~place | 1 << at for at in members(place))
+            everything = min(options, key=self.sketch.value)
+        if (
+            self.goal.cost(everything) > self.goal.budget
+            or everything.bit_count() > self.goal.count
+        ):
+            return False
+        return self._confirm(everything) > self.goal.target and not self._may_harm(everything)
+
+    def _may_harm(self, chosen: int) -> bool:
+        """Whether a set is better without one of its members, as with a slow recloser."""
+        value = self.sketch.value(chosen) * (1 - NOISE)
+        return any(self.sketch.value(chosen ^ 1 << at) < value for at in members(chosen))
+
+    def _refine(self) -> None:
+        """Put the most promising neighbours of the best set through the full model."""
+        allowed = max(_REFINING_WORK, _SMALL_NET_WORK - 10 * sum(self.full.sizes))
+        limit = self.full.work + self._effort * max(allowed, sum(self.full.sizes))
+        while self.full.work < limit:
+            best = self.front.best
+            self._calibrate(best.chosen)
+            met = best.value <= self.goal.target
+            near = {
+                chosen
+                for chosen, cost in self._moves.around(best.chosen, best.cost)
+                if not met or cost < best.cost * (1 - NOISE)
+            }
+            for chosen in nsmallest(round(limit), sorted(near), key=self._estimate):
+                self._confirm(chosen)
+                if self.front.best != best or self.full.work >= limit:
+                    break
+            else:
+                return
+
+    def _calibrate(self, chosen: int) -> None:
+        """Scale each group's sketched gains to the full model's, as they are with this set."""
+        if self.exact:
+            return
+        self.full.figures(chosen)
+        for group, (felt, kept) in enumerate(zip(self.full.felt, self.full.kept, strict=True)):
+            known = self._known[group] = {k: v.item(self._objective) for k, v in kept.items()}
+            gain = known[0] - known[chosen & felt]
+            sketched = self.sketch.part(group, 0) - self.sketch.part(group, chosen)
+            if sketched > NOISE * known[0] and gain > 0:
+                self._scale[group] = gain / sketched
+            scaled = self._scale[group] * self.sketch.part(group, chosen)
+            self._offset[group] = known[chosen & felt] - scaled
+
+    def _estimate(self, chosen: int) -> float:
+        total, part = 0.0, self.sketch.part
+        for group, felt in enumerate(self.full.felt):
+            value = self._known[group].get(chosen & felt)
+            if value is None:
+                value = self._offset[group] + self._scale[group] * part(group, chosen)
+            total += value
+        return max(total, 0.0)
+
+    def steps(self) -> list[tuple[int, Point]]:
+        """The best set's candidates in their rank, each with the set as far as itself."""
+        for _ in range(_MOST_ROUNDS):
+            best, chosen, steps = self.front.best, 0, []
+            for at in self.ranked(best.chosen):
+                chosen |= 1 << at
+                steps.append((at, Point(self.goal.cost(chosen), self._confirm(chosen), chosen)))
+            if self.front.best.chosen == best.chosen:
+                break
+        return steps

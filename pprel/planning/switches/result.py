@@ -1,0 +1,66 @@
+"""The answer of `plan_switches`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.planning.decision import Decision
+from pprel.planning.switches.changes import Candidate, changed
+from pprel.studies.formatting import figure, readable
+
+_HEADLINES = {
+    "saifi": ("SAIFI", "interruptions a customer and year"),
+    "saidi_h": ("SAIDI", "hours a customer and year"),
+    "ens_mwh": ("ENS", "MWh a year"),
+    "interruption_cost": ("Interruptions", "cost a year"),
+}
+_MOST_ROWS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SwitchPlan(Decision):
+    """The devices to automate or add, and what each level of spending would buy.
+
+    Attributes:
+        plan: a row an action, the most rewarding first. `gain` is the fall of the objective that
+            it adds to the rows above it, and `candidate` its position among the candidates.
+        curve: by rising `cost`, the best sets found: their indices, and their candidates.
+        system: `cost`, `actions`, and the indices with the plan and, as `*_before`, without it.
+    """
+
+    curve: pd.DataFrame
+
+    def apply(self, net: pandapowerNet) -> pandapowerNet:
+        """A copy of the net with the plan carried out, and without earlier `res_rel_*` tables."""
+        rows = self.plan.sort_values("candidate").rename(columns={"index": "element"})
+        cells = rows[list(Candidate._fields)].astype(object)
+        chosen = [Candidate(*row) for row in cells.where(cells.notna(), None).to_numpy().tolist()]
+        return changed(net, chosen)[0]
+
+    def _title(self) -> str:
+        return f"Switch plan for {self.run['objective']}, of {self.run['candidates']:,} candidates"
+
+    def _headline(self) -> pd.DataFrame:
+        system = self.system
+        rows = [("Cost", figure(system["cost"]), f"for {system['actions']:.0f} of the candidates")]
+        for name, (label, unit) in _HEADLINES.items():
+            if (before := system[f"{name}_before"]) or name != "interruption_cost":
+                rows.append((label, figure(system[name]), f"{unit}; {figure(before)} before"))
+        return pd.DataFrame(rows)
+
+    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
+        if self.plan.empty:
+            return {}
+        shown = max(rows, _MOST_ROWS)
+        plan = self.plan.head(shown).astype({"bus": "string", "to_bus": "string"})
+        labels = ["action", "table", "index", "name", "bus", "to_bus", "remote"]
+        labels = [name for name in labels if plan[name].notna().any()]
+        title = (
+            "Plan" if len(self.plan) <= shown else f"Plan: the first {shown} of {len(self.plan)}"
+        )
+        curve = self.curve.iloc[:: -(len(self.curve) // shown + 1)].iloc[::-1]
+        return {
+            title: readable(plan.fillna({"bus": "", "to_bus": ""}), labels, ["cost", "gain"]),
+            "Curve": readable(curve, ["actions"], ["cost", "saifi", "saidi_h", "ens_mwh"]),
+        }
