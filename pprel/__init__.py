@@ -1,13 +1,13 @@
 """Reliability assessment for pandapower networks."""
 
-from pprel import incidents, networks, response
+from pprel import incidents, networks, planning, response
 from pprel._version import __version__
 from pprel.data.checks import check
 from pprel.data.edit import set_data
 from pprel.data.gabarits import add_gabarit
 from pprel.data.timeseries import read_time_series
 from pprel.data.typical import add_typical_data
-from pprel.errors import DataWarning, InputError, PrecisionWarning
+from pprel.errors import DataWarning, InfeasibleError, InputError, PrecisionWarning
 from pprel.sampling.weather import Weather
 from pprel.studies.adequacy import AdequacyResult, run_adequacy
 from pprel.studies.analytic import run_analytic
@@ -24,6 +24,7 @@ __all__ = [
     "Comparison",
     "DataWarning",
     "DayAheadResult",
+    "InfeasibleError",
     "InputError",
     "PrecisionWarning",
     "Result",
@@ -38,6 +39,7 @@ __all__ = [
     "compare",
     "incidents",
     "networks",
+    "planning",
     "read_time_series",
     "response",
     "run_adequacy",

@@ -9,7 +9,10 @@ from pprel.cli.adequacy import adequacy
 from pprel.cli.assess import assess
 from pprel.cli.check import check
 from pprel.cli.day_ahead import day_ahead
+from pprel.cli.design import design
 from pprel.cli.incidents import incidents
+from pprel.cli.maintenance import maintenance
+from pprel.cli.switches import switches
 
 app = typer.Typer(
     name="pprel",
@@ -22,7 +25,10 @@ app = typer.Typer(
 app.command()(assess)
 app.command()(day_ahead)
 app.command()(adequacy)
+app.command()(design)
+app.command()(switches)
 app.command()(incidents)
+app.command()(maintenance)
 app.command()(check)
 
 

@@ -12,6 +12,18 @@ class Engine(StrEnum):
     PANDAPOWER = "pandapower"
 
 
+class OperatorName(StrEnum):
+    TEXTBOOK = "textbook"
+    SEARCH = "search"
+
+
+Operator = Annotated[
+    OperatorName, typer.Option(help="Know where each fault is, or find it by detectors and trials.")
+]
+PowerFlow = Annotated[bool, typer.Option(help="Check each state after a fault by load flow.")]
+Save = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the resulting net to a .json file.")
+]
 Net = Annotated[
     str,
     typer.Argument(

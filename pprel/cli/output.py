@@ -15,6 +15,7 @@ import pandas as pd
 import typer
 
 from pprel.errors import DataWarning, InputError
+from pprel.studies.base import StudyResult
 
 BAD_INPUT = 2
 
@@ -26,7 +27,7 @@ def one_line(message: object) -> str:
 
 def with_flag_hint(message: str) -> str:
     """Add the command line's form of a remedy that is worded for Python."""
-    if "add_typical_data" not in message:
+    if "add_typical_" not in message:
         return message
     return f"{message.rstrip('.')}. On the command line, pass --typical-data."
 
@@ -44,6 +45,8 @@ def _as_flags(message: str, names: tuple[str, ...]) -> str:
             return "--dayfirst and --monthfirst"
         return f"--{name.replace('_', '-')} {'' if value == 'True' else value}".rstrip()
 
+    for name in (name for name in names if "_" in name):  # no plain word looks like these
+        message = re.sub(rf"(?<![\w.-]){name}\b(?!=)", f"--{name.replace('_', '-')}", message)
     if "decimal" in names:
         message = message.replace(" Options go to pprel.read_time_series(path).", "")
     return re.sub(r"""(?<![\w'"/])(\w+)=(True|False|[\w'"-])?""", flag, message)
@@ -85,6 +88,14 @@ def print_text(text: str) -> None:
     """Print to stdout, whose encoding may lack a character of a name when it is a pipe."""
     encoding = sys.stdout.encoding or "utf-8"
     typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def print_result(result: StudyResult, *, as_json: bool) -> None:
+    """Print a result's summary, or all its parts as JSON."""
+    if as_json:
+        print_json({**result.tables(), "system": result.system, "run": result.run})
+    else:
+        print_text(result.summary())
 
 
 def print_json(content: Mapping[str, Any]) -> None:

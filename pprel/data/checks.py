@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from pprel.data import columns, defaults, gabarits, guesses, problems, schema, structure, version
 from pprel.data.columns import failures_per_yr, given, in_service, native, values
+from pprel.data.hazards import ageing_problems
 from pprel.data.notes import Note, name_rows
 from pprel.data.problems import Problem, at
 from pprel.errors import DataWarning
@@ -50,14 +51,16 @@ def require(
     needs_repair_h: bool = True,
     needs_failure_data: bool = True,
     distribution: bool = True,
+    quiet: bool = False,
 ) -> list[Note]:
     """Raise one `InputError` for all errors; else warn, and return what the data assumes.
 
-    `distribution=False` leaves out the defaults of customers, costs and switchgear.
+    `distribution=False` leaves out the defaults of customers, costs and switchgear. `quiet` gives
+    no warnings, for a caller that checks again.
     """
     found = list(_problems(net, needs_repair_h, needs_failure_data))
     problems.raise_errors(found)
-    for problem in found:
+    for problem in () if quiet else found:
         warnings.warn(str(problem), DataWarning, stacklevel=3)
     return [
         *(Note("warning", problem.table, str(problem)) for problem in found),
@@ -82,6 +85,7 @@ def _problems(
     in_columns = list(_columns(net))
     yield from in_columns
     yield from _gabarits(net)
+    yield from ageing_problems(net)
     yield from _customers(net)
     yield from _unit_lengths(net)
     yield from _remote_without_device(net)
@@ -124,6 +128,8 @@ def _columns(net: pandapowerNet) -> Iterator[Problem]:
 
 def _can_fail(net: pandapowerNet, table: str, rate_per_yr: np.ndarray) -> bool:
     fails = rate_per_yr > 0
+    if "rel_weibull_shape" in net[table]:
+        fails |= given(net, table, "rel_weibull_shape")
     if table == "line":
         fails |= values(net, table, "rel_transients_per_km_yr") > 0
     for name in ("rel_spurious_per_yr", "rel_short_outages_per_yr", "rel_common_per_yr"):

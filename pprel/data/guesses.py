@@ -19,6 +19,7 @@ _REASONS = {
     "rel_customers": f"one customer for each {KW_PER_CUSTOMER:g} kW of load, and at least one",
     "rel_remote": "breakers in substations are taken as remote controlled",
     "rel_tie": "an out-of-service line is taken as a tie that can be closed",
+    **dict.fromkeys(schema.AGEING_NAMES, "the illustrative ageing data of Ocnasu 2008"),
     "breaker": "MV feeder heads, HV lines and substation transformers are taken to have breakers",
     "fuse": "MV/LV transformers and LV feeder heads are taken to have fuses",
     "switch": "an MV network drawn with no sectionalisers is taken to have them at line ends",

@@ -16,7 +16,11 @@ _TABLE_GROUPS = {
 
 def column_reference() -> str:
     """Every column, as the Markdown of `docs/data.md`."""
-    groups = {**schema.GROUPS, "The table `net.rel_gabarit`": schema.GABARIT_COLUMNS}
+    groups = {
+        **schema.GROUPS,
+        "The table `net.rel_gabarit`": schema.GABARIT_COLUMNS,
+        "The table `net.rel_hazard`": schema.HAZARD_COLUMNS,
+    }
     head = ("Column", "Tables", "Values", "Unit", "If empty", "Meaning")
     return "\n".join(
         f"### {title}\n\n{_table(head, map(_column_row, group))}" for title, group in groups.items()

@@ -18,6 +18,7 @@ LAWS = ("exponential", "constant", "weibull", "lognormal")
 ROLES = ("breaker", "recloser", "fuse", "switch")
 PROTECTIVE_ROLES = ("breaker", "recloser", "fuse")
 RELAY_CURVES = ("definite", "standard_inverse", "very_inverse", "extremely_inverse", "long_inverse")
+ACTIONS = ("replace", "refurbish")
 NO_DEVICE = "none"
 
 MANUAL_SWITCHING_H = 1.0
@@ -215,6 +216,40 @@ _UNITS = (
     Column("rel_power_curve", UNIT_TABLES, "text",
            "Name of the curve that turns wind speed into power"),
 )
+_AGEING = (
+    Column("rel_age_yr", FAILING_TABLES, "number",
+           "Age at the start of the horizon", unit="yr", default_text="new"),
+    Column("rel_life_yr", FAILING_TABLES, "number",
+           "Age at which it is replaced in any case", unit="yr", minimum=1.0,
+           default_text="never"),
+    Column("rel_hazard", FAILING_TABLES, "text",
+           "Curve that multiplies the permanent rate: a built-in name, or one in `net.rel_hazard`",
+           default_text="the rate is constant"),
+    Column("rel_weibull_shape", FAILING_TABLES, "number",
+           "Instead of a curve: a Weibull hazard of one circuit, which adds to the permanent rate",
+           minimum=1.0, maximum=20.0),
+    Column("rel_weibull_scale_yr", FAILING_TABLES, "number",
+           "The characteristic life of that law", unit="yr", above_minimum=True),
+    Column("rel_corrective_cost", FAILING_TABLES, "number",
+           "Cost of repairing a permanent failure", unit="money", default=0.0),
+    Column("rel_replacement_cost", FAILING_TABLES, "number",
+           "Cost of replacing one circuit or element", unit="money",
+           default_text="no plan replaces it"),
+    Column("rel_replacement_cost_per_km", ("line",), "number",
+           "The same by length; the two add up", unit="money/km"),
+    Column("rel_refurbishment_cost", FAILING_TABLES, "number",
+           "Cost of refurbishing one circuit or element", unit="money",
+           default_text="no plan refurbishes it"),
+    Column("rel_refurbishment_cost_per_km", ("line",), "number",
+           "The same by length; the two add up", unit="money/km"),
+    Column("rel_refurbishment_share", FAILING_TABLES, "number",
+           "Share of the rise in the rate that a refurbishment removes", default=0.8, maximum=1.0),
+    Column("rel_action", FAILING_TABLES, "choice", "Its planned maintenance", choices=ACTIONS),
+    Column("rel_trigger_age_yr", FAILING_TABLES, "number",
+           "Effective age at which the action is taken", unit="yr"),
+    Column("rel_action_count", FAILING_TABLES, "number",
+           "How many times at most", default_text="whenever it is due"),
+)
 _RECORDS = (
     Column("rel_guessed", TABLES, "text",
            "Written by `add_typical_data`: its guesses, as `customers=12;device_from=breaker`. "
@@ -229,10 +264,12 @@ GROUPS = {
     "Loads": _LOADS,
     "Generators and storage": _UNITS,
     "Stability of generators": _STABILITY,
+    "Ageing and maintenance": _AGEING,
     "Records": _RECORDS,
 }
 COLUMNS = {column.name: column for group in GROUPS.values() for column in group}
 RATE_COLUMNS = ("rel_failures_per_yr", "rel_failures_per_km_yr", "rel_transients_per_km_yr")
+AGEING_NAMES = frozenset(column.name for column in _AGEING)
 
 # The columns of `net.rel_gabarit`, a table of its own.
 GABARIT_COLUMNS = (
@@ -246,6 +283,11 @@ GABARIT_COLUMNS = (
         unit="s",
         default_text="indefinitely",
     ),
+)
+HAZARD_COLUMNS = (
+    Column("name", ("rel_hazard",), "text", "The curve that the row belongs to"),
+    Column("age_yr", ("rel_hazard",), "number", "Age", unit="yr"),
+    Column("factor", ("rel_hazard",), "number", "Multiplies the rate then", above_minimum=True),
 )
 
 

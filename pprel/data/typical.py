@@ -41,7 +41,7 @@ def add_typical_data(net: pandapowerNet, catalogue: str | None = None) -> pd.Dat
     problems.raise_errors([*structure.broken_links(net), *structure.bad_numbers(net)])
     layout = survey(net)
     for fill in list(Switchgear(net, layout).fills()):
-        _fill(net, *fill)
+        fill_guess(net, *fill)
     kinds = {table: trafo_kinds(layout, table) for table in ("trafo", "trafo3w")}
     kinds["line"] = _line_kinds(net, layout)
     for table, kind in kinds.items():
@@ -49,7 +49,7 @@ def add_typical_data(net: pandapowerNet, catalogue: str | None = None) -> pd.Dat
     for table in ("ext_grid", "gen", "sgen"):
         _fill_units(net, table, _unit_size_mw(net, layout, table))
     for table in schema.LOAD_TABLES:
-        _fill(net, table, "rel_customers", True, _customers(net, table))
+        fill_guess(net, table, "rel_customers", True, _customers(net, table))
     fill_short_circuit_data(net, layout, np.char.endswith(kinds["line"].astype(str), "_cable"))
     version.stamp(net)
     return notes_table(
@@ -81,7 +81,7 @@ def _uncovered(name: str, kinds: dict[str, np.ndarray]) -> Iterator[Note]:
             yield Note("default", table, text)
 
 
-def _fill(
+def fill_guess(
     net: pandapowerNet, table: str, name: str, rows: Any, value: Any, source: Any = None
 ) -> None:
     """Write guesses in the empty cells among the masked rows, and record them."""
@@ -108,9 +108,9 @@ def _fill_failures(
     if table == "line":
         unrated &= ~given(net, table, "rel_failures_per_km_yr")
     for name in (name for name in schema.RATE_COLUMNS if name in data):
-        _fill(net, table, name, unrated & (data[name] > 0), _rounded(data[name]), source)
+        fill_guess(net, table, name, unrated & (data[name] > 0), _rounded(data[name]), source)
     failing = rows & (unrated | (failures_per_yr(net, table) > 0))
-    _fill(net, table, "rel_repair_h", failing, data["rel_repair_h"], source)
+    fill_guess(net, table, "rel_repair_h", failing, data["rel_repair_h"], source)
     unrated &= ~given(net, table, "rel_origin")
     if unrated.any():
         write(net, table, "rel_origin", unrated, "catalogue")

@@ -1,10 +1,14 @@
 """What the answers of all optimisers share."""
 
+import copy
 from dataclasses import dataclass
 
 import pandas as pd
+from pandapower import pandapowerNet
 
+from pprel.data.version import require_net
 from pprel.studies.base import StudyResult
+from pprel.studies.store import store_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,3 +25,11 @@ class Decision(StudyResult):
     def _marked_title(self) -> str:
         proof = "proven optimal" if self.optimal else "not proven optimal"
         return f"{super()._marked_title()} ({proof})"
+
+
+def fresh_copy(net: pandapowerNet) -> pandapowerNet:
+    """A copy to change, without the results that the change would outdate."""
+    require_net(net)
+    changed = copy.deepcopy(net)
+    store_tables(changed, {})
+    return changed

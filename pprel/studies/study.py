@@ -1,6 +1,5 @@
 """Set up a distribution study: check the input, compile the net, and build the response."""
 
-from importlib.metadata import version
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel._version import __version__
 from pprel.data.checks import require
+from pprel.data.hazards import ignored_ageing
 from pprel.data.notes import Note
 from pprel.errors import InputError
 from pprel.grid.failures import compile_parts
@@ -27,6 +26,7 @@ from pprel.response.search import Search
 from pprel.response.textbook import Textbook
 from pprel.studies import options
 from pprel.studies.assumptions import model_notes
+from pprel.studies.base import versions
 
 ProfileSource: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
 OPERATORS: dict[str, Operator] = {"textbook": Textbook(), "search": Search()}
@@ -46,6 +46,7 @@ class Study:
         profiles: ProfileSource,
         sustained_after_min: float,
         needs_failure_data: bool = True,
+        ages: bool = False,
     ) -> None:
         chosen_operator = options.named_or_own("operator", operator, OPERATORS, "restore")
         rule = options.named_or_own("shedding", shedding, RULES, "order")
@@ -58,6 +59,8 @@ class Study:
             "sustained_after_min": options.number("sustained_after_min", sustained_after_min, 0),
         }
         self._data_notes = require(net, needs_failure_data=needs_failure_data)
+        if needs_failure_data and not ages:
+            self._data_notes += ignored_ageing(net)
 
         self.net = net
         grid = self.grid = Grid(net)
@@ -114,8 +117,7 @@ class Study:
                     f"faults_{route}": n
                     for route, n in self.model.clearer.circuits.counts().items()
                 },
-                "pprel_version": __version__,
-                **{f"{name}_version": version(name) for name in ("pandapower", "numba", "numpy")},
+                **versions(),
             },
             dtype=object,
         )

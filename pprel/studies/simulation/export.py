@@ -9,8 +9,8 @@ from pprel.grid.failures import NOTHING, Parts
 from pprel.grid.feeders import Feeders
 from pprel.grid.modes import KINDS
 from pprel.sampling.streams import HOURS_PER_YEAR, History
+from pprel.studies.simulation.load_spells import by_load
 from pprel.studies.simulation.schedule import Schedule
-from pprel.studies.simulation.tally import SAME_TIME_H
 from pprel.studies.study import Study
 
 MOST_YEARS = 500  # one block, and within the dates that pandas holds in nanoseconds
@@ -89,19 +89,9 @@ def _faults(study: Study, failures: History) -> pd.DataFrame:
 
 
 def _steps(study: Study, schedule: Schedule) -> pd.DataFrame:
-    """As in the tally, a spell that finds a load off only lengthens its interruption."""
     spells = schedule.spells
-    size = spells["last"] - spells["first"]
-    spell = np.repeat(np.arange(len(spells)), size)
-    load = np.arange(len(spell)) + (spells["last"] - size.cumsum())[spell]
-    order = np.argsort(load, kind="stable")
-    spell, load = spell[order], load[order]
-    start_h, end_h, sustained = (spells[name][spell] for name in ("start_h", "end_h", "sustained"))
-
-    back_h = pd.Series(np.where(sustained, end_h, -1.0)).groupby(load).cummax()
-    off_until_h = back_h.groupby(load).shift(fill_value=-1.0).to_numpy()
-    fresh = start_h > off_until_h + SAME_TIME_H
-    added_h = np.maximum(end_h - np.maximum(start_h, off_until_h), 0)
+    spell, load, fresh, added_h = by_load(spells)
+    start_h, sustained = spells["start_h"][spell], spells["sustained"][spell]
     opener = np.maximum.accumulate(np.where(fresh & sustained, np.arange(len(load)), 0))
     whole_h = np.bincount(opener[sustained], added_h[sustained], len(load))
     rows = pd.DataFrame(

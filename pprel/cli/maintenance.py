@@ -1,0 +1,69 @@
+"""`pprel maintenance`."""
+
+from typing import Annotated
+
+import typer
+
+from pprel.cli import options
+from pprel.cli.files import check_net_target, write_net
+from pprel.cli.nets import load_net
+from pprel.cli.output import plain_messages, print_result
+from pprel.planning import add_typical_ageing, plan_maintenance
+
+_FLAGS = (
+    "horizon_yr", "yearly_budget", "max_outage_h", "max_actions", "method", "gap", "time_limit_s",
+    "rate_at", "interruption_cost", "discount_rate", "payment",
+)  # fmt: skip
+
+
+def maintenance(
+    net: options.Net,
+    horizon_yr: Annotated[int, typer.Option(help="How many years to plan.")] = 60,
+    yearly_budget: Annotated[
+        float | None, typer.Option(help="The most that one year's actions may cost.")
+    ] = None,
+    max_outage_h: Annotated[
+        float | None, typer.Option(help="The most expected outage hours of a load in a year.")
+    ] = None,
+    trigger: Annotated[
+        list[float] | None,
+        typer.Option(help="Act only at this multiple of the rate; repeatable.  [default: any age]"),
+    ] = None,
+    max_actions: Annotated[int | None, typer.Option(help="The most on one element.")] = None,
+    method: Annotated[
+        str, typer.Option(metavar="milp|descent", help="Prove the plan, or only descend.")
+    ] = "milp",
+    gap: Annotated[float, typer.Option(help="Stop within this share of the optimum.")] = 0.0,
+    time_limit_s: Annotated[float, typer.Option(help="For the MILP.")] = 10.0,
+    interruption_cost: Annotated[
+        str | None,
+        typer.Option(metavar="linear|edf", help="[default: linear if any load has a cost]"),
+    ] = None,
+    discount_rate: Annotated[float, typer.Option(help="Per year, such as 0.07.")] = 0.0,
+    payment: Annotated[
+        str, typer.Option(metavar="at_once|instalments", help="How an action is paid.")
+    ] = "at_once",
+    rate_at: Annotated[
+        str, typer.Option(metavar="mean|end", help="A year's value of a hazard curve.")
+    ] = "mean",
+    typical_data: options.TypicalData = False,
+    power_flow: options.PowerFlow = True,
+    operator: options.Operator = options.OperatorName.TEXTBOOK,
+    save: options.Save = None,
+    case: options.Case = None,
+    allow_pickle: options.AllowPickle = False,
+    as_json: options.Json = False,
+) -> None:
+    """Choose which elements to replace or refurbish, and when."""
+    given = {name: value for name, value in locals().items() if name in _FLAGS}
+    with plain_messages(*_FLAGS):
+        check_net_target(save)
+        grid = load_net(net, case=case, typical_data=typical_data, allow_pickle=allow_pickle)
+        if typical_data:
+            add_typical_ageing(grid)
+        plan = plan_maintenance(
+            grid, triggers=trigger or None, power_flow=power_flow, operator=operator.value, **given
+        )
+        if save is not None:
+            write_net(plan.apply(grid), save)
+    print_result(plan, as_json=as_json)

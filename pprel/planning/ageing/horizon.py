@@ -1,0 +1,106 @@
+"""Set up a study over many years, and give its expected figures."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.checks import require
+from pprel.data.notes import Note
+from pprel.errors import InputError
+from pprel.planning.ageing.consequences import Consequences, find_consequences
+from pprel.planning.ageing.fleet import Fleet, Outlook, with_wear_only_rates
+from pprel.planning.ageing.money import COSTS, Money
+from pprel.planning.ageing.wear import Policy
+from pprel.studies import options
+from pprel.studies.study import Study
+
+LONGEST_YR = 200
+INDICES = ("saifi", "saidi_h", "maifi", "ens_mwh")
+_MODEL = ("operator", "shedding", "power_flow", "engine", "profiles", "sustained_after_min")
+_MONEY = ("interruption_cost", "edf_per_kw", "edf_per_kwh", "discount_rate", "payment")
+Figures = dict[str, np.ndarray]
+
+
+class Estimates(NamedTuple):
+    """What either method gives."""
+
+    system: dict[str, float]
+    years: Figures
+    load: Figures
+
+
+class Horizon:
+    """What ageing studies and maintenance plans have in common."""
+
+    def __init__(self, net: pandapowerNet, given: dict[str, Any]) -> None:
+        """`given` holds the arguments of the public function, by name."""
+        self.years = options.whole("horizon_yr", given["horizon_yr"], 1, LONGEST_YR)
+        self.rate_at = options.choice("rate_at", given["rate_at"], ("mean", "end"))
+        model, money = ({name: given[name] for name in names} for names in (_MODEL, _MONEY))
+        require(net, quiet=True)
+        self.study = Study(with_wear_only_rates(net), **model, ages=True)
+        self.fleet = Fleet(net, self.study)
+        if not len(self.fleet):
+            raise InputError(
+                "No element in service has a permanent failure rate, so nothing ages. Set "
+                "rel_failures_per_yr with pprel.set_data."
+            )
+        self.money = Money(self.study, self.years, **money)
+        self._progress = given["progress"]
+
+    @cached_property
+    def consequences(self) -> Consequences:
+        """Of one failure of each element."""
+        return find_consequences(self.study, self.fleet, self._progress)
+
+    def outlook(self, policies: list[Policy]) -> Outlook:
+        """The rates and actions under a policy for each element."""
+        return self.fleet.outlook(policies, self.years, self.rate_at)
+
+    def expect(self, outlook: Outlook) -> Estimates:
+        """The expected figures, for failures that do not overlap."""
+        per_yr, customers = outlook.failures_per_yr, self.study.grid.loads.customers
+        by_load, share = self.consequences.yearly(per_yr), customers / customers.sum()
+        years = {
+            "saifi": share @ by_load["interruptions"],
+            "saidi_h": share @ by_load["outage_h"],
+            "maifi": share @ by_load["momentary"],
+            "ens_mwh": by_load["ens_mwh"].sum(axis=0),
+            "failures": per_yr.sum(axis=0),
+            "corrective_cost": self.fleet.corrective_cost @ per_yr,
+            "preventive_cost": outlook.spent.sum(axis=0),
+            "interruption_cost": self.money.interruptions(by_load).sum(axis=0),
+        }
+        system = {name: float(value) for name, value in self.over_years(years).items()}
+        years["worst_outage_h"] = by_load["outage_h"][customers > 0].max(axis=0)
+        system["worst_outage_h"] = float(years["worst_outage_h"].max())
+        load = {name: by_load[name].mean(axis=1) for name in ("interruptions", "outage_h")}
+        return Estimates(system, years, load | {"worst_outage_h": by_load["outage_h"].max(axis=1)})
+
+    def over_years(self, years: Figures) -> Figures:
+        """The means of the indices and today's worth of the costs. Years are the last axis."""
+        means = {name: years[name].mean(axis=-1) for name in (*INDICES, "failures")}
+        return means | self.money.totals({name: years[name] for name in COSTS})
+
+    def years_table(self, years: Figures) -> pd.DataFrame:
+        """A row a year; year 0 is the first."""
+        return pd.DataFrame({"year": np.arange(self.years), **years})
+
+    def notes(self, outlook: Outlook) -> list[Note]:
+        """Everything that the study has relied on."""
+        value = "its mean over the year" if self.rate_at == "mean" else "its value at year's end"
+        text = (
+            f"Only permanent failure rates age; a curve is held at {value}. A repair leaves the "
+            "age as it was. Actions fall at the start of a year. Loads do not grow."
+        )
+        own = [*self.fleet.notes(outlook), *self.money.notes(), Note("method", "", text)]
+        return [*self.study.notes(), *own]
+
+    def run_facts(self, method: str, **facts: Any) -> pd.Series:
+        """For a result's `run`."""
+        return self.study.run_facts(
+            method, horizon_yr=self.years, rate_at=self.rate_at, **self.money.options, **facts
+        )

@@ -1,0 +1,88 @@
+"""What interruptions cost, and what a cost in a later year is worth today."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pprel.data.notes import Note
+from pprel.studies import options
+from pprel.studies.study import Study
+
+COSTS = ("corrective_cost", "preventive_cost", "interruption_cost")
+
+
+class Money:
+    """A load's interruptions cost `per_square x N² + per_unit x` its figure named `linear`."""
+
+    def __init__(
+        self,
+        study: Study,
+        horizon_yr: int,
+        *,
+        interruption_cost: str | None,
+        edf_per_kw: float,
+        edf_per_kwh: float,
+        discount_rate: float,
+        payment: str,
+    ) -> None:
+        loads = study.grid.loads
+        self._priced = bool(loads.cost_per_mw.any() or loads.cost_per_mwh.any())
+        self._guessed = interruption_cost is None and not self._priced
+        if interruption_cost is None:
+            interruption_cost = "linear" if self._priced else "edf"
+        rule = options.choice("interruption_cost", interruption_cost, ("linear", "edf"))
+        self._per_kw = options.number("edf_per_kw", edf_per_kw, 0)
+        self._per_kwh = options.number("edf_per_kwh", edf_per_kwh, 0)
+        self._rate = options.number("discount_rate", discount_rate, 0, 1)
+        payment = options.choice("payment", payment, ("at_once", "instalments"))
+        self.options = {"interruption_cost": rule, "discount_rate": self._rate, "payment": payment}
+
+        self.linear, self.per_unit, self.per_square = "cost", 1.0, np.zeros(len(loads))
+        if rule == "edf":
+            self.options |= {"edf_per_kw": self._per_kw, "edf_per_kwh": self._per_kwh}
+            mean_mw = study.load_p_mw * study.profiles.factors.mean(axis=0)[study.load_column]
+            self.linear, self.per_unit = "ens_mwh", 1000 * self._per_kwh
+            self.per_square = 1000 * self._per_kw * np.maximum(mean_mw, 0)
+
+        # What one unit of money in each year is worth today; and the same for an action.
+        self.worth = self.action_worth = (1 + self._rate) ** -np.arange(horizon_yr, dtype=float)
+        if payment == "instalments":
+            self.action_worth = (self.worth[::-1].cumsum() / np.arange(1, horizon_yr + 1))[::-1]
+
+    def interruptions(self, by_load: dict[str, np.ndarray]) -> np.ndarray:
+        """The expected cost by load and year. The mean of N² is its squared mean plus variance."""
+        square = by_load["interruptions"] ** 2 + by_load["square"]
+        return self.per_square[:, None] * square + self.per_unit * by_load[self.linear]
+
+    def totals(self, yearly: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Today's worth of each kind of cost, whose last axis is the years, and of their sum."""
+        totals = {
+            name: yearly[name] @ (self.action_worth if name == "preventive_cost" else self.worth)
+            for name in COSTS
+        }
+        return totals | {"total_cost": np.sum(list(totals.values()), axis=0)}
+
+    def notes(self) -> Iterator[Note]:
+        """The conventions behind the costs."""
+        if self.options["interruption_cost"] == "edf":
+            text = (
+                f"Each load's year costs {self._per_kw:g} x N² x P + {self._per_kwh:g} x ENS, with "
+                "N its sustained interruptions, P its mean kW and ENS in kWh (EDF, in Ocnasu 2008)."
+            )
+            if self._guessed:
+                text = f"No load has rel_cost_per_kw or rel_cost_per_kwh. {text}"
+            yield Note("guess" if self._guessed else "method", "", text)
+        elif not self._priced:
+            text = (
+                "Interruptions cost nothing: no load has rel_cost_per_kw or rel_cost_per_kwh. "
+                "Give them, or use interruption_cost='edf'."
+            )
+            yield Note("warning", "", text)
+        paid = "in its year"
+        if self.options["payment"] == "instalments":
+            paid = "in equal instalments up to the horizon"
+        text = (
+            f"Costs are discounted at {100 * self._rate:g} % a year to year 0. An action is paid "
+            f"{paid}, and interrupts nobody. Nothing has any value after the horizon."
+        )
+        yield Note("method", "", text)

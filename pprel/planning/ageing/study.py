@@ -1,0 +1,117 @@
+"""Indices and costs as a net ages."""
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.hazards import FLAT
+from pprel.data.notes import Note, notes_table
+from pprel.planning.ageing.fleet import Outlook
+from pprel.planning.ageing.horizon import Horizon
+from pprel.planning.ageing.result import AgeingResult
+from pprel.planning.ageing.simulation import simulate
+from pprel.response.incident import Operator
+from pprel.response.rules import SheddingRule
+from pprel.sampling.estimators import ratio
+from pprel.studies import options
+from pprel.studies.store import store_tables
+from pprel.studies.study import ProfileSource
+from pprel.studies.tables import element_names
+
+ONE_AT_A_TIME = Note(
+    "method", "", "One failure at a time; run_ageing(method='monte_carlo') adds overlaps."
+)
+_NOTHING_AGES = Note(
+    "warning",
+    "",
+    "No element has a hazard curve, so every year is the same. Set rel_hazard or the Weibull "
+    "columns, or call pprel.planning.add_typical_ageing(net).",
+)
+
+
+def run_ageing(
+    net: pandapowerNet,
+    *,
+    horizon_yr: int = 60,
+    method: str = "analytic",
+    histories: int = 1000,
+    seed: int = 0,
+    rate_at: str = "mean",
+    interruption_cost: str | None = None,
+    edf_per_kw: float = 2.0,
+    edf_per_kwh: float = 5.0,
+    discount_rate: float = 0.0,
+    payment: str = "at_once",
+    operator: str | Operator = "textbook",
+    shedding: str | SheddingRule = "priority",
+    power_flow: bool = True,
+    engine: str = "auto",
+    profiles: ProfileSource = None,
+    sustained_after_min: float = 3,
+    progress: bool | None = None,
+) -> AgeingResult:
+    """Indices and costs year by year, as elements age and the net's maintenance plan is followed.
+
+    The result's tables are also written to `net.res_rel_*`; nothing else on the net changes.
+
+    Args:
+        net: a pandapower net with failure and ageing data.
+        horizon_yr: how many years to look ahead.
+        method: `"analytic"` or `"monte_carlo"`.
+        histories: how many times a simulation runs through the horizon.
+        seed: the same seed gives the same result.
+        rate_at: a year takes the `"mean"` of a hazard curve over it, or the value at its `"end"`.
+        interruption_cost: `"linear"` takes the loads' `rel_cost_per_kw` and `rel_cost_per_kwh`.
+            `"edf"` is `edf_per_kw` x N² x P + `edf_per_kwh` x ENS for each load and year. By
+            default, linear if any load has a cost.
+        discount_rate: per year, such as 0.07.
+        payment: an action is paid `"at_once"`, or in equal `"instalments"` up to the horizon.
+
+    The other options are those of `run_analytic`.
+    """
+    simulates = options.choice("method", method, ("analytic", "monte_carlo")) == "monte_carlo"
+    sampling = {
+        "histories": options.whole("histories", histories, 2, 10_000_000),
+        "seed": options.whole("seed", seed, 0),
+    }
+    horizon = Horizon(net, locals())
+    outlook = horizon.outlook(horizon.fleet.stored_policies())
+    notes = [] if simulates else [ONE_AT_A_TIME]
+    if all(wear.hazard == FLAT for wear in horizon.fleet.wear):
+        notes.append(_NOTHING_AGES)
+    if simulates:
+        found = simulate(horizon, outlook, **sampling, progress=progress)
+    else:
+        found = horizon.expect(outlook)
+    result = AgeingResult(
+        system=pd.Series(found.system),
+        years=horizon.years_table(found.years),
+        load=_load_labels(net, horizon)
+        .assign(**found.load)
+        .sort_values(["table", "index"], ignore_index=True),
+        element=_element_table(horizon, outlook),
+        assumptions=notes_table([*horizon.notes(outlook), *notes]),
+        run=horizon.run_facts(method, **(sampling if simulates else {})),
+    )
+    store_tables(net, result.tables())
+    return result
+
+
+def _load_labels(net: pandapowerNet, horizon: Horizon) -> pd.DataFrame:
+    loads = horizon.study.grid.loads
+    names = loads.gather(lambda table: element_names(net, table), object)
+    return pd.DataFrame(
+        {"table": loads.table, "index": loads.index, "name": names, "customers": loads.customers}
+    )
+
+
+def _element_table(horizon: Horizon, outlook: Outlook) -> pd.DataFrame:
+    """Expected values by either method: the simulation draws from these rates."""
+    fleet, per_yr = horizon.fleet, outlook.failures_per_yr.mean(axis=1)
+    return fleet.labels().assign(
+        age_yr=np.array([wear.age_yr for wear in fleet.wear]),
+        failures=per_yr,
+        factor=ratio(per_yr, fleet.base_per_yr),
+        actions=outlook.courses.acts.sum(axis=1),
+        end_of_life_replacements=outlook.courses.worn_out.sum(axis=1),
+    )

@@ -1,0 +1,68 @@
+"""A maintenance plan."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.edit import set_data
+from pprel.planning.ageing.result import horizon_headline
+from pprel.planning.decision import Decision, fresh_copy
+from pprel.studies.formatting import figure_of, readable
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MaintenancePlan(Decision):
+    """What to replace or refurbish, and when.
+
+    Attributes:
+        plan: a row for each element that has a choice: its `action` (empty for none), how many
+            `actions`, their trigger, and the year of the first.
+        schedule: a row for each action in order of time, with replacements at the end of life.
+        system: as in `run_ageing`, with `total_cost_lower`, which no plan beats, the
+            `baseline_cost` of taking no action, and the `saving`.
+        years: the indices and undiscounted costs of each year under the plan.
+        baseline: the same with no action.
+        assumptions: every default and guess that the run relied on.
+        run: options, versions, `optimal` and the remaining `gap`.
+    """
+
+    schedule: pd.DataFrame
+    years: pd.DataFrame
+    baseline: pd.DataFrame
+
+    def apply(self, net: pandapowerNet) -> pandapowerNet:
+        """A copy of the net with the plan in its columns, for `run_ageing` to follow."""
+        planned = fresh_copy(net)
+        for table, rows in self.plan.groupby("table"):
+            acts = rows["actions"] > 0
+            set_data(
+                planned,
+                str(table),
+                rows["index"].tolist(),
+                action=rows["action"].tolist(),
+                trigger_age_yr=rows["trigger_age_yr"].tolist(),
+                action_count=rows["actions"].where(acts).tolist(),
+            )
+        return planned
+
+    def _title(self) -> str:
+        actions = self.plan["actions"]
+        return (
+            f"Maintenance over {len(self.years)} years: {actions.sum():,} actions on "
+            f"{(actions > 0).sum():,} of {len(actions):,} elements"
+        )
+
+    def _headline(self) -> pd.DataFrame:
+        rows = horizon_headline(self.system)
+        if not self.optimal:
+            bound = figure_of(self.system, "total_cost_lower")
+            rows.append(("Lower bound", bound, "no plan costs less"))
+        rows.append(("Saving", figure_of(self.system, "saving"), "against no action"))
+        return pd.DataFrame(rows)
+
+    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
+        if self.schedule.empty:
+            return {}
+        first = readable(self.schedule.head(rows), list(self.schedule.columns[:-1]), ["cost"])
+        return {f"Schedule ({len(first)} of {len(self.schedule):,})": first}

@@ -1,0 +1,161 @@
+"""Choose the maintenance that costs least in all."""
+
+from collections.abc import Iterable
+from time import monotonic
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.notes import Note, notes_table
+from pprel.errors import InputError
+from pprel.planning.ageing.fleet import Outlook
+from pprel.planning.ageing.horizon import Horizon
+from pprel.planning.ageing.study import ONE_AT_A_TIME
+from pprel.planning.ageing.wear import IDLE, Policy
+from pprel.planning.maintenance.exact import Outcome, optimise
+from pprel.planning.maintenance.feasible import first_plan
+from pprel.planning.maintenance.menus import Menus
+from pprel.planning.maintenance.problem import Problem
+from pprel.planning.maintenance.result import MaintenancePlan
+from pprel.planning.maintenance.tables import plan_table, schedule_table
+from pprel.response.incident import Operator
+from pprel.response.rules import SheddingRule
+from pprel.studies import options
+from pprel.studies.study import ProfileSource
+
+
+def plan_maintenance(
+    net: pandapowerNet,
+    *,
+    horizon_yr: int = 60,
+    yearly_budget: float | Iterable[float] | None = None,
+    max_outage_h: float | None = None,
+    triggers: Iterable[float] | None = None,
+    max_actions: int | None = None,
+    method: str = "milp",
+    gap: float = 0.0,
+    time_limit_s: float = 10.0,
+    rate_at: str = "mean",
+    interruption_cost: str | None = None,
+    edf_per_kw: float = 2.0,
+    edf_per_kwh: float = 5.0,
+    discount_rate: float = 0.0,
+    payment: str = "at_once",
+    operator: str | Operator = "textbook",
+    shedding: str | SheddingRule = "priority",
+    power_flow: bool = True,
+    engine: str = "auto",
+    profiles: ProfileSource = None,
+    sustained_after_min: float = 3,
+    progress: bool | None = None,
+) -> MaintenancePlan:
+    """For each element, the action, trigger and number of actions that cost least in all.
+
+    An element has a choice if it has a cost of replacement or of refurbishment. The net is not
+    changed; `plan.apply(net)` gives a copy that holds the plan.
+
+    Args:
+        net: a pandapower net with failure, ageing and cost data.
+        yearly_budget: the most that a year's actions and replacements may cost, undiscounted; one
+            figure, or one for each year.
+        max_outage_h: the most expected outage hours of any load with customers, in any year.
+        triggers: the multiples of its own rate at which an element may be maintained. By default,
+            every whole age is tried.
+        max_actions: the most actions on one element.
+        method: `"descent"` is the coordinate descent of Ocnasu 2008. `"milp"` goes on from there
+            until the plan is proven optimal, within `gap`, or out of time.
+        gap: the share of the total cost by which the plan may miss the optimum.
+        time_limit_s: for the MILP.
+
+    The other options are those of `run_ageing`.
+
+    Raises:
+        InfeasibleError: if no plan keeps to the limits, with the best that can be reached.
+    """
+    given = dict(locals())
+    exact = options.choice("method", method, ("milp", "descent")) == "milp"
+    gap = options.number("gap", gap, 0, 1)
+    time_limit_s = options.number("time_limit_s", time_limit_s, 0)
+    cap_h = np.inf if max_outage_h is None else options.number("max_outage_h", max_outage_h, 0)
+    factors = None if triggers is None else _numbers("triggers", triggers, 1)
+    horizon = Horizon(net, given)
+    budget = _budget(yearly_budget, horizon.years)
+    most = horizon.years if max_actions is None else options.whole("max_actions", max_actions, 0)
+
+    stored, items = horizon.fleet.stored_policies(), _items(horizon)
+    problem = Problem(horizon, Menus(horizon, factors, most), items, stored)
+    limits = problem.limits(budget, cap_h)
+    start = first_plan(problem, limits, time_limit_s)
+    until_s = monotonic() + exact * time_limit_s
+    found = optimise(problem, limits, "cost", start, gap=gap, until_s=until_s)
+
+    chosen, idle = list(stored), list(stored)
+    for item, element in enumerate(items):
+        chosen[element], idle[element] = problem.menu(item).policies.row(found.plan[item]), IDLE
+    outlook = horizon.outlook(chosen)
+    planned, baseline = horizon.expect(outlook), horizon.expect(horizon.outlook(idle))
+    total, without = planned.system["total_cost"], baseline.system["total_cost"]
+    costs = {"total_cost_lower": total * (1 - found.gap), "baseline_cost": without}
+    return MaintenancePlan(
+        system=pd.Series(planned.system | costs | {"saving": without - total}),
+        plan=plan_table(horizon, chosen, outlook).iloc[items].reset_index(drop=True),
+        schedule=schedule_table(horizon, outlook),
+        years=horizon.years_table(planned.years),
+        baseline=horizon.years_table(baseline.years),
+        assumptions=notes_table(_notes(horizon, outlook, found, [stored[n] for n in items])),
+        run=horizon.run_facts(
+            method,
+            optimal=found.gap == 0,
+            gap=found.gap,
+            policies=sum(len(problem.menu(item).level) for item in range(len(items))),
+            yearly_budget=budget[0] if len(set(budget)) == 1 else ", ".join(map(str, budget)),
+            max_outage_h=cap_h,
+            max_actions=most,
+            triggers="every age" if factors is None else ", ".join(f"{x:g}" for x in factors),
+        ),
+    )
+
+
+def _numbers(name: str, given: object, low: float) -> list[float]:
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not listed:
+        raise InputError(f"{name} is empty. Give numbers, or leave it out.")
+    return [options.number(name, value, low) for value in listed]
+
+
+def _budget(yearly_budget: object, horizon_yr: int) -> np.ndarray:
+    budget = [np.inf] if yearly_budget is None else _numbers("yearly_budget", yearly_budget, 0)
+    if len(budget) not in (1, horizon_yr):
+        raise InputError(
+            f"yearly_budget has {len(budget)} figures for {horizon_yr} years. Give one, or one "
+            "for each year."
+        )
+    return np.broadcast_to(np.array(budget), horizon_yr)
+
+
+def _items(horizon: Horizon) -> np.ndarray:
+    fleet = horizon.fleet
+    items = np.flatnonzero(np.fmin(fleet.replacement_cost, fleet.refurbishment_cost) >= 0)
+    if not len(items):
+        raise InputError(
+            "No failing element has rel_replacement_cost or rel_refurbishment_cost, so there is "
+            "nothing to plan. Set them with pprel.set_data, or try pprel.planning."
+            "add_typical_ageing(net)."
+        )
+    return items
+
+
+def _notes(horizon: Horizon, outlook: Outlook, found: Outcome, stored: list[Policy]) -> list[Note]:
+    text = "An element keeps one kind of action and one trigger over the whole horizon."
+    notes = [*horizon.notes(outlook), ONE_AT_A_TIME, Note("method", "", text)]
+    if any(policy != IDLE for policy in stored):
+        text = "The plan that stands on the net is set aside for the elements that have a choice."
+        notes.append(Note("excluded", "", text))
+    if found.gap:
+        text = (
+            f"The plan is not proven optimal: another may cost up to {100 * found.gap:.2g} % less. "
+            "method='milp' with a longer time_limit_s narrows that."
+        )
+        notes.append(Note("limit", "", text))
+    return notes
