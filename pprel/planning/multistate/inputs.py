@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from pprel.data.files.table import Table, check_unique, fold, is_empty, quote
 from pprel.data.notes import Note, name_rows
 from pprel.errors import InputError
 
-TableSource = pd.DataFrame | str | os.PathLike[str]
+TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 class Reading(TypedDict, total=False):

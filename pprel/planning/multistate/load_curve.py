@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import NamedTuple, Unpack
+from typing import NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,9 @@ class LoadCurve(NamedTuple):
         return self.duration_h / self.duration_h.sum()
 
 
-Load = float | Mapping[float, float] | Sequence[float] | np.ndarray | TableSource | LoadCurve
+Load: TypeAlias = (
+    float | Mapping[float, float] | Sequence[float] | np.ndarray | TableSource | LoadCurve
+)
 
 
 def load_curve(load: Load, **reading: Unpack[Reading]) -> LoadCurve:

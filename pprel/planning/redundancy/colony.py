@@ -6,7 +6,6 @@ from pprel.planning.redundancy.choices import (
     Box,
     Choices,
     Effort,
-    chain,
     front_rows,
     groups,
     spread,
@@ -14,13 +13,17 @@ from pprel.planning.redundancy.choices import (
     useful,
 )
 from pprel.planning.redundancy.goal import Goal
-from pprel.planning.redundancy.problem import Problem, Subsystem
+from pprel.planning.redundancy.joining import quick_chain
+from pprel.planning.redundancy.problem import SATURATED, Problem, Subsystem
 
 EVAPORATION = 0.2
 _FAINTEST = 0.1  # of a full trail, shared among the versions: no choice is ever ruled out
-_GREED = 4.0  # each ant weighs capacity per cost with its own exponent, up to this
+# Each ant draws its own character, up to these.
+_TRUST = 2.0  # the exponent of the pheromone
+_GREED = 4.0  # the exponent of capacity per cost
+_HABIT = 100.0  # the factor for a version that it already holds
 _REMEMBERED = 60  # groups for each subsystem
-_WIDTH = 400  # partial designs
+_RIVALS = 12
 _PATIENCE = 20  # cycles without a gain
 
 
@@ -38,10 +41,12 @@ class _Trail:
         """Each ant adds unit after unit. Every group that it passes through is a candidate."""
         subsystem, versions = self.subsystem, np.arange(len(self.appeal))
         appeal = self.appeal ** rng.uniform(0, _GREED, (ants, 1))
+        trust, habit = rng.uniform(0, _TRUST, (ants, 1)), _HABIT ** rng.random((ants, 1))
         counts, cdf = np.zeros(appeal.shape, np.int16), subsystem.empty(ants)
         steps = []
-        while subsystem.can_gain(np.where(cdf > enough_lolp, cdf, 0), counts).any():
-            wheel = np.cumsum(self.pheromone[versions, counts] * appeal, axis=1)
+        while subsystem.can_gain(cdf, counts, enough_lolp).any():
+            weight = self.pheromone[versions, counts] ** trust * appeal
+            wheel = np.cumsum(np.where(counts > 0, habit * weight, weight), axis=1)
             chosen = (wheel < rng.random((ants, 1)) * wheel[:, -1:]).sum(axis=1)
             counts, cdf = counts + (chosen[:, None] == versions), subsystem.add(cdf, chosen)
             steps.append((counts, cdf))
@@ -55,6 +60,11 @@ class _Trail:
         base, added = np.divmod(np.arange(len(fewer) * len(one)), len(one))
         more, more_cdf = fewer[base] + one[added], self.subsystem.add(cdf[base], added)
         return groups(self.subsystem, np.vstack([fewer, more]), np.vstack([cdf, more_cdf]))
+
+    def rival(self, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One of the remembered groups that are nearest in cost to a given one."""
+        nearest = np.argsort(np.abs(self.memory.cost - counts @ self.subsystem.cost), kind="stable")
+        return self.memory.counts[nearest[rng.integers(min(len(nearest), _RIVALS))]]
 
     def remember(self, found: list[Choices], share: np.ndarray, box: Box) -> Choices:
         """Keep the best of the old and new groups."""
@@ -82,7 +92,7 @@ def solve(
     share, rng = problem.share, np.random.default_rng(seed)
     trails = [_Trail(*pair) for pair in zip(problem.subsystems, starts, strict=True)]
     box = Box(goal.box.cost)
-    best = chain([trail.memory for trail in trails], share, box, Effort())
+    best = quick_chain([trail.memory for trail in trails], share, box)
     cycle = idle = 0
     while cycle < cycles and idle < _PATIENCE:
         # On a front, each cycle follows another of its designs.
@@ -93,8 +103,9 @@ def solve(
             if cycle:
                 trail.reinforce(counts)
             found = [trail.walk(ants, enough_lolp, rng), trail.around(counts)]
+            found.append(trail.around(trail.rival(counts, rng)))
             lists.append(trail.remember(found, share, box))
-        designs = stack([best, chain(lists, share, box, Effort(), _WIDTH)])
+        designs = stack([best, quick_chain(lists, share, box)])
         before, best = best, goal.answer(designs, share)
         if len(best.cost):
             box = goal.narrowed(best, share)
@@ -106,4 +117,4 @@ def solve(
 
 def _enough_for_a_group(goal: Goal, box: Box) -> float:
     """Ants stop once a group's loss is a small part of the whole design's."""
-    return 1e-3 * (goal.enough_lolp if goal.whole or box.lolp > 1 else box.lolp)
+    return max(1e-3 * (goal.enough_lolp if goal.whole or box.lolp > 1 else box.lolp), SATURATED)

@@ -94,7 +94,7 @@ class Design(Decision):
         if len(self.front) > 1:
             some = self.front.iloc[spread(np.arange(len(self.front)), rows)]
             some = some.assign(availability=some["availability"].map("{:.9f}".format))
-            title = f"Front ({len(some)} of {len(self.front):,} designs; above is row {self.run['row']})"
+            title = f"Front ({len(some)} of {len(self.front):,}; chosen: row {self.run['row']})"
             details[title] = some[["cost", "availability", "units"]].reset_index(names="row")
         return details
 

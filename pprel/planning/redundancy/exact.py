@@ -6,37 +6,66 @@ from pprel.planning.redundancy.choices import (
     Box,
     Choices,
     Effort,
-    chain,
     groups,
     stack,
     undominated,
     useful,
 )
 from pprel.planning.redundancy.goal import Goal
+from pprel.planning.redundancy.joining import exact_chain, quick_chain
 from pprel.planning.redundancy.problem import Problem, Subsystem
 
-_FIRST_WIDTH = 300
+_GROWTH = 1.15
+_QUICK_EFFORT = 100  # of a quick join, for each group
 
 
 def solve(problem: Problem, goal: Goal, effort: Effort) -> Choices:
-    """The proven answer, which may be empty. Raises `TooLargeError` once the effort is spent."""
-    share, subsystems = problem.share, problem.subsystems
-    # A quick design with one version to a subsystem bounds the search.
-    plain = [_unmixed(subsystem, effort).within(goal.box, share) for subsystem in subsystems]
-    known = goal.answer(chain(plain, share, goal.box, effort, _FIRST_WIDTH), share)
-    box = goal.narrowed(known, share)
+    """The proven answer, which may be empty. Raises `TooLargeError` once the effort is spent.
 
-    least = []
-    for subsystem, choices in zip(subsystems, plain, strict=True):
-        bound = int(choices.within(box, share).cost.min(initial=box.cost))
-        cheapest = _listed(subsystem, share, Box(bound, box.lolp), effort)
-        least.append(int(cheapest.cost.min(initial=bound)))
-    spare = max(box.cost - sum(least), 0)
-    lists = [
-        _listed(subsystem, share, Box(cost + spare, box.lolp), effort)
-        for subsystem, cost in zip(subsystems, least, strict=True)
-    ]
-    return goal.answer(stack([known, chain(lists, share, box, effort)]), share)
+    Groups are listed up to a cost cap. All dearer ones have one stand-in, which costs just more
+    than the cap, never fails and has no units. None of them can beat it, so an answer that does
+    without the stand-ins is the true one. Where one is used, its cap rises.
+    """
+    share, subsystems = problem.share, problem.subsystems
+    plain = [_unmixed(subsystem, effort).within(goal.box, share) for subsystem in subsystems]
+    known = goal.answer(quick_chain(plain, share, goal.box), share)
+    caps = _first_caps(problem, plain, known)
+    lists, widen = list(plain), np.ones(len(subsystems), bool)
+    while True:
+        box = goal.narrowed(known, share)
+        for place in np.flatnonzero(widen):
+            caps[place] = min(int(caps[place] * _GROWTH) + 1, box.cost)
+            lists[place] = _capped(subsystems[place], share, box, caps[place], effort)
+        effort.spend(_QUICK_EFFORT * sum(len(part.cost) for part in lists))
+        found = goal.answer(stack([known, quick_chain(lists, share, box)]), share)
+        if not _stand_ins(problem, found).any():
+            known = found
+            proven = exact_chain(lists, share, goal.narrowed(known, share), known, effort)
+            found = goal.answer(stack([known, proven]), share)
+        if not (widen := _stand_ins(problem, found)).any():
+            return found
+
+
+def _first_caps(problem: Problem, plain: list[Choices], known: Choices) -> list[int]:
+    """What each subsystem costs in a design with no mixed group, if there is one."""
+    if len(known.cost):
+        pairs = zip(problem.split(known.counts), problem.subsystems, strict=True)
+        return [int((counts @ subsystem.cost).max()) for counts, subsystem in pairs]
+    pairs = zip((part.cost for part in plain), problem.subsystems, strict=True)
+    return [int(cost.min(initial=subsystem.dearest)) for cost, subsystem in pairs]
+
+
+def _stand_ins(problem: Problem, designs: Choices) -> np.ndarray:
+    """Whether any of the designs uses each subsystem's stand-in."""
+    return np.array([not part.any(axis=1).all() for part in problem.split(designs.counts)])
+
+
+def _capped(subsystem: Subsystem, share: np.ndarray, box: Box, cap: int, effort: Effort) -> Choices:
+    listed = _listed(subsystem, share, Box(cap, box.lolp), effort)
+    if cap >= min(subsystem.dearest, box.cost):
+        return listed
+    no_units = np.zeros((1, len(subsystem.cost)), np.int16)
+    return stack([listed, Choices(np.array([cap + 1]), np.zeros((1, len(share))), no_units)])
 
 
 def _unmixed(subsystem: Subsystem, effort: Effort) -> Choices:

@@ -1,11 +1,13 @@
-"""Cost against nominal capacity, which says quickly and for certain what cannot be had."""
+"""Cost against nominal capacity, which says quickly what cannot be had."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pprel.planning.redundancy.choices import front_rows
+from pprel.planning.redundancy.choices import front_rows, spread
 from pprel.planning.redundancy.problem import Subsystem
+
+_MOST_STEPS = 5000
 
 
 class Ladder(NamedTuple):
@@ -14,20 +16,23 @@ class Ladder(NamedTuple):
     cost: np.ndarray
     capacity: np.ndarray
     counts: np.ndarray
+    complete: bool  # if not, its costs may be slightly too high
 
 
 def ladder(subsystem: Subsystem, top: int) -> Ladder:
     """Up to the capacity `top`, which stands for any that is larger."""
     counts = one = np.eye(len(subsystem.cost), dtype=np.int16)
+    complete = True
     for units in range(1, subsystem.limit + 1):
         capacity = np.minimum(counts @ subsystem.capacity, top)
         kept = front_rows(counts @ subsystem.cost, -capacity)
+        complete, kept = complete and len(kept) <= _MOST_STEPS, spread(kept, _MOST_STEPS)
         counts, capacity = counts[kept], capacity[kept]
         growing = counts[(counts.sum(axis=1) == units) & (capacity < top)]
         if units == subsystem.limit or not len(growing):
             break
         counts = np.concatenate([counts, (growing[:, None] + one).reshape(-1, len(one))])
-    return Ladder(counts @ subsystem.cost, capacity, counts)
+    return Ladder(counts @ subsystem.cost, capacity, counts, complete)
 
 
 def largest_within(ladders: list[Ladder], budget: int) -> int:

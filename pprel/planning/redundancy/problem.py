@@ -57,6 +57,11 @@ class Subsystem:
     shifted: np.ndarray  # by version: each column of the cdf, less the version's capacity
     levels: np.ndarray  # the column that gives the loss of each load level
 
+    @property
+    def dearest(self) -> int:
+        """The most that a group can cost."""
+        return self.limit * int(self.cost.max())
+
     def empty(self, rows: int = 1) -> np.ndarray:
         """The cdfs of groups with no unit."""
         return np.tile(np.arange(self.shifted.shape[1]) > 0, (rows, 1)).astype(float)
@@ -66,7 +71,8 @@ class Subsystem:
         up = self.availability[version, None]
         if isinstance(version, int):
             return (1 - up) * cdf + up * cdf[:, self.shifted[version]]
-        return (1 - up) * cdf + up * np.take_along_axis(cdf, self.shifted[version], axis=1)
+        starts = np.arange(len(cdf))[:, None] * cdf.shape[1]
+        return (1 - up) * cdf + up * cdf.take(self.shifted[version] + starts)
 
     def cdf(self, counts: np.ndarray) -> np.ndarray:
         """The cdfs of groups, given as a row of counts each."""
@@ -77,9 +83,11 @@ class Subsystem:
                 cdf[rows] = self.add(cdf[rows], version)
         return cdf
 
-    def can_gain(self, cdf: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def can_gain(
+        self, cdf: np.ndarray, counts: np.ndarray, enough: float = SATURATED
+    ) -> np.ndarray:
         """Whether each group may take another unit, and could be the better for it."""
-        wanting = (cdf[:, -1] > SATURATED) | (counts @ self.capacity < self.needed)
+        wanting = (cdf[:, -1] > enough) | (counts @ self.capacity < self.needed)
         return wanting & (counts.sum(axis=1) < self.limit)
 
 

@@ -25,7 +25,7 @@ from pprel.studies.base import versions
 
 MaxUnits = int | Iterable[int | None] | Mapping[Any, int | None] | None
 # Counted and not timed, so that every machine takes the same way.
-EFFORT = {"auto": 1e8, "exact": 4e8}
+EFFORT = {"auto": 3e8, "exact": 3e9}
 
 
 def design_redundancy(
@@ -152,6 +152,8 @@ def _cheapest_groups(problem: Problem, goal: Goal) -> list[np.ndarray]:
     else:
         cost = problem.money.value(sum(int(steps.cost[-1]) for steps in ladders))
         remedy = f"{top_mw:.7g} MW needs a budget of {cost:.12g}."
+    if not all(steps.complete for steps in ladders):
+        remedy += " This is approximate, as the capacities have too many sums. Round them."
     raise InfeasibleError(
         f"{lack}{_within(problem, goal)}. The most is {largest_mw:.7g} MW. {remedy}",
         largest_mw if top == needed else 0.0,
@@ -191,10 +193,11 @@ class _Search:
             found = self._solve(replace(goal, availability=None, whole=False))
         best = max(1 - float((found.loss @ share).min(initial=1)), 0.0)
         cost = self.problem.money.value(found.cost.max(initial=0))
+        target = f"of {goal.availability:.12g}" if goal.availability else "above 0"
         raise InfeasibleError(
-            f"{lack} an availability {f'of {goal.availability:.12g}' if goal.availability else 'above 0'}"
-            f"{_within(self.problem, goal)}. The best{'' if self.proven else ' found'} is "
-            f"{best:.10g}, at a cost of {cost:.12g}. Lower the target or widen the bounds.",
+            f"{lack} an availability {target}{_within(self.problem, goal)}. "
+            f"The best{'' if self.proven else ' found'} is {best:.10g}, at a cost of {cost:.12g}. "
+            "Lower the target or widen the bounds.",
             best,
         )
 
@@ -229,6 +232,8 @@ class _Search:
             )
             notes.append(Note("limit", "", text))
         if goal.enough_lolp == NEGLIGIBLE_LOLP >= answer.loss[-1] @ self.problem.share:
-            text = f"The search ends at the cheapest design with a LOLP of {NEGLIGIBLE_LOLP:g} or less."
+            text = (
+                f"The search ends at the first design with a LOLP of {NEGLIGIBLE_LOLP:g} or less."
+            )
             notes.append(Note("limit", "", text))
         return notes

@@ -1,0 +1,138 @@
+"""`pprel design`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import pandapower as pp
+import typer
+
+from pprel.cli import options, series
+from pprel.cli.output import plain_messages, print_json, print_text
+from pprel.data.files.atomic import check_writable, write_atomically
+from pprel.data.files.numbers import parse_number
+from pprel.errors import InputError
+from pprel.networks.amara2021 import CATALOGUES, redundancy_catalogue
+from pprel.planning.multistate.inputs import TableSource
+from pprel.planning.multistate.load_curve import Load
+from pprel.planning.redundancy import design_redundancy
+
+_FLAGS = ("availability", "budget", "min_capacity_mw", "max_units", "seed", "ants", "cycles", "row")
+
+
+class Method(StrEnum):
+    AUTO = "auto"
+    EXACT = "exact"
+    ANT_COLONY = "ant-colony"
+
+
+def design(
+    catalogue: Annotated[
+        str,
+        typer.Argument(
+            metavar="CATALOGUE",
+            help="A CSV or xlsx file with subsystem, version, availability, cost and capacity_mw; "
+            f"or {' or '.join(CATALOGUES)}.",
+        ),
+    ],
+    load: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="LOAD",
+            help="A file with demand_mw and duration_h, or one demand in MW. A shipped catalogue "
+            "has its own.",
+        ),
+    ] = None,
+    availability: Annotated[
+        float | None, typer.Option(help="Find the cheapest design that reaches this, such as 0.99.")
+    ] = None,
+    budget: Annotated[
+        float | None, typer.Option(help="Find the most available design at this cost or less.")
+    ] = None,
+    min_capacity_mw: Annotated[
+        float | None, typer.Option(help="The least capacity with every unit in service.")
+    ] = None,
+    max_units: Annotated[
+        str | None,
+        typer.Option(metavar="N[,N...]", help="The most units in all subsystems, or in each."),
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="auto is exact unless the problem is too large.")
+    ] = Method.AUTO,
+    seed: Annotated[int, typer.Option(help="The ant colony's seed.")] = 0,
+    ants: Annotated[int, typer.Option(help="How many ants walk in each cycle.")] = 30,
+    cycles: Annotated[int, typer.Option(help="The most cycles of the ant colony.")] = 100,
+    row: Annotated[
+        int | None, typer.Option(help="Show and save this row of the front instead.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Write the design as a pandapower net.")
+    ] = None,
+    save_profile: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write the load curve as a profile for that net."),
+    ] = None,
+    as_json: options.Json = False,
+    decimal: series.Decimal = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The files' code page, such as cp1250.")
+    ] = None,
+) -> None:
+    """Choose redundant units from a catalogue. With no target or budget, give the whole front."""
+    with plain_messages(*_FLAGS, "decimal", "encoding"):
+        _check_target("--save", save, ".json", catalogue, load)
+        _check_target("--save-profile", save_profile, ".csv", catalogue, load)
+        result = design_redundancy(
+            *_inputs(catalogue, load),
+            availability=availability,
+            budget=budget,
+            min_capacity_mw=min_capacity_mw,
+            max_units=_limits(max_units),
+            method=method.value.replace("-", "_"),
+            seed=seed,
+            ants=ants,
+            cycles=cycles,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        if row is not None:
+            result = result.pick(row)
+        if save is not None:
+            write_atomically(save, pp.to_json(result.to_net()))
+        if save_profile is not None:
+            write_atomically(save_profile, result.to_profile().to_csv(index=False))
+    if as_json:
+        print_json(result.tables() | {"system": result.system, "run": result.run})
+    else:
+        print_text(result.summary())
+
+
+def _check_target(flag: str, path: Path | None, suffix: str, *inputs: str | None) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() != suffix:
+        raise InputError(f"{flag} writes a {suffix} file, which {path} is not. Change its ending.")
+    if any(name and Path(name).resolve() == path.resolve() for name in inputs):
+        raise InputError(f"{flag} would overwrite the input {path}. Choose another name.")
+    check_writable(path)
+
+
+def _inputs(catalogue: str, load: str | None) -> tuple[TableSource, Load]:
+    shipped = catalogue in CATALOGUES and not Path(catalogue).is_file()
+    offer, own_load = redundancy_catalogue(catalogue) if shipped else (catalogue, None)
+    if load is not None:
+        # Without thousands, so that 1,500 is not taken for either of its readings.
+        demand_mw = None if "," in load else parse_number(load, ".")
+        return offer, load if demand_mw is None else demand_mw
+    if own_load is None:
+        raise InputError(f"{catalogue} needs a LOAD after it: a file, or one demand in MW.")
+    return offer, own_load
+
+
+def _limits(text: str | None) -> int | list[int] | None:
+    if text is None:
+        return None
+    parts = [part.strip() for part in text.replace("-", ",").split(",")]
+    if not all(part.isdecimal() for part in parts):
+        raise InputError(f"--max-units {text} must be one whole number, or a list such as 7,5,4.")
+    return int(parts[0]) if len(parts) == 1 else [int(part) for part in parts]
