@@ -79,11 +79,11 @@ def _require_place(net: pandapowerNet, one: Candidate) -> None:
     for table, index in [(one.table, one.element), ("bus", one.bus), ("bus", one.to_bus)]:
         if index is not None and index not in net[table].index:
             raise InputError(f"The net has no {table} {index}. Apply a plan to its own net.")
-    if one.adds and one.table == "line":
-        if one.bus not in net.line.loc[one.element, ["from_bus", "to_bus"]].tolist():
-            raise InputError(
-                f"Line {one.element} does not end at bus {one.bus}. Apply a plan to its own net."
-            )
+    on_line = one.adds and one.table == "line"
+    if on_line and one.bus not in (net.line.from_bus[one.element], net.line.to_bus[one.element]):
+        raise InputError(
+            f"Line {one.element} does not end at bus {one.bus}. Apply a plan to its own net."
+        )
 
 
 def _add_switches(net: pandapowerNet, new: list[Candidate]) -> list[int]:

@@ -18,7 +18,9 @@ from pprel.planning.switches.layout import Group, Layout, devices_by_row, member
 from pprel.planning.switches.sketch import FIGURES
 from pprel.response.responder import Responder
 from pprel.response.search import Search
+from pprel.response.state import State
 from pprel.response.textbook import Textbook
+from pprel.response.verdicts import Question
 from pprel.studies.analytic import run_analytic
 from pprel.studies.expectation import expect
 from pprel.studies.indices import SUMMED, index_weights
@@ -28,6 +30,7 @@ from pprel.studies.study import Study
 _COLUMNS = [SUMMED.index(name) for name in FIGURES]
 # Compiling a net takes about as long as the response to this many faults.
 COMPILE_WORK = 40
+_KEPT_BYTES = 20_000_000
 _PATCHED = ("switching_h", "operation_h", "reclose_h", "remote", "operated_remotely", "detector")
 
 
@@ -49,6 +52,7 @@ class Evaluator:
         if order == 2:
             self.sizes = [size * (size + 3) // 2 for size in self.sizes]
             return
+        _remember_verdicts(study)
         by_mode = _by_mode(study)
         for kept, group in zip(self.kept, groups, strict=True):
             kept[0] = by_mode[group.modes].sum(axis=0)
@@ -98,7 +102,9 @@ class Evaluator:
             return self._study
         self.compiled += 1
         with _without_repeated_warnings():
-            return Study(self._net(chosen), **self._model)
+            study = Study(self._net(chosen), **self._model)
+        _remember_verdicts(study)
+        return study
 
     @contextmanager
     def _automated(self, study: Study, chosen: int) -> Iterator[None]:
@@ -149,6 +155,25 @@ def _is_local(study: Study) -> bool:
     chance = grid.devices.p_refuse.any() or grid.p_stay_coupled.any() or model.clearer.located
     special = len(grid.unit_devices) or len(grid.slow_units) or grid.saves_fuses
     return type(model.operator) in (Textbook, Search) and not chance and not special
+
+
+def _remember_verdicts(study: Study) -> None:
+    """Most switch states recur from set to set, and single loads are shed whatever is remote."""
+    if not (study.power_flow and study.options["shedding"] == "priority" and _is_local(study)):
+        return
+    judge = study.model.judge.judge
+    kept: dict[tuple, State] = {}
+
+    def remembered(question: Question) -> State:
+        masks = np.concatenate([question.closed, question.wanted, question.allowed])
+        key = np.packbits(masks).tobytes(), question.case, question.waived
+        if key not in kept:
+            if len(kept) * len(masks) > _KEPT_BYTES:
+                kept.clear()
+            kept[key] = judge(question)
+        return kept[key]
+
+    study.model.judge.judge = remembered  # type: ignore[method-assign]
 
 
 def _narrowed(study: Study, chosen: np.ndarray) -> Study:

@@ -79,6 +79,10 @@ class Front:
             last += 1
         points[first:last], self._costs[first:last] = [Point(cost, value, chosen)], [cost]
 
+    def value_at(self, cost: float) -> float:
+        """The best objective that this much buys."""
+        return self.points[bisect_right(self._costs, cost * (1 + NOISE)) - 1].value
+
     def up_to_best(self) -> list[Point]:
         """The points as far as the one that the goal asks for, or that comes nearest to it."""
         met = (at for at, point in enumerate(self.points) if point.value <= self._goal.target)

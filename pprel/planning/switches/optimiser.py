@@ -7,6 +7,7 @@ from heapq import nsmallest
 import numpy as np
 
 from pprel.errors import InputError
+from pprel.planning.switches.estimate import Estimate
 from pprel.planning.switches.evaluator import COMPILE_WORK, Evaluator
 from pprel.planning.switches.goal import NOISE, Front, Goal, Point
 from pprel.planning.switches.layout import Layout, members
@@ -16,11 +17,12 @@ from pprel.planning.switches.sketch import Sketch
 _MOST_SETS = {"auto": 70_000, "exhaustive": 2_000_000}
 # These are for effort=1. Work is counted in responses to a fault, so that no answer hangs on time.
 _EXHAUSTIVE_WORK = 10_000
-_REFINING_WORK = 300
+_REFINING_WORK = 150
 _SMALL_NET_WORK = 1500
-_TRIES = 40_000
+_TRIES = 20_000
 _CURVE_POINTS = 20
 _MOST_ROUNDS = 8
+_WORTH_CONFIRMING = 0.02  # of the best set's gain
 
 
 class Optimiser:
@@ -47,9 +49,9 @@ class Optimiser:
             self._among |= felt
         self._moves = Moves(goal, layout, sketch.groups, self._among)
         self.front, self.proof = Front(goal), ""
-        self._scale = [1.0] * len(sketch.groups)
-        self._offset = [0.0] * len(sketch.groups)
-        self._known: list[dict[int, float]] = [{} for _ in sketch.groups]
+        self._guess = Estimate(layout, sketch, full, objective)
+        self._estimate = sketch.value if exact else self._guess
+        self._sketched: list[Point] = []
         self._confirm(0)
 
     def figures(self, chosen: int) -> np.ndarray:
@@ -70,7 +72,21 @@ class Optimiser:
         if sets is None or not self._enumerate(sets, forced=method == "exhaustive"):
             self._search()
 
-    def ranked(self, chosen: int) -> list[int]:
+    def steps(self) -> list[tuple[int, Point]]:
+        """The best set's candidates in their rank, each with the set as far as itself.
+
+        This also completes the curve, which may turn up a better set.
+        """
+        while True:
+            best, chosen, steps = self.front.best, 0, []
+            for at in self._ranked(best.chosen):
+                chosen |= 1 << at
+                steps.append((at, Point(self.goal.cost(chosen), self._confirm(chosen), chosen)))
+            self._complete_curve()
+            if self.front.best.chosen == best.chosen:
+                return steps
+
+    def _ranked(self, chosen: int) -> list[int]:
         """The candidates of a set, those first that give the most for their cost."""
         self._calibrate(chosen)
         order = []
@@ -84,19 +100,24 @@ class Optimiser:
             chosen ^= 1 << order[-1]
         return order[::-1]
 
+    def _complete_curve(self) -> None:
+        """Confirm the cheaper sets of the search that promise to beat the curve."""
+        best, points, self._sketched = self.front.best, self._sketched, []
+        margin = _WORTH_CONFIRMING * (self.front.points[0].value - best.value)
+        for point in _thinned([point for point in points if point.cost < best.cost]):
+            self._calibrate(best.chosen)
+            if self._estimate(point.chosen) < self.front.value_at(point.cost) - margin:
+                self._confirm(point.chosen)
+
     def _confirm(self, chosen: int) -> float:
         value = float(self.figures(chosen)[self._objective])
         self.front.offer(self.goal.cost(chosen), value, chosen)
         self._step()
         return value
 
-    def _confirm_curve(self, front: Front) -> None:
+    def _confirm_front(self, front: Front) -> None:
         points = front.up_to_best()
-        if len(points) > _CURVE_POINTS and not self.exact:
-            costs = np.linspace(0, points[-1].cost, _CURVE_POINTS)
-            places = np.searchsorted([point.cost for point in points], costs, "right") - 1
-            points = [points[at] for at in np.unique(places)]
-        for point in points:
+        for point in points if self.exact else _thinned(points):
             self._confirm(point.chosen)
 
     def _enumerate(self, sets: list[tuple[int, float]], *, forced: bool) -> bool:
@@ -107,7 +128,7 @@ class Optimiser:
             sketched = Front(self.goal)
             for (chosen, cost), floor in zip(sets, floors.tolist(), strict=True):
                 sketched.offer(cost, floor, chosen)
-            self._confirm_curve(sketched)
+            self._confirm_front(sketched)
         left = [
             at for at in np.argsort(floors, kind="stable") if self._may_win(floors[at], *sets[at])
         ]
@@ -147,18 +168,21 @@ class Optimiser:
             return
         tries = round(_TRIES * self._effort)
         self._calibrate(self.front.best.chosen)
-        found = search(self._moves, self._estimate, [], tries * (3 if self.exact else 1))
-        for _ in range(0 if self.exact else _MOST_ROUNDS):
+        found = search(self._moves, self._estimate, [], tries * (6 if self.exact else 1))
+        if self.exact:
+            self._confirm_front(found)
+            return
+        for done in range(1, _MOST_ROUNDS + 1):
             self._confirm(found.best.chosen)
             self._calibrate(found.best.chosen)
             starts = [point.chosen for point in found.points + self.front.points]
-            reached = self.goal.target == -math.inf or found.best.chosen == self.front.best.chosen
             found = search(self._moves, self._estimate, starts, tries // 4)
-            if reached:
+            missed = self.front.best.value > self.goal.target > -math.inf
+            if self.full.is_known(found.best.chosen) or (done >= 2 * self._effort and not missed):
                 break
-        self._confirm_curve(found)
-        if not self.exact:
-            self._refine()
+        self._confirm(found.best.chosen)
+        self._sketched = found.points
+        self._refine()
 
     def _is_out_of_reach(self) -> bool:
         """Try all candidates together, the best of each place, if the limits allow that."""
@@ -201,35 +225,14 @@ class Optimiser:
                 return
 
     def _calibrate(self, chosen: int) -> None:
-        """Scale each group's sketched gains to the full model's, as they are with this set."""
-        if self.exact:
-            return
-        self.full.figures(chosen)
-        for group, (felt, kept) in enumerate(zip(self.full.felt, self.full.kept, strict=True)):
-            known = self._known[group] = {k: v.item(self._objective) for k, v in kept.items()}
-            gain = known[0] - known[chosen & felt]
-            sketched = self.sketch.part(group, 0) - self.sketch.part(group, chosen)
-            if sketched > NOISE * known[0] and gain > 0:
-                self._scale[group] = gain / sketched
-            scaled = self._scale[group] * self.sketch.part(group, chosen)
-            self._offset[group] = known[chosen & felt] - scaled
+        if not self.exact:
+            self._guess.calibrate(chosen, textbook=self._bounds)
 
-    def _estimate(self, chosen: int) -> float:
-        total, part = 0.0, self.sketch.part
-        for group, felt in enumerate(self.full.felt):
-            value = self._known[group].get(chosen & felt)
-            if value is None:
-                value = self._offset[group] + self._scale[group] * part(group, chosen)
-            total += value
-        return max(total, 0.0)
 
-    def steps(self) -> list[tuple[int, Point]]:
-        """The best set's candidates in their rank, each with the set as far as itself."""
-        for _ in range(_MOST_ROUNDS):
-            best, chosen, steps = self.front.best, 0, []
-            for at in self.ranked(best.chosen):
-                chosen |= 1 << at
-                steps.append((at, Point(self.goal.cost(chosen), self._confirm(chosen), chosen)))
-            if self.front.best.chosen == best.chosen:
-                break
-        return steps
+def _thinned(points: list[Point]) -> list[Point]:
+    """The first, the last, and some at even steps of cost."""
+    if len(points) <= _CURVE_POINTS:
+        return points
+    costs = [point.cost for point in points]
+    places = np.searchsorted(costs, np.linspace(costs[0], costs[-1], _CURVE_POINTS), "right") - 1
+    return [points[at] for at in np.unique(places)]
