@@ -95,7 +95,7 @@ def invalid(cells: Cells, column: Column) -> np.ndarray:
     if column.type == "text" or not cells.given.any():
         return np.zeros(len(value), dtype=bool)
     if column.type == "choice":
-        return cells.given & ~pd.Series(value).isin(column.choices).to_numpy()
+        return cells.given & ~np.isin(value, np.array(column.choices, dtype=object))
     if column.type == "boolean":
         return cells.given & (value != 0) & (value != 1)
     high_enough = value > column.minimum if column.above_minimum else value >= column.minimum

@@ -61,13 +61,20 @@ def write(net: pandapowerNet, table: str, name: str, rows: np.ndarray, new: Any)
     if name in frame:
         cells[:] = frame[name].to_numpy(dtype=object)
     cells[rows] = new
-    stored = pd.Series(cells, index=frame.index, dtype=object)
+    stored: Any = pd.Series(cells, index=frame.index, dtype=object)
     parsed = columns.parse(stored, column)
     if not columns.invalid(parsed, column).any():  # a bad cell elsewhere stays, for `check`
-        dtype = {"number": "float64", "boolean": "boolean"}.get(column.type, "string")
-        stored = pd.Series(parsed.value, index=frame.index).where(parsed.given).astype(dtype)
+        stored = _typed(parsed, column.type)
     with pd.option_context("mode.chained_assignment", None):  # a subnet's tables are slices
         frame[name] = stored
+
+
+def _typed(cells: columns.Cells, kind: str) -> Any:
+    if kind == "number":
+        return cells.value
+    if kind == "boolean":
+        return pd.arrays.BooleanArray(cells.value > 0, ~cells.given)
+    return pd.array(np.where(cells.given, cells.value, pd.NA), dtype="string")
 
 
 def _apply(net: pandapowerNet, table: str, writes: dict[str, pd.Series]) -> None:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -110,6 +111,17 @@ def resolve(net: pandapowerNet, source: Source) -> TimeSeries:
 
 def step_of_local_stamps_h(source: str, stamps: pd.Index, zone: str) -> float:
     """The step of day-first stamps that may follow the clock changes of a zone."""
+    if stamps.inferred_type == "string" and not stamps.hasnans:
+        return _step_of_texts_h(source, tuple(stamps.tolist()), zone)
+    return _local_step_h(source, stamps, zone)
+
+
+@lru_cache(maxsize=1)  # a year of quarter hours takes a second to read, in each study of the net
+def _step_of_texts_h(source: str, texts: tuple[str, ...], zone: str) -> float:
+    return _local_step_h(source, pd.Index(texts), zone)
+
+
+def _local_step_h(source: str, stamps: pd.Index, zone: str) -> float:
     table = Table(source, {"time": stamps}, range(len(stamps)))
     table.columns["time"] = times = read_dates(table, "time", True)
     if (times[1:] - times[:-1]).nunique() > 1:

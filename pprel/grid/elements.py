@@ -108,9 +108,13 @@ class Elements:
 
 def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> np.ndarray:
     """One of pandapower's own numeric or boolean columns; it may be missing or have gaps."""
-    if name not in frame:
+    if name not in frame or not len(frame):
         return np.full(len(frame), float(default))
-    numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    cells = frame[name]
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
+        numbers = cells.to_numpy().astype(float, copy=False)
+    else:
+        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     return np.where(np.isnan(numbers), default, numbers)
 
 

@@ -64,7 +64,9 @@ class Peaks:
         )
         self._system_mw = self._net_load_mw(np.ones(len(feeder_of_injection), bool))
         self._harder = self._compare_steps() if len(self._distinct) <= FEW_STEPS else None
-        self.windows = lru_cache(maxsize=max(8, 4_000_000 // len(self._kind)))(self._windows)
+        kept = max(8, 4_000_000 // len(self._kind))
+        self.windows = lru_cache(maxsize=kept)(self._windows)
+        self._sorted = lru_cache(maxsize=kept)(self._sort)
 
     def heaviest_step(self) -> int:
         """The step with the highest net load."""
@@ -82,6 +84,11 @@ class Peaks:
         at_least = np.array([(row >= p_mw).all(axis=1) for row in p_mw])
         return at_least & ~at_least.T
 
+    def _sort(self, feeder: int) -> tuple[np.ndarray, np.ndarray]:
+        # The feeder's own peak decides most transfers; the system's loads what it shares.
+        local_mw = self._net_load_mw(self._feeder == feeder) if feeder >= 0 else self._system_mw
+        return np.lexsort((self._system_mw, local_mw)), np.lexsort((local_mw, self._system_mw))
+
     def _windows(self, feeder: int, window_h: float) -> Windows:
         whole, part = divmod(round(window_h / self._profiles.step_h, 9), 1)
         lengths = int(whole) + 1, int(whole) + 1 + (part > 0)
@@ -98,14 +105,17 @@ class Peaks:
             steps = np.where(cases, self._distinct, -1)
             return Windows(1 - part, case_of_slot, steps, ordered=False)
 
-        # The feeder's own peak decides most transfers; the system's loads what it shares.
-        local_mw = self._net_load_mw(self._feeder == feeder) if feeder >= 0 else self._system_mw
-        by_local = np.lexsort((self._system_mw, local_mw))
-        by_system = np.lexsort((local_mw, self._system_mw))
-        pair = peak(np.argsort(by_local)) * kinds + peak(np.argsort(by_system))
+        by_local, by_system = self._sorted(feeder)
+        pair = peak(_ranks(by_local)) * kinds + peak(_ranks(by_system))
         pairs, case_of_slot = np.unique(pair, return_inverse=True)
         worst = np.column_stack([by_local[pairs // kinds], by_system[pairs % kinds]])
         return Windows(1 - part, case_of_slot, self._distinct[worst], ordered=True)
+
+
+def _ranks(order: np.ndarray) -> np.ndarray:
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks
 
 
 def _sliding_max(series: np.ndarray, length: int) -> np.ndarray:

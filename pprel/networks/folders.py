@@ -22,5 +22,6 @@ def empty_net() -> pandapowerNet:
 
 @cache
 def _template() -> pandapowerNet:
-    # Creating one takes most of a build's time, and copying it next to none.
-    return pp.create_empty_network()
+    # Creating one takes most of a build's time, and copying it next to none. A copy's columns
+    # lie in fewer blocks, which makes it quicker to copy again.
+    return copy.deepcopy(pp.create_empty_network())

@@ -1,6 +1,7 @@
 """What the results of all studies share."""
 
 from dataclasses import dataclass, fields
+from functools import cache
 from html import escape
 from importlib.metadata import version
 from textwrap import indent
@@ -68,5 +69,9 @@ class StudyResult:
 
 def versions() -> dict[str, str]:
     """For a result's `run`."""
-    others = {f"{name}_version": version(name) for name in ("pandapower", "numba", "numpy")}
-    return {"pprel_version": __version__, **others}
+    return {"pprel_version": __version__, **_library_versions()}
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    return {f"{name}_version": version(name) for name in ("pandapower", "numba", "numpy")}

@@ -1,5 +1,7 @@
 """Lay a distribution study's figures out as tables, and put them on the net."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
@@ -47,14 +49,13 @@ def _load_table(study: Study, table: str, figures: Figures) -> pd.DataFrame:
     """Loads that the intact net does not supply keep their row, with no figures."""
     loads, frame = study.grid.loads, study.net[table]
     positions = loads.by_table.get(table, np.zeros(0, int))
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, by_load in (figures | {"feeder": study.feeders.of_load}).items():
         columns[name] = np.full(len(frame), np.nan)
         columns[name][loads.row[positions]] = by_load[positions]
-    return pd.DataFrame(columns, index=frame.index.rename(None)).assign(
-        feeder=lambda rows: rows["feeder"].astype("Int64"),
-        customers=values(study.net, table, "rel_customers"),
-    )
+    columns["feeder"] = pd.array(columns["feeder"], dtype="Int64")
+    columns["customers"] = values(study.net, table, "rel_customers")
+    return pd.DataFrame(columns, index=frame.index.rename(None))
 
 
 def _element_table(study: Study, figures: Figures) -> pd.DataFrame:

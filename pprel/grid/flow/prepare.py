@@ -1,5 +1,6 @@
 """A checked private copy of the net, with one row a circuit, from which every solver starts."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from pprel.grid.elements import BRANCH_ENDS, Elements, column
 LEAST_OHM_PER_KV = 1e-7
 REMEDY = "Correct the data, or pass power_flow=False to study the net without load flow."
 
+# The patterns of result tables, and the results of studies other than a balanced load flow.
+_NEVER_WRITTEN = re.compile(r"_empty_res_|res_rel_|res_.*_(sc|est|3ph)$")
 _SIDES = ("hv", "mv", "lv")
 _FINITE = {
     "line": ["length_km", "r_ohm_per_km", "x_ohm_per_km"],
@@ -61,10 +64,11 @@ class Prepared(NamedTuple):
 
 
 def copy_tables(net: pandapowerNet) -> pandapowerNet:
-    """A copy that pandapower may write on. It shares time series, which can be large."""
+    """A copy that `runpp` may write on. It shares time series, and tables that it only reads."""
     copy = pandapowerNet({})
     for name, value in net.items():
-        copy[name] = value.copy() if isinstance(value, pd.DataFrame | dict) else value
+        own = isinstance(value, pd.DataFrame | dict) and not _NEVER_WRITTEN.match(name)
+        copy[name] = value.copy() if own else value
     return copy
 
 
