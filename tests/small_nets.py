@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import pickle
 
 import pandapower as pp
 
@@ -11,13 +12,23 @@ KV = 20.0
 MVA_PER_KA = 3**0.5 * KV
 
 
-@functools.cache
-def _empty():
-    return pp.create_empty_network()
+def built_once(build):
+    """Build a net once for each set of arguments, and hand out copies."""
+    nets = {}
+
+    @functools.wraps(build)
+    def copied(*args, **options):
+        key = pickle.dumps((args, options))
+        if key not in nets:  # a copy's columns lie in fewer blocks, so it is quicker to copy
+            nets[key] = copy.deepcopy(build(*args, **options))
+        return copy.deepcopy(nets[key])
+
+    return copied
 
 
+@built_once
 def new_net(buses, sources=(0,)):
-    net = copy.deepcopy(_empty())
+    net = pp.create_empty_network()
     pp.create_buses(net, buses, KV)
     for bus in sources:
         pp.create_ext_grid(net, bus)
@@ -48,6 +59,7 @@ def load(net, bus, p_mw=1.0, **rel):
     return index
 
 
+@built_once
 def one_line(rate=2.0, repair_h=2.0, **rel):
     net = new_net(2)
     line(net, 0, 1, rate=rate, repair_h=repair_h, **rel)
@@ -55,6 +67,7 @@ def one_line(rate=2.0, repair_h=2.0, **rel):
     return net
 
 
+@built_once
 def tied_feeder(*, tie_mva=100.0, tie_r_ohm=0.001, repair_h=10.0):
     """Source 0 - 1 - 2 - 3 - tie - source 4, with 1 MW at buses 1, 2 and 3.
 

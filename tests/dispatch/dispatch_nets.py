@@ -1,7 +1,7 @@
 """Synthetic networks and shortcuts for the tests of state evaluation."""
 
 import pandapower as pp
-from small_nets import line, load, new_net
+from small_nets import built_once, line, load, new_net
 
 import pprel
 from pprel.grid.dispatch import Dispatcher, compile_system
@@ -18,6 +18,7 @@ def farm(net, bus, p_mw, max_p_mw):
     return index
 
 
+@built_once
 def chain():
     """Unit of 30-100 MW - 80 MVA - loads of 40 and 20 MW - 25 MVA - farm at 20 of 50 MW."""
     net = new_net(3, sources=())

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandapower as pp
-from small_nets import line, load, new_net, switch
+from small_nets import built_once, line, load, new_net, switch
 
 import pprel
 from pprel.grid.limits import Limits
@@ -19,6 +19,7 @@ def unit(net, bus, max_p_mw, *, table="sgen", p_mw=0.0, columns=None, **rel):
     return index
 
 
+@built_once
 def spur(loads_mw, *, repair_h=4.0):
     """Source 0 - 1, on a line with two breakers that fails once a year. Priorities count from 1."""
     net = new_net(2)

@@ -1,10 +1,7 @@
 """A synthetic busbar with two feeders. All impedances are reactances, so they add by hand."""
 
-import functools
-import pickle
-
 import pandapower as pp
-from small_nets import KV, load, new_net, switch
+from small_nets import KV, built_once, load, new_net, switch
 
 import pprel
 
@@ -31,17 +28,13 @@ def reactor(net, a, b, x_ohm, **rel):
     return index
 
 
+@built_once
 def two_feeders():
     """Bus 0 feeds 1 and then 2 over 2 and 8 ohm, and bus 3 over 2 ohm. Each has one load.
 
     Breaker 0 heads the first feeder and breaker 1 the second. Only line 1, from bus 1 to bus 2,
     fails: once a year, for 4 h.
     """
-    return pickle.loads(_two_feeders())
-
-
-@functools.cache
-def _two_feeders():
     net = new_net(4, sources=())
     power_mva = 1.1 * KV**2 / GRID_OHM
     pp.create_ext_grid(net, 0, s_sc_max_mva=power_mva, rx_max=0, x0x_max=1, r0x0_max=0)
@@ -52,7 +45,7 @@ def _two_feeders():
     switch(net, 0, 2, "breaker")
     for bus in (1, 2, 3):
         load(net, bus)
-    return pickle.dumps(net)
+    return net
 
 
 def machine(net, bus, x_ohm, *, p_mw=1.0, max_p_mw=10.0, **rel):

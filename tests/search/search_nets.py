@@ -1,21 +1,14 @@
 """A synthetic feeder for the search, with its steps in minutes."""
 
-import copy
-import functools
-
-from small_nets import line, load, new_net, switch
+from small_nets import built_once, line, load, new_net, switch
 
 import pprel
 
 BREAKER, A, B, C, D, LATERAL, TIE = range(7)
 
 
-def feeder(**options):
-    return copy.deepcopy(_feeder(**options))
-
-
-@functools.cache
-def _feeder(*, tie_mva=100.0, repair_h=10.0):
+@built_once
+def feeder(*, tie_mva=100.0, repair_h=10.0):
     """Source 0 -BREAKER- 1 -A- 2 -B- 3 -C- 4 -D- 5 -TIE- source 7, and 3 -LATERAL- 6.
 
     Line n and switch n lead to bus n + 1, which has 1 MW. A is remote with a detector, and the tie

@@ -7,13 +7,14 @@ import numpy as np
 import pandapower as pp
 import pytest
 from pytest import approx
-from small_nets import MVA_PER_KA, new_net
+from small_nets import MVA_PER_KA, built_once, new_net
 
 import pprel
 
 TIMES_H = [0.25, 1.0, 2.0]
 
 
+@built_once
 def random_net(seed, *, meshed):
     rng = np.random.default_rng(seed)
     buses = 8

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from pytest import approx
-from small_nets import agrees, line, load, new_net, one_line, switch, tied_feeder
+from small_nets import agrees, built_once, line, load, new_net, one_line, switch, tied_feeder
 
 import pprel
 from pprel.response.chance import Chance, unfold
@@ -14,6 +14,7 @@ def figures(net, **options):
     return pprel.run_analytic(net, **options).load
 
 
+@built_once
 def two_feeders():
     """A fault on line 1, behind breaker 1 and disconnector 2; breaker 0 feeds the busbar."""
     net = new_net(4)

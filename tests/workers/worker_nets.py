@@ -2,13 +2,14 @@
 
 import pandapower as pp
 import pandas as pd
-from small_nets import line, load, new_net, tied_feeder
+from small_nets import built_once, line, load, new_net, tied_feeder
 
 import pprel
 
 DAY = pd.DataFrame({"load_pu": [0.6, 0.8, 1.0]})
 
 
+@built_once
 def feeder():
     """The tie cannot carry all the load, so the plans depend on the load flow."""
     net = tied_feeder(tie_mva=2.5)
@@ -16,6 +17,7 @@ def feeder():
     return net
 
 
+@built_once
 def ring():
     net = new_net(4, sources=())
     for bus in range(4):
