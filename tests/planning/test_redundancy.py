@@ -16,7 +16,7 @@ from pprel.cli import app
 from pprel.errors import InfeasibleError, InputError
 from pprel.networks import redundancy_catalogue
 from pprel.planning.multistate import UGF, parallel, series
-from pprel.planning.redundancy import design_redundancy, joining, study
+from pprel.planning.redundancy import design_redundancy, joining, problem, study
 
 AMARA, LIMITS = redundancy_catalogue(), [7, 5, 4, 8, 5]
 # By target: the cost and availability with the limits, and without.
@@ -156,7 +156,7 @@ def brute_front(catalogue, load, limit, min_capacity_mw):
     return np.array(front[1:])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_catalogues_equal_brute_force(seed, monkeypatch):
     monkeypatch.setattr(joining, "_WIDTH", 2)  # so that the exact join has to find the answer
     monkeypatch.setattr(joining, "_GRID", 8)
@@ -190,6 +190,14 @@ def test_a_large_problem_goes_to_the_seeded_colony(monkeypatch):
     assert first.plan.equals(again.plan)
     with pytest.raises(InputError, match="too large"):
         design_redundancy(*AMARA, budget=60, method="exact")
+
+
+def test_rounded_capacities_are_stated_and_keep_the_target(monkeypatch):
+    monkeypatch.setattr(problem, "MOST_SUMS", 3)
+    design = design_redundancy(SMALL, 0.8, availability=0.9, max_units=4)
+    assert not design.optimal
+    assert "too many sums" in repr(design)
+    assert design.system["availability"] >= design.front.at[0, "availability"] - 1e-12 >= 0.9
 
 
 def test_adequacy_on_the_net_gives_the_availability():

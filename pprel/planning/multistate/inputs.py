@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias, TypedDict
@@ -53,7 +54,8 @@ class Fields:
             if is_empty(cell):
                 raise self.error(row, field, "is empty. Fill it on every row.")
             whole = isinstance(cell, float) and cell.is_integer()
-            texts.append(" ".join(str(int(cell) if whole else cell).split()))
+            text = unicodedata.normalize("NFC", str(int(cell) if whole else cell))
+            texts.append(" ".join(text.split()))
         return texts
 
     def error(self, row: int | np.integer, field: str, problem: str) -> InputError:

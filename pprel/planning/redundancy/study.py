@@ -141,6 +141,10 @@ def _cheapest_groups(problem: Problem, goal: Goal) -> list[np.ndarray]:
     largest = largest_within(ladders, goal.box.cost)
     if largest == top:
         return [steps.counts[-1] for steps in ladders]
+    cost = problem.money.value(sum(int(steps.cost[-1]) for steps in ladders))
+    if not needed and not problem.lowest:
+        lack = f"There is no design{_within(problem, goal)}"
+        raise InfeasibleError(f"{lack}. The cheapest costs {cost:.12g}.", 0.0)
     top_mw, largest_mw = problem.power.value(top), problem.power.value(largest)
     if top == needed:
         lack = f"No design has a capacity of {top_mw:.7g} MW"
@@ -150,7 +154,6 @@ def _cheapest_groups(problem: Problem, goal: Goal) -> list[np.ndarray]:
     if short := [repr(subsystem.name) for subsystem, steps in pairs if steps.capacity[-1] < top]:
         remedy = f"Allow more or larger units in {name_rows(short)}."
     else:
-        cost = problem.money.value(sum(int(steps.cost[-1]) for steps in ladders))
         remedy = f"{top_mw:.7g} MW needs a budget of {cost:.12g}."
     if not all(steps.complete for steps in ladders):
         remedy += " This is approximate, as the capacities have too many sums. Round them."
