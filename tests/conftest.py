@@ -23,7 +23,7 @@ GROUPS = {
     "overlaps": "overlaps",
 }
 # The longest groups go first. The first two compile different kernels, which the rest then load.
-FIRST = ("distribution", "transmission", "faults", "simbench")
+FIRST = ("distribution", "transmission", "faults", "simbench", "test_workers", "schutterwald")
 
 
 def pytest_configure(config):

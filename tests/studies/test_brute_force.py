@@ -2,7 +2,6 @@
 
 import itertools
 
-import networkx as nx
 import numpy as np
 import pandapower as pp
 import pytest
@@ -59,9 +58,12 @@ class BruteForce:
         self.time_h = net.switch.rel_switching_h.to_dict() | dict.fromkeys(assumed, 0)
 
     def reach(self, start, closed):
-        graph = nx.Graph([(a, b) for a, b, device in self.edges if device in {None, *closed}])
-        graph.add_nodes_from(start)
-        return set().union(*(nx.node_connected_component(graph, node) for node in start))
+        on = {None, *closed}
+        pairs = [{a, b} for a, b, device in self.edges if device in on]
+        found = set(start)
+        while more := [pair for pair in pairs if len(pair & found) == 1]:
+            found.update(*more)
+        return found
 
     def loops(self):
         """The loops among the live nodes; a path between two sources is one."""
@@ -81,12 +83,13 @@ class BruteForce:
         hours = {bus: None if bus in live else repair_h for bus in self.net.load.bus}
         switches = list(self.net.switch.index)
         assumed = {device for device in self.time_h if device not in switches}
+        grids = list(self.net.ext_grid.bus)
         for size in range(len(switches) + 1):
             for moved in itertools.combinations(switches, size):
                 time_h = max(map(self.time_h.get, moved), default=0)
                 closed = (after_trip ^ set(moved)) - assumed
                 dead = self.reach({fault}, closed)
-                breakers = {f"breaker {bus}" for bus in self.net.ext_grid.bus if bus not in dead}
+                breakers = {f"breaker {bus}" for bus in grids if bus not in dead}
                 for bus in self.reach(self.sources, closed | breakers) & hours.keys():
                     if hours[bus] is not None:
                         hours[bus] = min(hours[bus], time_h)
