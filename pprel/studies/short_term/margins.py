@@ -4,6 +4,7 @@ The margin to curtailment is concave in x (exactly so without AC). Each solve th
 plane that bounds it from above at every step, and any mix of two safe points is safe.
 """
 
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _SLACK = 1e-9
 _AC_SLACK = 1e-6
 # With nothing at all, a farm drops out of the solve, and the plane would not see it come back.
 _LEAST_MW = 2e-3
+_pairs = cache(np.triu_indices)
 
 
 class Learnt(NamedTuple):
@@ -104,7 +106,7 @@ class Margin:
     def known_safe(self, points: np.ndarray) -> np.ndarray:
         """Which points are at least as safe as a mix of two solved ones."""
         safe, points = self._safe * self.safer, points * self.safer + 1e-9
-        one, other = np.triu_indices(len(safe))
+        one, other = _pairs(len(safe))
         # The mix `safe[other] + share * step` must not exceed the point anywhere.
         step, room = safe[one] - safe[other], points[:, None] - safe[other]
         with np.errstate(divide="ignore", invalid="ignore"):
