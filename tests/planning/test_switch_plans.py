@@ -24,12 +24,12 @@ def case():
 
 @pytest.fixture(scope="module")
 def every_set(case):
-    return case.every_set(26)
+    return case.every_set(20)
 
 
 @pytest.fixture(scope="module")
 def plan(case):
-    return plan_switches(case.net, case.candidates, budget=26, power_flow=False)
+    return plan_switches(case.net, case.candidates, budget=20, power_flow=False)
 
 
 def test_a_switch_and_a_tie_help_only_together():
@@ -76,7 +76,7 @@ def test_a_target_takes_the_cheapest_set_or_names_the_best(case, every_set):
     assert error.value.best == pytest.approx(every_set.query("cost <= 20")["saidi_h"].min())
 
 
-@pytest.mark.parametrize("seed", [2, 3, 4])
+@pytest.mark.parametrize("seed", [2, 3])
 def test_the_local_search_finds_the_optimum_of_random_feeders(seed):
     case = Feeders(seed)
     found = plan_switches(

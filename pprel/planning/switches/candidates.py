@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any, TypeAlias
@@ -197,7 +198,7 @@ class _Rows:
                 raise self.table.error(row, column, problem)
             return index
         found = names.index[names == str(cell)]
-        found = found if len(found) else names.index[names.map(fold) == fold(cell)]
+        found = found if len(found) else names.index[names.map(_loose) == _loose(cell)]
         if len(found) > 1:
             problem = f"is the name of {table} {name_rows(found)}. Give one index instead."
             raise self.table.error(row, column, problem)
@@ -205,6 +206,10 @@ class _Rows:
             problem = f"is the name of no {table}.{_nearest(str(cell), names.tolist())}"
             raise self.table.error(row, column, problem)
         return int(found[0])
+
+
+def _loose(name: object) -> str:
+    return fold(unicodedata.normalize("NFKC", str(name)))
 
 
 def _whole(cell: Any) -> int | None:

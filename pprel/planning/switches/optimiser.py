@@ -186,18 +186,18 @@ class Optimiser:
 
     def _is_out_of_reach(self) -> bool:
         """Try all candidates together, the best of each place, if the limits allow that."""
-        everything = 0
-        for place in dict.fromkeys(self.goal.rivals[at] for at in members(self._among)):
-            everything |= place & -place
-        for place in dict.fromkeys(self.goal.rivals[at] for at in members(self._among)):
-            options = (everything & ~place | 1 << at for at in members(place))
-            everything = min(options, key=self.sketch.value)
-        if (
-            self.goal.cost(everything) > self.goal.budget
-            or everything.bit_count() > self.goal.count
-        ):
+        goal = self.goal
+        places = dict.fromkeys(goal.rivals[at] for at in members(self._among))
+        everything = sum(place & -place for place in places)
+        for place in places:
+            if place.bit_count() > 1:
+                options = (everything & ~place | 1 << at for at in members(place))
+                everything = min(options, key=self.sketch.value)
+        if goal.cost(everything) > goal.budget or everything.bit_count() > goal.count:
             return False
-        return self._confirm(everything) > self.goal.target and not self._may_harm(everything)
+        self._confirm(everything)
+        missed = self._bounds and self.sketch.value(everything) > goal.target
+        return missed and not self._may_harm(everything)
 
     def _may_harm(self, chosen: int) -> bool:
         """Whether a set is better without one of its members, as with a slow recloser."""
