@@ -9,7 +9,12 @@ from pprel.incidents.arrivals import (
     simulate_arrivals,
 )
 from pprel.incidents.calibration import Calibration, calibrate
-from pprel.incidents.descriptive import describe_log, factor_analysis
+from pprel.incidents.descriptive import (
+    FactorAnalysis,
+    LogDescription,
+    describe_log,
+    factor_analysis,
+)
 from pprel.incidents.forecasting import Forecast, forecast
 from pprel.incidents.log import OutageLog, read_log
 from pprel.incidents.observed import major_event_days, observed_indices
@@ -18,8 +23,10 @@ from pprel.incidents.rates import failure_rates
 __all__ = [
     "ArrivalResult",
     "Calibration",
+    "FactorAnalysis",
     "Forecast",
     "GoodnessResult",
+    "LogDescription",
     "OutageLog",
     "calibrate",
     "critical_value",
