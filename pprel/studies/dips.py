@@ -8,10 +8,16 @@ import pandas as pd
 from pprel.data.notes import Note
 from pprel.errors import InputError
 from pprel.grid.failures import NOTHING, Fault
+from pprel.response.circuits import Flow
 from pprel.response.clearing import Place
+from pprel.response.course import Course
 from pprel.response.incident import Incident
 from pprel.response.machines import Dip
 from pprel.studies.study import Study
+from pprel.studies.tables import element_names
+
+_DEVICE_COLUMNS = ["table", "index", "name", "phase_ka", "residual_ka", "opened_s"]
+_NOISE_KA = 1e-6
 
 
 class Dips(NamedTuple):
@@ -19,6 +25,9 @@ class Dips(NamedTuple):
 
     vm_pu: pd.Series
     units: pd.DataFrame
+    devices: pd.DataFrame
+    ikss_ka: float
+    clearing_s: float
     notes: list[Note]
 
 
@@ -26,6 +35,7 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, place: Place) -> 
     """`fault.part` is set for any short circuit, even where the response did not need it."""
     grid, clearer, notes = study.grid, study.model.clearer, []
     machines, start = clearer.machines, clearer.intact
+    devices, ikss_ka, clearing_s = [], np.nan, np.nan
     if fault.part == NOTHING:
         vm_pu = np.where(start.live[grid.bus_section], 1.0, np.nan)
         dip = Dip(vm_pu[machines.bus], np.zeros(len(machines)))
@@ -37,8 +47,10 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, place: Place) -> 
             if not closing and not at_h
         }
         try:
-            vm_pu = clearer.circuits.fault(start, fault.part, place).vm_pu
-            dip = clearer.course(fault, place, start, refused.__contains__).dip
+            flow = clearer.circuits.fault(start, fault.part, place)
+            course = clearer.course(fault, place, start, refused.__contains__)
+            vm_pu, dip, ikss_ka, clearing_s = flow.vm_pu, course.dip, flow.ikss_ka, course.time_s
+            devices = _devices(study, flow, course)
         except InputError as missing:  # the steps did without short-circuit data
             vm_pu = np.full(len(grid.bus_section), np.nan)
             dip = Dip(*np.full((2, len(machines)), np.nan))
@@ -55,7 +67,28 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, place: Place) -> 
             "reason": np.array([reason for _, reason in verdicts], object),
         }
     )
-    return Dips(pd.Series(vm_pu, grid.elements.bus_index, name="vm_pu", copy=True), units, notes)
+    by_bus = pd.Series(vm_pu, grid.elements.bus_index, name="vm_pu", copy=True)
+    by_device = pd.DataFrame(devices, columns=_DEVICE_COLUMNS)
+    return Dips(by_bus, units, by_device, ikss_ka, clearing_s, notes)
+
+
+def _devices(study: Study, flow: Flow, course: Course) -> list[tuple[object, ...]]:
+    devices = study.grid.devices
+    involved = (np.maximum(flow.phase_ka, flow.residual_ka) > _NOISE_KA) & devices.normally_closed
+    involved[list(course.opened)] = True
+    chosen = np.flatnonzero(involved & devices.protects & ~devices.at_source).tolist()
+    names = {table: element_names(study.net, table) for table in set(devices.table[chosen])}
+    return [
+        (
+            devices.table[device],
+            devices.index.item(device),
+            names[devices.table[device]][devices.row[device]],
+            flow.phase_ka.item(device),
+            flow.residual_ka.item(device),
+            course.opened[device].time_s if device in course.opened else np.nan,
+        )
+        for device in chosen
+    ]
 
 
 def _verdict(study: Study, incident: Incident, fault: Fault, machine: int) -> tuple[bool, str]:

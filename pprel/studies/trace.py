@@ -1,7 +1,6 @@
 """One failure, step by step."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -24,33 +23,9 @@ from pprel.studies import options
 from pprel.studies.dips import trace_dips
 from pprel.studies.story import COLUMNS, Story
 from pprel.studies.study import ProfileSource, Study
+from pprel.studies.trace_result import Trace
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Trace:
-    """What follows one failure.
-
-    Attributes:
-        steps: a row for each action, with the customers and power that are off once it is done.
-        outages: a row for each interruption of a load, taking the mean repair time.
-        vm_pu: by bus, the lowest phase voltage as the fault begins, per unit of the voltage
-            before it; NaN where dead, or if short-circuit data is missing.
-        units: each generator's and storage unit's dip (`vm_pu`, `duration_s`), its `gabarit`,
-            whether it has `tripped`, and the `reason`.
-        assumptions: what the trace relied on.
-    """
-
-    steps: pd.DataFrame
-    outages: pd.DataFrame
-    vm_pu: pd.Series
-    units: pd.DataFrame
-    assumptions: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return self.steps.to_string(index=False, float_format="{:.4g}".format)
-
-    def _repr_html_(self) -> str:
-        return self.steps.to_html(index=False, border=0, float_format="{:.4g}".format)
+__all__ = ["Trace", "trace_fault"]
 
 
 def trace_fault(
@@ -114,12 +89,19 @@ def trace_fault(
     if len(study.profiles.factors) > 1:
         notes.append(Note("method", "", f"Traced at step {case[0]} of the profile."))
     steps = Story(study, incident).tell(table, int(index), fault)
+    outages = _outages(study, incident, sustained_after_min / 60)
+    fault_figures = {"ikss_ka": dips.ikss_ka, "clearing_s": dips.clearing_s}
+    tripped = {"units_tripped": dips.units["tripped"].sum()}
+    failure = {"table": table, "index": int(index), "transient": fault.transient}
     return Trace(
-        pd.DataFrame(steps, columns=COLUMNS),
-        _outages(study, incident, sustained_after_min / 60),
-        dips.vm_pu,
-        dips.units,
-        notes_table(notes),
+        system=pd.Series(_totals(study, outages) | fault_figures | tripped, dtype=float),
+        steps=pd.DataFrame(steps, columns=COLUMNS),
+        outages=outages.drop(columns="load"),
+        vm_pu=dips.vm_pu,
+        units=dips.units,
+        devices=dips.devices,
+        assumptions=notes_table(notes),
+        run=study.run_facts("trace", **failure, **place._asdict()),
     )
 
 
@@ -185,10 +167,25 @@ def _outages(study: Study, incident: Incident, sustained_after_h: float) -> pd.D
     loads, repair_h = study.grid.loads, incident.repair_h
     outages = summarise(incident, sustained_after_h, {}).outages.tolist()
     rows = [
-        (loads.table[k], loads.index[k], start_h + late * repair_h, end_h + waits * repair_h, long)
+        (k, start_h + late * repair_h, end_h + waits * repair_h, long)
         for first, last, start_h, end_h, waits, long, late in outages
         for k in range(first, last)
     ]
-    frame = pd.DataFrame(rows, columns=["table", "index", "start_h", "end_h", "sustained"])
+    frame = pd.DataFrame(rows, columns=["load", "start_h", "end_h", "sustained"])
+    load = frame["load"].to_numpy(int)
+    frame.insert(0, "table", loads.table[load])
+    frame.insert(1, "index", loads.index[load])
     frame = frame[frame["end_h"] >= frame["start_h"]]
     return frame.sort_values(["table", "index", "start_h"], ignore_index=True)
+
+
+def _totals(study: Study, outages: pd.DataFrame) -> dict[str, float]:
+    loads, load = study.grid.loads, outages["load"].to_numpy(int)
+    p_mw, _ = study.profiles.at(*study.responder.heaviest)
+    off_h = ((outages["end_h"] - outages["start_h"]) * outages["sustained"]).to_numpy(float)
+    return {
+        "customers_interrupted": loads.customers[np.unique(load)].sum(),
+        "customer_h": loads.customers[load] @ off_h,
+        "ens_mwh": np.maximum(p_mw[loads.injection[load]], 0) @ off_h,
+        "restored_h": outages["end_h"].to_numpy(float).max(initial=0),
+    }

@@ -17,11 +17,15 @@ Estimate = tuple[float, float, float]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ArrivalResult(StudyResult):
-    """Fitted arrival models. `months` is None when no calendar date is known."""
+    """Fitted arrival models. `months` is None when no calendar date is known.
+
+    `daily` holds the incidents of each day that has any, from day 0 at the window's start.
+    """
 
     parameters: pd.DataFrame
     tests: pd.DataFrame
     batches: pd.DataFrame
+    daily: pd.DataFrame
     months: pd.DataFrame | None
 
     def _title(self) -> str:
@@ -69,6 +73,7 @@ def fit_arrivals(
             "test"
         ),
         batches=sizes.to_frame("days"),
+        daily=pd.DataFrame({"incidents": daily}).rename_axis("day")[daily > 0],
         months=months,
         assumptions=notes_table(arrivals.notes + _notes(arrivals, tests)),
         run=pd.Series({**run, "start": arrivals.start, **versions()}),

@@ -1,0 +1,197 @@
+"""Short-term risk: step by step, and by what causes it."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+from pprel.errors import InputError
+from pprel.plotting import captions, style
+from pprel.studies import options
+from pprel.studies.day_ahead import DayAheadResult
+from pprel.studies.formatting import figure
+from pprel.studies.short_term import ShortTermResult
+
+_AXIS = {
+    "plc": "PLC, probability of curtailing load",
+    "pgc": "PGC, probability of curtailing renewables",
+    "edns_mw": "Expected load shed (MW)",
+    "spilled_mw": "Expected renewable output spilled (MW)",
+}
+_THRESHOLD = {"plc": "threshold", "pgc": "pgc_threshold"}
+_LOOKS = {"plc": (style.BLUE, "o", "--"), "pgc": (style.GREEN, "s", ":")}
+_VERDICTS = {
+    "pass": ("step passes", ".", style.GREY),
+    "undecided": ("step undecided", "d", style.ORANGE),
+    "fail": ("step fails, on PLC or PGC", "X", style.RED),
+}
+_DECADES_BELOW = 5  # under the threshold, smaller figures say nothing more
+_MOST_MARKERS = 100
+_PARTS = {
+    "component": ("components", ("plc", "pgc")),
+    "forecast": ("forecast errors", ("plc", "pgc")),
+    "outage_set": ("outage sets", ("plc", "pgc")),
+    "bus": ("buses", ("plc", "edns_mw")),
+    "farm": ("renewable units", ("pgc", "spilled_mw")),
+}
+
+
+def plot_day_ahead(
+    result: DayAheadResult, column: str | Sequence[str] = "plc", *, ax: Axes | None = None
+) -> Axes:
+    """PLC or PGC at each step, with its bounds, its threshold and the step's verdict.
+
+    The scale is logarithmic, with a short linear foot so that zero has a place. Sampled figures
+    carry a bar of one standard error. The verdicts, along the top, judge both indices.
+
+    Args:
+        result: the result of `run_day_ahead`.
+        column: `"plc"`, `"pgc"`, or `["plc", "pgc"]` for both.
+        ax: the axes to draw on; by default those of a new figure.
+    """
+    if not isinstance(result, DayAheadResult):
+        raise InputError(
+            f"plot_day_ahead draws the result of pprel.run_day_ahead, not {type(result).__name__}. "
+            "For that of run_short_term, use plot_sensitivities."
+        )
+    listed = column if isinstance(column, list | tuple) and column else [column]
+    columns = list(dict.fromkeys(options.choice("column", name, _THRESHOLD) for name in listed))
+    ax, steps = style.axes(ax), result.steps
+    x, x_label = _step_axis(ax, steps)
+    limits = [float(result.run[_THRESHOLD[name]]) for name in columns]
+    for name, limit in zip(columns, limits, strict=True):
+        _index(ax, x, steps, name, limit)
+    drawn = [f"{name}{part}" for name in columns for part in ("", "_upper")]
+    _probability_axis(ax, steps[drawn].to_numpy(float).ravel(), np.array(limits))
+    for verdict, (label, marker, colour) in _VERDICTS.items():
+        if (chosen := (steps["verdict"] == verdict).to_numpy()).any():
+            ax.plot(
+                x[chosen], np.full(chosen.sum(), 1.03), marker, color=colour, label=label,
+                transform=ax.get_xaxis_transform(), clip_on=False,
+                markersize=6 if len(x) <= 50 else 3,
+            )  # fmt: skip
+    passing = (steps["verdict"] == "pass").sum()
+    ax.set_title(f"{passing} of {len(steps)} steps pass", fontsize="medium", pad=16)
+    captions.legend_below(ax)
+    y_label = _AXIS[columns[0]] if len(columns) == 1 else "Probability of curtailment"
+    return style.finish(ax, x=x_label, y=y_label.replace(", p", "\nP"))
+
+
+def _step_axis(ax: Axes, steps: pd.DataFrame) -> tuple[np.ndarray, str]:
+    if "time" not in steps:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+        x, label, margin = np.arange(len(steps), dtype=float), "Step", 1.0
+    else:
+        zone = steps["time"].iloc[0].tzinfo
+        locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone, show_offset=False))
+        x, margin = dates.date2num(steps["time"].tolist()), 1 / 24
+        label = f"Time, from {steps['time'].iloc[0]:%Y-%m-%d %H:%M %Z}".strip()
+    if len(x) == 1:
+        ax.set_xlim(x[0] - margin, x[0] + margin)
+    return x, label
+
+
+def _index(ax: Axes, x: np.ndarray, steps: pd.DataFrame, name: str, limit: float) -> None:
+    (colour, marker, dashes), text = _LOOKS[name], name.upper()
+    value, se = steps[name].to_numpy(), steps[f"{name}_se"].to_numpy()
+    lower, upper = steps[f"{name}_lower"], steps[f"{name}_upper"]
+    marker = marker if len(x) <= _MOST_MARKERS else ""
+    label = f"{text} ± standard error" if (se > 0).any() else text
+    ax.plot(x, value, color=colour, marker=marker, markersize=4, label=label, zorder=3)
+    if (se > 0).any():
+        ax.vlines(x, np.maximum(value - se, 0), np.minimum(value + se, 1), colour, linewidth=1)
+    ax.fill_between(
+        x, lower, upper, color=colour, alpha=0.2, label=f"{text} bounds",
+        linewidth=8 if len(x) == 1 else 0,
+    )  # fmt: skip
+    ax.axhline(limit, color=colour, linestyle=dashes, label=f"{text} threshold, {limit:g}")
+
+
+def _probability_axis(ax: Axes, values: np.ndarray, limits: np.ndarray) -> None:
+    positive = np.r_[values[values > 0], limits[limits > 0]]
+    low, high = (positive.min(), positive.max()) if len(positive) else (1e-3, 1e-3)
+    floor = limits[limits > 0].min(initial=high) / 10**_DECADES_BELOW
+    foot = 10 ** np.floor(np.log10(min(max(low, floor), high / 10)))
+    ax.set_yscale("symlog", linthresh=foot, linscale=0.5)
+    ax.set_ylim(-0.25 * foot, min(3 * high, 1.5))
+
+
+def plot_sensitivities(
+    result: ShortTermResult,
+    column: str = "plc",
+    *,
+    by: str = "component",
+    top: int = 15,
+    ax: Axes | None = None,
+) -> Axes:
+    """What the short-term risk comes from, or where it falls, the largest first.
+
+    Args:
+        result: the result of `run_short_term`, or of `run_day_ahead` for means over its steps.
+        column: `"plc"` or `"pgc"`; also `"edns_mw"` by bus, and `"spilled_mw"` by farm.
+        by: the result's table: `"component"`, `"forecast"`, `"outage_set"`, `"bus"` or `"farm"`.
+        top: the most bars to draw.
+        ax: the axes to draw on; by default those of a new figure.
+    """
+    if not isinstance(result, ShortTermResult):
+        raise InputError(
+            "plot_sensitivities draws the result of pprel.run_short_term or run_day_ahead, not "
+            f"{type(result).__name__}. For other studies, use plot_contributors."
+        )
+    plural, columns = _PARTS[options.choice("by", by, _PARTS)]
+    options.choice(f"With by={by!r}, column", column, columns)
+    table = getattr(result, by)
+    risky = table[table[column] > 0].sort_values(column, ascending=False, kind="stable")
+    shown = risky.head(options.whole("top", top, 1))
+    names = _names(shown, by)
+    lines = max((name.count("\n") + 1 for name in names), default=1)
+    ax = style.axes(ax, (7.0, 1.2 + (0.1 + 0.15 * lines) * max(len(shown), 4)))
+    if len(shown):
+        _bars(ax, shown, column, names)
+    else:
+        ax.set(xticks=[], yticks=[])
+        captions.remark(ax, f"None of the {plural} has a share in it.")
+    which = f"The {len(shown)} largest of {len(risky)}" if len(shown) < len(risky) else "By"
+    mean = ", mean of the steps" if isinstance(result, DayAheadResult) else ""
+    captions.title(ax, f"{which} {plural}{mean}")
+    return style.finish(ax, x=_AXIS[column], y="", grid="x")
+
+
+def _names(rows: pd.DataFrame, by: str) -> list[str]:
+    if by == "bus":
+        return [f"bus {index}" for index in rows.index]
+    if by == "outage_set":
+        return [_outages(text) for text in rows["outages"]]
+    if by == "forecast":
+        return [
+            style.literal(label) + (f" ({style.literal(name)})" if name else "")
+            for label, name in rows[["input", "name"]].to_numpy()
+        ]
+    return [captions.element(*who) for who in rows[["table", "index", "name"]].to_numpy()]
+
+
+def _outages(text: str) -> str:
+    lines = textwrap.wrap("no outage" if text == "none" else text, 40, max_lines=2, placeholder="…")
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def _bars(ax: Axes, rows: pd.DataFrame, column: str, names: list[str]) -> None:
+    value, y = rows[column].to_numpy(), np.arange(len(rows))
+    se = rows[f"{column}_se"].to_numpy() if f"{column}_se" in rows else np.zeros(len(rows))
+    bars = ax.barh(y, value, color=style.SKY, xerr=se if (se > 0).any() else None)
+    texts = [
+        figure(v, error) if error > 0 else f"{v:.3g}" for v, error in zip(value, se, strict=True)
+    ]
+    if f"{column}_share" in rows:
+        shares = rows[f"{column}_share"]
+        texts = [f"{text} ({100 * s:.0f} %)" for text, s in zip(texts, shares, strict=True)]
+    ax.bar_label(bars, texts, padding=3, fontsize="small")
+    ax.set_yticks(y, names, fontsize="small")
+    ax.set(xlim=(0, 1.45 * np.nanmax([value, value + se])), ylim=(max(len(rows), 4) - 0.4, -0.6))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    ax.xaxis.set_major_formatter("{x:.3g}")
