@@ -1,8 +1,6 @@
 """What the verbs print: results on stdout, and each error or warning as one line on stderr."""
 
-import json
 import logging
-import math
 import re
 import sys
 import warnings
@@ -10,10 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import typer
 
+from pprel.data.files.strict_json import json_text
 from pprel.errors import DataWarning, InputError
 from pprel.studies.base import StudyResult
 
@@ -101,26 +98,3 @@ def print_result(result: StudyResult, *, as_json: bool) -> None:
 def print_json(content: Mapping[str, Any]) -> None:
     """Print `json_text` to stdout."""
     typer.echo(json_text(content))
-
-
-def json_text(content: Mapping[str, Any]) -> str:
-    """Strict JSON: a missing or infinite value is null, and a time is in ISO 8601."""
-    return json.dumps(_plain(content), allow_nan=False)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, float | np.floating):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, str | int):
-        return value
-    if isinstance(value, pd.Timestamp):
-        return value.isoformat()
-    if isinstance(value, pd.DataFrame):
-        return _plain(value.to_dict("records"))
-    if isinstance(value, pd.Series | Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray | pd.Index):
-        return [_plain(item) for item in value]
-    return None if pd.isna(value) else str(value)

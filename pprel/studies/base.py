@@ -9,7 +9,7 @@ from textwrap import indent
 import pandas as pd
 
 from pprel._version import __version__
-from pprel.studies.formatting import notes_html, notes_text
+from pprel.studies.formatting import figure_of, notes_html, notes_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +60,14 @@ class StudyResult:
 
     def _headline(self) -> pd.DataFrame:
         """Text in three columns: a label, a figure and its meaning."""
-        return pd.DataFrame((name, f"{value:.4g}", "") for name, value in self.system.items())
+        system = self.system
+
+        def shown(name: str) -> str:
+            is_count = f"{name}_se" not in system and float(system[name]).is_integer()
+            return f"{system[name]:,.0f}" if is_count else figure_of(system, name)
+
+        names = [name for name in system.index if not name.endswith("_se")]
+        return pd.DataFrame((name, shown(name), "") for name in names)
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         """Short tables of text, by title."""

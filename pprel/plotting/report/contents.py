@@ -1,0 +1,165 @@
+"""Every kind of result in the one form that all formats are written from."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.data.notes import name_rows, notes_table
+from pprel.errors import InputError
+from pprel.incidents import Calibration, Forecast, OutageLog
+from pprel.incidents.descriptive import FactorAnalysis, LogDescription
+from pprel.studies.adequacy import AdequacyResult
+from pprel.studies.base import StudyResult
+from pprel.studies.comparison import Comparison
+from pprel.studies.day_ahead import DayAheadResult
+from pprel.studies.result import Result
+
+ONE_ROW = ("system", "run")
+_LOADS = ("load", "asymmetric_load", "motor")
+_TITLES = {
+    Calibration: "Failure rates and repair times from an outage log",
+    Forecast: "Forecast of one year (± one standard error)",
+    LogDescription: "Description of an outage log",
+    FactorAnalysis: "Factor analysis of an outage log",
+    OutageLog: "Outage log",
+}
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A result's flat tables. `headline` has a label, a figure and its meaning in each row."""
+
+    result: Any
+    title: str
+    tables: dict[str, pd.DataFrame]
+    headline: list[tuple[str, ...]] = field(default_factory=list)
+
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """Empty where the result has none."""
+        return self.tables.get("assumptions", notes_table([]))
+
+    def is_sample(self, name: str) -> bool:
+        """Whether a table's rows are independent simulated years, of which there may be millions."""
+        return name == "years" and isinstance(self.result, Result | AdequacyResult | Forecast)
+
+
+def contents_of(result: object, net: pandapowerNet | None) -> Contents:
+    """The result's tables, each with its index among the columns, and with the net's names."""
+    contents = _contents(result)
+    tables = {name: _flat(name, table, result) for name, table in contents.tables.items()}
+    if isinstance(result, Comparison):
+        tables = _with_variants(tables, result)
+    elif net is not None and not isinstance(result, pd.DataFrame):
+        tables = {name: _named(name, table, net) for name, table in tables.items()}
+    return replace(contents, title=_TITLES.get(type(result), contents.title), tables=tables)
+
+
+def _contents(result: object) -> Contents:
+    if isinstance(result, StudyResult):
+        title = result._marked_title()
+        if isinstance(result, DayAheadResult):
+            title = title.replace(". Means:", " (the figures are means over the steps)")
+        headline = list(result._headline().itertuples(index=False, name=None))
+        return Contents(result, title, result.tables(), headline)
+    if isinstance(result, OutageLog):
+        return _of_log(result)
+    if isinstance(result, LogDescription | FactorAnalysis):
+        return Contents(result, "", result._asdict())
+    if isinstance(result, pd.Series):
+        result = result.to_frame("value" if result.name is None else result.name)
+    if isinstance(result, pd.DataFrame):
+        return Contents(result, "Table", {"table": result})
+    if hasattr(result, "tables"):
+        return Contents(result, type(result).__name__, result.tables())
+    raise InputError(
+        f"A report cannot be made of a {type(result).__name__}. Pass what a study returned, as in "
+        'write_report(pprel.run_analytic(net), "study.html"), or a DataFrame.'
+    )
+
+
+def _of_log(log: OutageLog) -> Contents:
+    system = {"incidents": len(log.incidents), "steps": len(log.steps), "years": log.years}
+    tables = {
+        "system": pd.DataFrame([system | {"start": log.start, "end": log.end}]),
+        "problems": log.problems,
+        "incidents": log.incidents,
+        "steps": log.steps.reset_index(drop=True),
+        "assumptions": log.assumptions,
+    }
+    headline: list[tuple[str, ...]] = [
+        ("Incidents", f"{len(log.incidents):,}", f"in {len(log.steps):,} restoration steps"),
+        ("Years", f"{log.years:.4g}", f"from {log.start:%Y-%m-%d} to {log.end:%Y-%m-%d}"),
+        ("Problems", f"{len(log.problems):,}", "in rows that are left out"),
+    ]
+    return Contents(log, "", tables, headline)
+
+
+def _flat(name: str, table: pd.DataFrame, result: object) -> pd.DataFrame:
+    """Any index that means something becomes the first columns, and every header is unique text."""
+    label = _index_label(name, table, result)
+    if label is not None:
+        table = table.rename_axis(label)
+    counts_rows = table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table)))
+    headers = [
+        " ".join(map(str, header)).strip() if isinstance(header, tuple) else str(header)
+        for header in table.columns
+    ]
+    if isinstance(result, FactorAnalysis) and name != "eigenvalues":
+        headers = [f"axis_{header}" for header in headers]
+    table = table.set_axis(headers, axis="columns")
+    table = table.reset_index(drop=counts_rows, allow_duplicates=True)
+    unique: list[str] = []
+    for header in map(str, table.columns):
+        while header in unique:
+            header += "_"
+        unique.append(header)
+    return table.set_axis(unique, axis="columns")
+
+
+def _index_label(name: str, table: pd.DataFrame, result: object) -> str | None:
+    if table.index.names != [None] or "index" in table:
+        return None
+    if name in (*_LOADS, "bus"):
+        return "index"
+    if isinstance(result, LogDescription | FactorAnalysis):
+        return "variable"
+    if isinstance(result, DayAheadResult) and name == "steps":
+        return "step"
+    return "row" if name == "front" else None
+
+
+def _with_variants(tables: dict[str, pd.DataFrame], result: Comparison) -> dict[str, pd.DataFrame]:
+    """Add the variants' own tables, one under the other."""
+    stacked = {}
+    for name in ("feeder", *_LOADS, "element"):
+        parts = {key: _flat(name, getattr(one, name), one) for key, one in result.results.items()}
+        if filled := {key: part for key, part in parts.items() if len(part)}:
+            whole = pd.concat(filled, names=["variant"])
+            stacked[name] = whole.reset_index("variant").reset_index(drop=True)
+    last = {name: tables[name] for name in ("assumptions", "run")}
+    return {name: table for name, table in tables.items() if name not in last} | stacked | last
+
+
+def _named(name: str, table: pd.DataFrame, net: pandapowerNet) -> pd.DataFrame:
+    """A table of the net's elements gains their names."""
+    if "index" not in table or "name" in table or not ("table" in table or name in net):
+        return table
+    kinds = table["table"] if "table" in table else pd.Series(name, table.index)
+    names = pd.Series(None, table.index, dtype=object)
+    for kind, rows in table["index"].groupby(kinds):
+        if not isinstance(elements := net.get(kind), pd.DataFrame):
+            continue
+        rows = rows.dropna()
+        if len(missing := rows[~rows.isin(elements.index)]):
+            raise InputError(
+                f"net has no {kind} {name_rows(missing)}, which the result has. Pass the net that "
+                "was studied, or leave net out."
+            )
+        if "name" in elements:
+            names.loc[rows.index] = elements["name"].loc[rows].to_numpy()
+    table = table.copy()
+    table.insert(table.columns.get_loc("index") + 1, "name", names)
+    return table

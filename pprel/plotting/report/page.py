@@ -1,0 +1,79 @@
+"""A result as one HTML page that asks nothing of any other file or host."""
+
+from base64 import b64encode
+from functools import cache
+from hashlib import sha256
+from importlib.resources import files
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined, Template
+from pandapower import pandapowerNet
+
+from pprel._version import __version__
+from pprel.data.files.writer import legal_text
+from pprel.plotting.report.contents import Contents
+from pprel.plotting.report.headers import header
+from pprel.plotting.report.pictures import pictures_of
+from pprel.plotting.report.tables import as_text, page_tables
+
+# The kinds of assumption, the gravest first.
+_NOTES = {
+    "warning": "Warnings",
+    "limit": "Relaxed limits",
+    "excluded": "Left out",
+    "guess": "Guesses",
+    "default": "Defaults",
+    "method": "Notes on the method",
+}
+
+
+def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
+    """The whole page."""
+    style, script = _source("page.css"), _source("page.js")
+    run = contents.tables["run"].to_dict("records")[0] if "run" in contents.tables else {}
+    notes = contents.assumptions.groupby("kind")["text"].agg(list)
+    html = _template().render(
+        title=title,
+        subtitle="" if title == contents.title else contents.title,
+        partial=run.get("partial", False),
+        headline=_headline(contents),
+        warnings=notes.get("warning", []),
+        pictures=pictures_of(contents.result, net),
+        tables=list(page_tables(contents)),
+        notes={name: notes[kind] for kind, name in _NOTES.items() if kind in notes},
+        options={name: as_text(value) or "none" for name, value in run.items()},
+        version=__version__,
+        style=style,
+        script=script,
+        style_hash=_digest(style),
+        script_hash=_digest(script),
+    )
+    return legal_text(html)
+
+
+def _headline(contents: Contents) -> list[tuple[str, ...]]:
+    """Where a result labels a figure by its column, the column's name and unit stand in."""
+    system = contents.tables.get("system", pd.DataFrame())
+    rows: list[tuple[str, ...]] = []
+    for label, value, meaning in contents.headline:
+        if label in system and not meaning:
+            label, meaning = header(label, "system", contents.result)
+        rows.append((label, value, meaning))
+    return rows
+
+
+def _source(name: str) -> str:
+    return files("pprel.plotting.report").joinpath(name).read_text(encoding="utf-8")
+
+
+def _digest(source: str) -> str:
+    """By which the page's policy allows its own style and script, and no other."""
+    return b64encode(sha256(source.encode()).digest()).decode()
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(_source("page.html.jinja"))
