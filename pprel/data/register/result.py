@@ -1,0 +1,77 @@
+"""What reading a register did, and what it left aside."""
+
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+_MOST_SHOWN = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DataImport:
+    """The outcome of `read_data`. A row is known by its `sheet` and its `line` there.
+
+    Attributes:
+        applied: The rows whose data the net now holds, with their element's `table`, `index`
+            and `name`.
+        unmatched: The rows that match no element, each with its `problem`.
+        ambiguous: The rows that match several elements, or the same one as another row.
+        unused: The columns that were not read. An empty `column` stands for a whole sheet.
+        assumptions: What the reading relied on.
+        changed: The number of cells that were written.
+    """
+
+    applied: pd.DataFrame
+    unmatched: pd.DataFrame
+    ambiguous: pd.DataFrame
+    unused: pd.DataFrame
+    assumptions: pd.DataFrame
+    changed: int
+
+    def __repr__(self) -> str:
+        lines = [self._headline()]
+        for title, items in self._sections().items():
+            lines += [f"{title}:", *(f"  {item}" for item in items)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{escape(self._headline())}</b></p>"]
+        for title, items in self._sections().items():
+            listed = "".join(f"<li>{escape(item)}</li>" for item in items)
+            parts.append(f"<p>{title}:</p><ul>{listed}</ul>")
+        # The classes keep a notebook from reading $...$ in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _headline(self) -> str:
+        counts = self.applied.drop_duplicates(["table", "index"])["table"].value_counts()
+        tables = ", ".join(f"{count:,} {table}" for table, count in counts.items())
+        total = int(counts.sum())
+        text = f"The register gave data for {total:,} element{'s' * (total != 1)}"
+        text += f" ({tables})" if tables else ""
+        return f"{text}, and changed {self.changed:,} value{'s' * (self.changed != 1)}."
+
+    def _sections(self) -> dict[str, list[str]]:
+        sections = {}
+        for title, name in (
+            ("Matched nothing", "unmatched"),
+            ("Matched twice", "ambiguous"),
+            ("Not used", "unused"),
+        ):
+            if len(rows := getattr(self, name)):
+                items = [_item(row) for row in rows.head(_MOST_SHOWN).to_dict("records")]
+                if more := len(rows) - len(items):
+                    items.append(f"and {more:,} more, in .{name}")
+                sections[f"{title} ({len(rows):,})"] = items
+        if len(self.assumptions):
+            sections["Assumptions"] = self.assumptions["text"].tolist()
+        return sections
+
+
+def _item(row: dict[str, object]) -> str:
+    place = [f"sheet {row['sheet']!r}"] if row["sheet"] else []
+    if "line" in row:
+        place.append(f"{'row' if row['sheet'] else 'line'} {row['line']}")
+    elif row["column"]:
+        place.append(f"column {row['column']!r}")
+    return f"{', '.join(place)}: {row['problem']}"
