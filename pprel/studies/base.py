@@ -50,7 +50,9 @@ class StudyResult:
         ]
         for title, table in self._details(5).items():
             parts += [f"<p><b>{escape(title)}</b></p>", table.to_html(index=False, border=0)]
-        return "".join([*parts, notes_html(self.assumptions)])
+        body = "".join([*parts, notes_html(self.assumptions)])
+        # The classes keep a notebook from reading $...$ in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def _marked_title(self) -> str:
         return ("Partial result. " if self.run.get("partial") else "") + self._title()

@@ -20,11 +20,9 @@ def figure(value: float, se: float = math.nan, digits: int = 4) -> str:
     if size == 0:
         return "0"
     if not _LEAST_PLAIN <= size < _MOST_PLAIN:
-        mantissa, power = f"{size:.{digits - 1}e}".split("e")
-        if not se:
-            return f"{'-' if value < 0 else ''}{mantissa}e{int(power)}"
-        scale = size / float(f"{size:.16e}".split("e")[0])
-        return f"({figure(value / scale, se / scale)})e{round(math.log10(scale))}"
+        power = max(_power(size, digits), -323)  # the least that a float holds
+        mantissa = figure(value / 10.0**power, se / 10.0**power, digits)
+        return f"({mantissa})e{power}" if se else f"{mantissa}e{power}"
     if se:
         places = 1 - _power(se, 2)
         return f"{_rounded(value, places)} ± {_rounded(se, places)}"

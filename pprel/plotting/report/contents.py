@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data.notes import name_rows, notes_table
+from pprel.data.register import DataImport
 from pprel.errors import InputError
 from pprel.incidents import Calibration, Forecast, OutageLog
 from pprel.incidents.descriptive import FactorAnalysis, LogDescription
@@ -20,10 +21,11 @@ ONE_ROW = ("system", "run")
 _LOADS = ("load", "asymmetric_load", "motor")
 _TITLES = {
     Calibration: "Failure rates and repair times from an outage log",
-    Forecast: "Forecast of one year (± one standard error)",
+    Forecast: "Forecast of one year",
     LogDescription: "Description of an outage log",
     FactorAnalysis: "Factor analysis of an outage log",
     OutageLog: "Outage log",
+    DataImport: "Data read from an asset register",
 }
 
 
@@ -42,7 +44,7 @@ class Contents:
         return self.tables.get("assumptions", notes_table([]))
 
     def is_sample(self, name: str) -> bool:
-        """Whether a table's rows are independent simulated years, of which there may be millions."""
+        """Whether a table's rows are simulated years, of which there may be millions."""
         return name == "years" and isinstance(self.result, Result | AdequacyResult | Forecast)
 
 
@@ -59,25 +61,32 @@ def contents_of(result: object, net: pandapowerNet | None) -> Contents:
 
 def _contents(result: object) -> Contents:
     if isinstance(result, StudyResult):
-        title = result._marked_title()
-        if isinstance(result, DayAheadResult):
-            title = title.replace(". Means:", " (the figures are means over the steps)")
-        headline = list(result._headline().itertuples(index=False, name=None))
-        return Contents(result, title, result.tables(), headline)
+        return _of_study(result)
     if isinstance(result, OutageLog):
         return _of_log(result)
+    if isinstance(result, DataImport):
+        return _of_register(result)
     if isinstance(result, LogDescription | FactorAnalysis):
         return Contents(result, "", result._asdict())
     if isinstance(result, pd.Series):
         result = result.to_frame("value" if result.name is None else result.name)
     if isinstance(result, pd.DataFrame):
         return Contents(result, "Table", {"table": result})
-    if hasattr(result, "tables"):
-        return Contents(result, type(result).__name__, result.tables())
     raise InputError(
         f"A report cannot be made of a {type(result).__name__}. Pass what a study returned, as in "
         'write_report(pprel.run_analytic(net), "study.html"), or a DataFrame.'
     )
+
+
+def _of_study(result: StudyResult) -> Contents:
+    title = result._marked_title().replace(" (± one standard error)", "")
+    headline = list(result._headline().itertuples(index=False, name=None))
+    tables = result.tables()
+    if isinstance(result, DayAheadResult):
+        title = title.removesuffix(". Means:").replace("_", " ")
+        headline = [(f"Mean {label}", *rest) for label, *rest in headline]
+        tables = {"system": tables["system"], "steps": tables["steps"]} | tables
+    return Contents(result, title, tables, headline)
 
 
 def _of_log(log: OutageLog) -> Contents:
@@ -95,6 +104,23 @@ def _of_log(log: OutageLog) -> Contents:
         ("Problems", f"{len(log.problems):,}", "in rows that are left out"),
     ]
     return Contents(log, "", tables, headline)
+
+
+def _of_register(read: DataImport) -> Contents:
+    meanings = {
+        "unmatched": "rows that match no element",
+        "ambiguous": "rows that match twice",
+        "unused": "columns and sheets that were not read",
+        "applied": "rows whose data the net holds",
+    }
+    tables = {name: getattr(read, name) for name in meanings}
+    counts = {name: len(table) for name, table in tables.items()} | {"changed": read.changed}
+    meanings["changed"] = "values written"
+    headline: list[tuple[str, ...]] = [
+        (name.capitalize(), f"{count:,}", meanings[name]) for name, count in counts.items()
+    ]
+    tables = {"system": pd.DataFrame([counts]), **tables, "assumptions": read.assumptions}
+    return Contents(read, "", tables, headline)
 
 
 def _flat(name: str, table: pd.DataFrame, result: object) -> pd.DataFrame:
@@ -145,11 +171,13 @@ def _with_variants(tables: dict[str, pd.DataFrame], result: Comparison) -> dict[
 
 def _named(name: str, table: pd.DataFrame, net: pandapowerNet) -> pd.DataFrame:
     """A table of the net's elements gains their names."""
-    if "index" not in table or "name" in table or not ("table" in table or name in net):
+    key = "bus" if name == "vm_pu" else "index"
+    name = "bus" if name == "vm_pu" else name
+    if key not in table or "name" in table or not ("table" in table or name in net):
         return table
     kinds = table["table"] if "table" in table else pd.Series(name, table.index)
     names = pd.Series(None, table.index, dtype=object)
-    for kind, rows in table["index"].groupby(kinds):
+    for kind, rows in table[key].groupby(kinds):
         if not isinstance(elements := net.get(kind), pd.DataFrame):
             continue
         rows = rows.dropna()
@@ -161,5 +189,5 @@ def _named(name: str, table: pd.DataFrame, net: pandapowerNet) -> pd.DataFrame:
         if "name" in elements:
             names.loc[rows.index] = elements["name"].loc[rows].to_numpy()
     table = table.copy()
-    table.insert(table.columns.get_loc("index") + 1, "name", names)
+    table.insert(table.columns.get_loc(key) + 1, "name", names)
     return table

@@ -2,10 +2,11 @@
 
 import re
 
-from pprel.incidents import Calibration, Forecast, OutageLog
-from pprel.planning import AgeingResult
+from pprel.incidents import Calibration
+from pprel.planning import AgeingResult, MaintenancePlan
 from pprel.planning.decision import Decision
 from pprel.plotting.labels import name_and_unit
+from pprel.studies.trace import Trace
 
 _TABLES = {
     "system": "All figures",
@@ -28,6 +29,8 @@ _TABLES = {
     "repair": "Repair laws",
     "batches": "Incidents a day",
     "units": "Generating units",
+    "vm_pu": "Voltages as the fault begins",
+    "daily": "Days with incidents",
 }
 _COLUMNS = {
     "plc": ("PLC", "probability"),
@@ -36,11 +39,17 @@ _COLUMNS = {
     "pgc_if_out": ("PGC if out", "probability"),
     "saidi_min": ("SAIDI", "min per customer and year"),
     "saidi_h_sd": ("Yearly deviation of SAIDI", "h per customer"),
+    "renewable_mw": ("Renewables", "MW"),
     "customer_h": ("Customer time", "h"),
     "age_yr": ("Age", "years"),
     "length_km": ("Length", "km"),
     "power_kva": ("Power", "kVA"),
     "duration_s": ("Duration", "s"),
+    "clearing_s": ("Clearing time", "s"),
+    "opened_s": ("Opened after", "s"),
+    "ikss_ka": ("Fault current", "kA"),
+    "phase_ka": ("Phase current", "kA"),
+    "residual_ka": ("Residual current", "kA"),
     "window_days": ("Window", "days"),
     "rate_per_year": ("Rate", "per year"),
     "p_value": ("p-value", ""),
@@ -72,11 +81,11 @@ def header(column: str, table: str, result: object) -> tuple[str, str]:
     name, unit = _COLUMNS.get(column) or name_and_unit(column)
     if column == "cost" and isinstance(result, Decision):
         return "Cost", "money"
-    if column == "faults" and isinstance(result, Calibration | OutageLog):
+    if column == "faults" and isinstance(result, Calibration):
         return name, ""
-    if column == "saidi_h" and table == "feeder" and isinstance(result, Forecast):
-        return name, unit
-    over_years = isinstance(result, AgeingResult) or hasattr(result, "schedule")
+    if column == "ens_mwh" and isinstance(result, Trace):
+        return name, "MWh"
+    over_years = isinstance(result, AgeingResult | MaintenancePlan)
     if over_years and table in ("system", "plan") and column.endswith(("_cost", "saving")):
         return name, _DISCOUNTED
     if over_years and table == "element" and column == "failures":

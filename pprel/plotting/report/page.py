@@ -32,6 +32,7 @@ def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
     style, script = _source("page.css"), _source("page.js")
     run = contents.tables["run"].to_dict("records")[0] if "run" in contents.tables else {}
     notes = contents.assumptions.groupby("kind")["text"].agg(list)
+    tables = list(page_tables(contents))
     html = _template().render(
         title=title,
         subtitle="" if title == contents.title else contents.title,
@@ -39,7 +40,8 @@ def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
         headline=_headline(contents),
         warnings=notes.get("warning", []),
         pictures=pictures_of(contents.result, net),
-        tables=list(page_tables(contents)),
+        tables=tables,
+        has_errors=any(cell.key and "±" in cell.text for t in tables for r in t.rows for cell in r),
         notes={name: notes[kind] for kind, name in _NOTES.items() if kind in notes},
         options={name: as_text(value) or "none" for name, value in run.items()},
         version=__version__,

@@ -19,11 +19,12 @@ _MOST_CHARACTERS = 600
 # The first of these that a table has ranks its rows, the worst first.
 _HARM = (
     "outage_h", "saidi_h", "eens_mwh", "plc_upper", "plc", "pgc", "customer_h", "duration_h",
-    "rate", "failures", "actions",
+    "rate", "failures", "actions", "end_h", "phase_ka", "incidents",
 )  # fmt: skip
 _RANKED = (
     "feeder", "load", "asymmetric_load", "motor", "element", "bus", "farm", "component", "forecast",
 )  # fmt: skip
+_IN_ORDER = ("outage_set",)  # the study has ranked them
 _CURVES = ("curve", "front", "years", "baseline")
 _IDENTIFIERS = (
     "index", "bus", "to_bus", "feeder", "year", "first_year", "line", "incident", "row", "step",
@@ -105,6 +106,8 @@ def _kept(name: str, table: pd.DataFrame, result: object) -> tuple[pd.DataFrame,
     """The rows to show, and what to say of the others."""
     is_long = len(table) > MOST_ROWS
     harm = next((c for c in _HARM if c in table and table[c].dtype.kind in "iuf"), None)
+    if name in _IN_ORDER:
+        harm = None
     which = f"the first {MOST_ROWS}"
     if is_long and name in _CURVES:
         table_rows = np.linspace(0, len(table) - 1, MOST_ROWS).round().astype(int)
@@ -114,6 +117,9 @@ def _kept(name: str, table: pd.DataFrame, result: object) -> tuple[pd.DataFrame,
             ["_grave", *([harm] if harm else [])], ascending=False, kind="stable"
         )
         rows, which = table.loc[ranks.index[:MOST_ROWS]], f"the gravest {MOST_ROWS}"
+    elif is_long and name in ("vm_pu", "units"):
+        rows = table.sort_values("vm_pu", kind="stable").head(MOST_ROWS)
+        which = f"the {MOST_ROWS} lowest by voltage"
     elif harm and (is_long or name in _RANKED):
         rows = table.sort_values(harm, ascending=False, kind="stable").head(MOST_ROWS)
         which = f"the {MOST_ROWS} highest by {header(harm, name, result)[0]}"
