@@ -42,7 +42,9 @@ def plot_comparison(
     ax.axvline(0, color=GREY, linewidth=1)
     ax.use_sticky_edges = False
     figures = [figure_of(row, column) for _, row in comparison.variants.iterrows()]
-    changes = ["reference", *(f"Δ {figure_of(row, column)}" for _, row in difference.iterrows())]
+    changes = ["reference"]
+    for _, row in difference.iterrows():
+        changes.append("+" * int(row[column] > 0) + figure_of(row, column))
     parts.name_rows(
         ax,
         [literal(name) for name in comparison.variants.index],

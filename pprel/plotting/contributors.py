@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from pprel.grid.elements import LOAD_TABLES
 from pprel.plotting import parts
+from pprel.plotting.captions import element
 from pprel.plotting.labels import label, name_and_unit
 from pprel.plotting.style import BLUE, axes, finish, literal
 from pprel.studies import options
@@ -40,7 +41,7 @@ def plot_contributors(
 
     Args:
         result: of a distribution, ageing, short-term or DC adequacy study, or a forecast.
-        column: by default `saidi_h`, `eens_mwh` or `plc`, whichever the result has.
+        column: by default `saidi_h`, `eens_mwh` or `plc`, and `share` for a forecast.
         table: such as `"feeder"`. By default, the first that has the column of `element`,
             `outage_set`, `feeder`, `load`, `bus`, `farm` and `component`.
         top: the most bars to draw.
@@ -67,8 +68,10 @@ def plot_contributors(
     if not (worst[column] < 0).any():
         ax.set_xlim(0, None if len(worst) else 1)
     notes = _notes(frame, worst, column, _ROWS[table], total)
+    if f"{column}_se" not in frame and result.system.get(f"{column}_se", 0) > 0:
+        notes.append(f"The system's figure is sampled: {figure_of(result.system, column)}.")
     parts.footer(ax, notes=notes + [parts.ERRORS] * (se is not None))
-    return finish(ax, x=label(column), y="", grid="x")
+    return finish(ax, x=label(column, result.run.get("period_h")), y="", grid="x")
 
 
 def _tables(result: object) -> dict[str, pd.DataFrame]:
@@ -95,12 +98,11 @@ def _total(result: StudyResult, frame: pd.DataFrame, column: str) -> float:
 def _name(table: str, index: object, row: pd.Series) -> str:
     if table == "outage_set":
         text = "no outage" if row["order"] == 0 else row["outages"]
-        return textwrap.fill(text, 40, max_lines=2, placeholder="…").replace("$", r"\$")
-    name = literal(row.get("name", ""))
-    if table == "feeder" and name:
-        return name
-    place = f"{row.get('table', table)} {row.get('index', index)}"
-    return place if name.lower() in ("", place) else f"{name} ({place})"
+        return textwrap.fill(text, 42, max_lines=2, placeholder="…").replace("$", r"\$")
+    name = row.get("name", "")
+    if table == "feeder" and name != "":
+        return literal(name)
+    return element(row.get("table", table), row.get("index", index), name)
 
 
 def _notes(

@@ -117,7 +117,7 @@ def _spending(plan: MaintenancePlan, column: str | None, ax: Axes | None) -> Axe
         text = f"{name}: {figure(plan.system[total])} in all"
         handles += ax.plot(spent, mean, style, color=colour, markersize=4, label=text)
         ax.plot(spent[-1], mean[-1], "*", color=colour, markersize=14)
-    note = "A dot a year; a star for the last. The totals are discounted, and count interruptions."
+    note = "A dot a year, a star for the last. Totals are discounted and count interruptions."
     parts.footer(ax, handles[::-1], [note])
     _money_axis(ax)
     name, unit = name_and_unit(column)

@@ -156,10 +156,10 @@ def _routes(layout: Layout, forest: Forest, edges: pd.DataFrame) -> list[np.ndar
     for edge, one, other, closed in ordered[["one", "other", "closed"]].itertuples():
         twins = seen[pair] = seen.get(pair := frozenset((one, other)), -1) + 1
         child = one if forest.parent[one] == other else other
-        if not twins and layout.bend is None:
+        if not twins and not layout.ways:
             paths[edge] = xy[[one, other]]
-        elif not twins and closed and layout.bend is not None and forest.parent[child] in pair:
-            paths[edge] = np.array([xy[one], layout.bend[child], xy[other]])
+        elif not twins and closed and forest.parent[child] in pair:
+            paths[edge] = layout.ways[child]
         else:
             chord = xy[other] - xy[one]
             across = (chord / scale)[::-1] * [-1, 1] * scale

@@ -25,6 +25,7 @@ _COLUMNS = {
     "worst_outage_h": ("Outage time of the worst load", "h per year"),
     "failures": ("Failures", "per year"),
     "faults": ("Faults", "per year"),
+    "share": ("Share of the system's SAIDI", "fraction"),
     "duration_h": ("Duration", "h"),
     "customers": ("Customers", ""),
     "plc": ("PLC", "probability of curtailing load"),
@@ -62,7 +63,9 @@ def name_and_unit(column: str) -> tuple[str, str]:
     return literal(words), _UNITS.get(ending, "")
 
 
-def label(column: str) -> str:
-    """Such as `SAIDI (h per customer and year)`."""
+def label(column: str, period_h: float | None = None) -> str:
+    """Such as `SAIDI (h per customer and year)`. `period_h` is that of an adequacy study."""
     name, unit = name_and_unit(column)
+    if period_h:
+        unit = unit.replace("per period", f"in {period_h:,g} h")
     return f"{name} ({unit})" if unit else name

@@ -1,5 +1,7 @@
 """Places for the nodes of a graph, each in a cell of its own on a grid of whole numbers."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +25,10 @@ class Forest(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The nodes' places and, in a tree, the bend on the way from each node's parent."""
+    """The nodes' places and, in a tree, the way to each node from its parent."""
 
     xy: np.ndarray
-    bend: np.ndarray | None = None
+    ways: Sequence[np.ndarray] = ()
 
 
 def graph_of(size: int, ends: np.ndarray) -> sparse.csr_matrix:
@@ -57,13 +59,13 @@ def lay_out(forest: Forest, ends: np.ndarray) -> Layout:
     if loops > _MESHED * size:
         return Layout(_snap(_stress(graph)))
     tidy = _tidy(forest)
-    if _cells(tidy) <= _ROOMY_CELLS:
+    if np.ptp(tidy.xy, axis=0).max() <= _ROOMY_CELLS:
         return tidy
-    return min(tidy, _folded(tidy, forest), _fishbone(forest), key=_cells)
+    return _folded(min(tidy, _packed(forest), key=_area))
 
 
-def _cells(layout: Layout) -> float:
-    return float(np.ptp(layout.xy, axis=0).max())
+def _area(layout: Layout) -> float:
+    return float(np.prod(np.ptp(layout.xy, axis=0) + 1))
 
 
 def _tidy(forest: Forest) -> Layout:
@@ -80,70 +82,77 @@ def _tidy(forest: Forest) -> Layout:
     for node in reversed(order):
         if own := children[node]:
             top[node] = top[own[(len(own) - 1) // 2]]
-    xy = np.column_stack([depth, np.negative(top)]).astype(float)
-    return Layout(xy[:-1], np.column_stack([xy[parent[:-1], 0], xy[:-1, 1]]))
+    return _tree(forest, depth, top, [depth[up] for up in parent[:-1]])
 
 
-def _folded(tidy: Layout, forest: Forest) -> Layout:
-    """A long, thin tree, in bands that run to and fro."""
-    length, rows = np.ptp(tidy.xy, axis=0) + 1
-    width = np.ceil(np.sqrt(length * rows))
-    band, x = np.divmod(tidy.xy[:, 0] - 1, width)
-    back, row = band % 2 == 1, -tidy.xy[:, 1]
-    x, y = np.where(back, width - 1 - x, x), -band * rows - np.where(back, rows - 1 - row, row)
-    return Layout(
-        np.column_stack([x, y]), np.column_stack([np.append(x, 0)[forest.parent[:-1]], y])
-    )
-
-
-def _fishbone(forest: Forest) -> Layout:
-    """The largest branch runs straight on; the others leave it at right angles, on both sides."""
+def _packed(forest: Forest) -> Layout:
+    """The largest branch runs straight on. Each other hangs below it, as high as there is room."""
     parent, order, children = forest
-    weight = [1] * len(order)
+    weight, column, row = [1] * len(order), [0] * len(order), [0] * len(order)
     for node in reversed(order[1:]):
         weight[parent[node]] += weight[node]
-    for own in children:
-        own.sort(key=lambda child: -weight[child])
-    heads = [node for node in order[1:] if children[parent[node]][0] != node]
-    boxes: dict[int, tuple[int, int, int]] = {}
-    along, side = [0] * len(order), [0] * len(order)
-    for head in [*reversed(heads), order[0]]:
-        boxes[head] = _spine(head, children, boxes, along, side)
-
-    # Complex numbers: a spine starts at `origin` and runs towards `heading`.
-    origin, heading, place, bend = (np.zeros(len(order), complex) for _ in range(4))
-    heading[order[0]] = 1
-    for node in order[1:]:
-        up = parent[node]
-        bend[node] = origin[up] + along[node] * heading[up]
-        heading[node] = heading[up] * (1j * side[node] or 1)
-        origin[node] = bend[node] + heading[node] if side[node] else origin[up]
-        place[node] = origin[node] if side[node] else bend[node]
-    return Layout(*(np.column_stack([z.real, z.imag])[:-1] for z in (place, bend)))
+    lowest = np.zeros(len(order), int)  # by column, the last row in use
+    heads = children[order[0]][::-1]
+    while heads:
+        spine = [heads.pop()]
+        while own := sorted(children[spine[-1]], key=weight.__getitem__):
+            ribs, start = own[-2::-1], column[spine[-1]]
+            for place, rib in enumerate(ribs):
+                column[rib] = start + place
+            column[own[-1]] = start + max(len(ribs), 1)
+            heads += ribs
+            spine.append(own[-1])
+        taken = slice(column[spine[0]], column[spine[-1]] + 1)
+        lowest[taken] = level = lowest[taken].max() + 1
+        for node in spine:
+            row[node] = level
+    return _tree(forest, column, row, column[:-1])
 
 
-def _spine(
-    head: int,
-    children: list[list[int]],
-    boxes: dict[int, tuple[int, int, int]],
-    along: list[int],
-    side: list[int],
-) -> tuple[int, int, int]:
-    """Set `along` and `side` for what hangs on a spine. Returns its reach: ahead, left, right."""
-    free, reach = {1: 0, -1: 0}, {1: 0, -1: 0}
-    node, at = head, 0
-    while children[node]:
-        node, *ribs = children[node]
-        last = at
-        for rib in ribs:
-            length, left, right = boxes[rib]
-            starts = {1: max(at, free[1] + left), -1: max(at, free[-1] + right)}
-            turn = side[rib] = min(starts, key=starts.__getitem__)
-            along[rib] = starts[turn]
-            free[turn] = along[rib] + (right if turn == 1 else left) + 1
-            reach[turn], last = max(reach[turn], length + 1), max(last, along[rib])
-        at = along[node] = last + 1
-    return max(at, free[1] - 1, free[-1] - 1), reach[1], reach[-1]
+def _tree(forest: Forest, column: list[int], row: list[int], lane: list[int]) -> Layout:
+    """The way to a node runs along its parent's row, down the column `lane`, and along its own."""
+    xy = np.column_stack([column, np.negative(row)]).astype(float)
+    own = xy[:-1]
+    up = xy[np.where(forest.parent[:-1] == len(own), np.arange(len(own)), forest.parent[:-1])]
+    lanes = np.clip(lane, up[:, 0], own[:, 0])
+    bends = [np.column_stack([lanes, end[:, 1]]) for end in (up, own)]
+    return Layout(own, list(np.stack([up, *bends, own], axis=1)))
+
+
+def _folded(layout: Layout) -> Layout:
+    """A long, thin tree, in bands that run to and fro."""
+    corner = np.array([layout.xy[:, 0].min(), layout.xy[:, 1].max()])
+    extent = np.ptp(layout.xy, axis=0) + 1
+    flip = slice(None, None, 1 if extent[0] > extent[1] else -1)  # the long side comes first
+    length, breadth = extent[flip]
+    width = np.ceil(length / round(np.sqrt(length / (breadth + 1)) + 0.2))
+
+    def flat(xy: np.ndarray) -> np.ndarray:
+        return np.abs(xy - corner)[..., flip]
+
+    def fold(points: np.ndarray) -> np.ndarray:
+        band, along = np.divmod(points[..., 0] + 0.5, width)
+        back = band % 2 == 1
+        along = np.where(back, width - along, along) - 0.5
+        across = band * breadth + np.where(back, breadth - 1 - points[..., 1], points[..., 1])
+        return np.stack([along, across], axis=-1)[..., flip] * [1, -1]
+
+    straight = flat(np.array(layout.ways))
+    ways, bands = list(fold(straight)), straight[..., 0] // width
+    for node in np.flatnonzero(np.ptp(bands, axis=1)):
+        ways[node] = fold(_with_turns(straight[node], width))
+    return Layout(fold(flat(layout.xy)), ways)
+
+
+def _with_turns(way: np.ndarray, width: float) -> np.ndarray:
+    """The same way, with a point on either side of each border between bands."""
+    points = [way[:1]]
+    for start, end in pairwise(way):
+        first, last = sorted([start[0] // width, end[0] // width])
+        turns = (np.arange(first + 1, last + 1)[:, None] * width - [0.501, 0.499]).ravel()
+        turns = turns[:: 1 if start[0] < end[0] else -1]
+        points += [np.column_stack([turns, np.full(len(turns), start[1])]), end[None]]
+    return np.vstack(points)
 
 
 def _stress(graph: sparse.csr_matrix) -> np.ndarray:
@@ -179,8 +188,8 @@ def _unit(z: np.ndarray) -> np.ndarray:
 
 def _snap(xy: np.ndarray) -> np.ndarray:
     """Give each point a cell: halve the grid again and again, and let a full half spill over."""
-    side = max(40, int(np.ceil(1.7 * np.sqrt(len(xy)))))
-    xy = (xy - xy.min(axis=0)) / max(np.ptp(xy, axis=0).max(), 1e-9) * (side - 1)
+    side = max(36, int(np.ceil(3 * np.sqrt(len(xy)))))
+    xy = (xy - xy.min(axis=0)) / np.maximum(np.ptp(xy, axis=0), 1e-9) * (side - 1)
     cells = np.zeros_like(xy)
     todo = [(np.arange(len(xy)), np.zeros(2, int), np.full(2, side))]
     while todo:

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
 from pandapower import pandapowerNet
 from scipy.spatial import KDTree
 
@@ -24,9 +25,12 @@ from pprel.plotting.style import COLOUR_MAP, GREY, RED, axes
 from pprel.studies import options
 from pprel.studies.base import StudyResult
 from pprel.studies.formatting import figure
+from pprel.studies.store import PREFIX
 
 _WIRE = "#A6A6A6"
-_LARGEST_PT, _SMALLEST_MAP_PT = 9.0, 2.0
+_LARGEST_PT = 9.0
+_SMALLEST_ON_MAP_PT = (2.0, 5.0)  # with thousands of points, and with few
+_MOST_BUS_DOTS = 150
 _ABOVE = 12  # what pandapower's simple_plot draws
 _OF_TABLE = {"feeder": "of the feeder", "element": "by element", "component": "by component"}
 
@@ -76,13 +80,11 @@ def plot_network(
     if not geometry.schematic:
         ax.set_aspect("equal", "datalim")
     ax.set_axis_off()
-    text = label(column)
+    run = net.get(f"{PREFIX}run", pd.DataFrame([{}])).iloc[0] if result is None else result.run
+    text = label(column, run.get("period_h"))
     if table in _OF_TABLE:
         text = text.replace(" (", f" {_OF_TABLE[table]} (", 1)
-    bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, shrink=0.75, aspect=28, pad=0.02)
-    bar.set_label(parts.upright(text))
-    if hasattr(bar.formatter, "set_useOffset"):
-        bar.formatter.set_useOffset(False)
+    _colour_bar(ax, marks, colours, text)
     parts.footer(ax, handles, _notes(geometry, marks, tables[table], column), drop_pt=2)
     return ax
 
@@ -98,12 +100,24 @@ def _colours(marks: Marks, cmap: object, norm: object, worse: int) -> dict[str, 
     values = values[np.isfinite(values)]
     low, high = (values.min(), values.max()) if len(values) else (0, 0)
     if norm is not None:
-        norm.autoscale_None(values)
+        norm.autoscale_None(values if len(values) else [1.0])
     elif high - low > 1e-9 * abs(high):
         norm = Normalize(low, high)
     else:  # rounding noise must not be spread over the whole scale
         norm = Normalize(min(low, 0), high if high > 0 else 1)
-    return {"cmap": cmap, "norm": norm}
+    # What a log scale cannot hold must not vanish.
+    return {"cmap": colormaps.get_cmap(cmap).with_extremes(bad=_WIRE), "norm": norm}
+
+
+def _colour_bar(ax: Axes, marks: Marks, colours: dict[str, Any], text: str) -> None:
+    values, norm = np.append(marks.at_points, marks.on_edges), colours["norm"]
+    beyond = int((values < norm.vmin).any()) + 2 * int((values > norm.vmax).any())
+    shape = {"shrink": 0.75, "aspect": 28, "pad": 0.02}
+    extend = ("neither", "min", "max", "both")[beyond]
+    bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, extend=extend, **shape)
+    bar.set_label(parts.upright(text), labelpad=6)
+    if isinstance(bar.formatter, ScalarFormatter):
+        bar.formatter.set_useOffset(False)
 
 
 def _size_in(geometry: Geometry) -> tuple[float, float]:
@@ -127,7 +141,8 @@ def _dot_pt(ax: Axes, geometry: Geometry, marks: Marks) -> float:
     gaps_pt = np.minimum(KDTree(on_paper).query(on_paper, 2)[0][:, 1], 2 * _LARGEST_PT)
     if geometry.schematic:
         return float(min(0.9 * gaps_pt.min(), _LARGEST_PT))
-    return float(np.clip(np.quantile(gaps_pt, 0.3), _SMALLEST_MAP_PT, _LARGEST_PT))
+    legible_pt = np.clip(55 / np.sqrt(len(points)), *_SMALLEST_ON_MAP_PT)
+    return float(np.clip(np.quantile(gaps_pt, 0.3), legible_pt, _LARGEST_PT))
 
 
 def _worst_last(values: np.ndarray, worse: int) -> np.ndarray:
@@ -152,6 +167,8 @@ def _draw_edges(
     add(np.flatnonzero(plain & ~closed), "open branches", colors=_WIRE, linewidths=thin_pt)
     figures = marks.on_edges[coloured]
     add(coloured, "coloured branches", array=figures, linewidths=2.2 * thin_pt, **colours)
+    if len(geometry.xy) <= _MOST_BUS_DOTS:
+        ax.scatter(*geometry.xy.T, s=(dot_pt / 2.6) ** 2, c=_WIRE, lw=0, zorder=_ABOVE + 0.5)
     ax.update_datalim(geometry.xy)
     handles: list[Artist] = []
     if len(coloured) and (plain & closed).any():
@@ -179,7 +196,7 @@ def _draw_symbols(ax: Axes, net: pandapowerNet, geometry: Geometry, dot_pt: floa
     sources = geometry.xy[geometry.sources]
     return [
         *_symbol(ax, sources, "Source", "s", max(1.4 * dot_pt, 7), "white", "black", 1),
-        *_symbol(ax, opened, "Open switch", "D", max(0.65 * dot_pt, 2.5), "white", RED, 3),
+        *_symbol(ax, opened, "Open switch", "D", np.clip(1.1 * dot_pt, 3, 6), "white", RED, 3),
     ]
 
 

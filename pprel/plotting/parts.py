@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.transforms import offset_copy
 
 from pprel.errors import InputError
@@ -19,7 +20,7 @@ HIGHER_IS_BETTER = ("asai", "availability")
 ERRORS = "Whiskers: 95 % interval. Figures: ± one standard error."
 _LONGEST_UPRIGHT = 34
 _NOT_FIGURES = ("index", "feeder", "year", "order")
-_NATURAL = ("saidi_h", "outage_h", "eens_mwh", "plc", "pgc", "failures")
+_NATURAL = ("share", "saidi_h", "outage_h", "eens_mwh", "plc", "pgc", "failures")
 
 
 def wrong_kind(picture: str, given: object, wanted: str) -> InputError:
@@ -64,17 +65,21 @@ def width_pt(ax: Axes) -> float:
 
 
 def footer(
-    ax: Axes, handles: Sequence[Artist] = (), notes: Sequence[str] = (), *, drop_pt: float = 36
+    ax: Axes,
+    handles: Sequence[Artist | Container] = (),
+    notes: Sequence[str] = (),
+    *,
+    drop_pt: float = 36,
 ) -> None:
     """A legend and notes under the axes, where they hide nothing and leave room for a title."""
     if not handles and not notes:
         return
-    room = max(int(width_pt(ax) / 5.2), 30)  # in characters
-    longest = max((len(str(handle.get_label())) for handle in handles), default=0)
+    room = max(int(width_pt(ax) / 4.9), 30)  # in characters
+    lengths = [len(str(handle.get_label())) + 5 for handle in handles]
     figure: Any = ax.figure
     below = offset_copy(ax.transAxes, figure, y=-drop_pt, units="points")
     if handles:
-        columns = max(min(room // (longest + 4), len(handles)), 1)
+        columns = len(handles) if sum(lengths) <= room else min(max(room // max(lengths), 1), 2)
         ax.legend(
             handles=handles,
             loc="upper center",
@@ -89,8 +94,9 @@ def footer(
         )
         drop_pt += 7 + 13.5 * -(-len(handles) // columns)
     if notes:
+        lines = [text] if len(text := " ".join(notes)) <= room else notes
         ax.annotate(
-            textwrap.fill(" ".join(notes), room),
+            "\n".join(textwrap.fill(line, room) for line in lines),
             (0.5, 0),
             (0, -drop_pt - 2),
             xycoords="axes fraction",

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pprel.incidents.forecasting import Forecast
@@ -30,7 +31,7 @@ _FEWEST_TELLING = 20
 def plot_distribution(
     result: Simulated, column: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A histogram of the simulated years, with the estimate, the median and a bad year.
+    """A histogram of the simulated years, with the mean, the median and a bad year.
 
     Args:
         result: of `run_monte_carlo`, a simulated `run_adequacy`, or `incidents.forecast`.
@@ -47,10 +48,12 @@ def plot_distribution(
         notes.append(f"At 0: {100 * zeros / len(years):.4g} %.")
 
     ax = axes(ax)
-    handles: list[Artist] = []
+    handles: list[Artist | Container] = []
     if len(values):
         bars = _histogram(ax, values, len(years), column)
-        estimate = f"Estimate: {figure_of(result.system, column)}"
+        estimate = (
+            f"{'Overall' if column in _RATIOS else 'Mean'}: {figure_of(result.system, column)}"
+        )
         bad = 0.05 if column in parts.HIGHER_IS_BETTER else 0.95
         median, worst = np.quantile(values, [0.5, bad], method="inverted_cdf")
         digits = 7 if column == "asai" else 3
@@ -61,11 +64,13 @@ def plot_distribution(
         ):
             handles.append(ax.axvline(value, color=colour, linestyle=style, lw=1.4, label=text))
         handles += bars
-    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.ticklabel_format(axis="x", useOffset=False, scilimits=(-3, 6))
     ax.locator_params(axis="x", nbins=5 if column == "asai" else 8)
     parts.footer(ax, handles, notes)
     scale = ", log scale" if ax.get_yscale() == "log" else ""
-    return finish(ax, x=label(column), y=f"Share of the years (%{scale})")
+    return finish(
+        ax, x=label(column, result.run.get("period_h")), y=f"Share of the years (%{scale})"
+    )
 
 
 def plot_convergence(
@@ -95,7 +100,7 @@ def plot_convergence(
     handles: list[Artist] = [*ax.plot(count, mean, color=BLUE, label=name)]
     notes = []
     if np.isfinite(se).any():
-        band = (mean - Z_95 * se, mean + Z_95 * se)
+        band = (np.maximum(mean - Z_95 * se, 0), mean + Z_95 * se)
         handles.append(
             ax.fill_between(count, *band, color=SKY, alpha=0.35, lw=0, label="95 % interval")
         )
@@ -107,14 +112,16 @@ def plot_convergence(
     if design:
         notes.append(f"The interval rests on independent groups of {group_years} years.")
     if plain:
-        notes.append("The estimate also uses an exact result, so it beats the plain mean.")
+        notes.append("The estimate draws on an exact result, so it is not the plain mean.")
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda years, _: f"{years:,.10g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.update_datalim([(10 ** np.floor(np.log10(count[0])), estimate)], updatey=False)
     ax.ticklabel_format(axis="y", useOffset=False)
     parts.footer(ax, handles, notes + [parts.ERRORS] * bool(error > 0))
-    return finish(ax, x="Simulated years", y=parts.upright(label(column)))
+    return finish(
+        ax, x="Simulated years", y=parts.upright(label(column, result.run.get("period_h")))
+    )
 
 
 def _years(picture: str, result: object) -> pd.DataFrame:
@@ -129,7 +136,7 @@ def _years(picture: str, result: object) -> pd.DataFrame:
     return result.years
 
 
-def _histogram(ax: Axes, values: np.ndarray, years: int, column: str) -> list[Artist]:
+def _histogram(ax: Axes, values: np.ndarray, years: int, column: str) -> list[Container]:
     """Draw the bars. A long tail is gathered in one more, which is returned for the legend."""
     side = -1 if column in parts.HIGHER_IS_BETTER else 1  # so that the tail is on the right
     ordered = np.sort(side * values)
@@ -148,7 +155,7 @@ def _histogram(ax: Axes, values: np.ndarray, years: int, column: str) -> list[Ar
         return []
     text = f"Beyond, to {figure(side * ordered[-1], digits=7 if side < 0 else 3)}"
     place, height = side * (edges[-1] + width / 2), 100 * beyond / years
-    return [ax.bar(place, height, 0.9 * width, color=ORANGE, label=text)]  # type: ignore[list-item]
+    return [ax.bar(place, height, 0.9 * width, color=ORANGE, label=text)]
 
 
 def _edges(ordered: np.ndarray) -> np.ndarray:
