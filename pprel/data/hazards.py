@@ -73,7 +73,8 @@ class Weibull(NamedTuple):
         """When wear takes it to each value; inf if never."""
         if self.shape == 1:
             return np.full(np.shape(value), np.inf)
-        return self.scale_yr * (value * self.scale_yr / self.shape) ** (1 / (self.shape - 1))
+        with np.errstate(over="ignore"):  # a shape near 1 takes for ever
+            return self.scale_yr * (value * self.scale_yr / self.shape) ** (1 / (self.shape - 1))
 
 
 Hazard = Piecewise | Weibull

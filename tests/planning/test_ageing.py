@@ -166,3 +166,12 @@ def test_a_bad_curve_is_not_written(ages, factors, message):
     with pytest.raises(pprel.InputError, match=message):
         add_hazard(net, "own", ages, factors)
     assert "rel_hazard" not in net
+
+
+def test_a_runaway_hazard_is_warned_of_and_not_simulated():
+    net = one_line(0.1, 2.0, weibull_shape=10, weibull_scale_yr=10, age_yr=0)
+    for horizon_yr, warned in ((10, False), (60, True)):
+        notes = run_ageing(net, horizon_yr=horizon_yr, **QUICK).assumptions
+        assert notes["text"].str.contains("often overlap").any() == warned
+    with pytest.raises(pprel.InputError, match=r"line 0 would fail 6\.05e\+07 times"):
+        run_ageing(net, method="monte_carlo", **QUICK)

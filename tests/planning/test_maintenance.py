@@ -143,3 +143,24 @@ def test_verb(tmp_path):
     refused = CliRunner().invoke(app, [*common, "--max-outage-h", "0.1"])
     assert refused.exit_code == 2
     assert "Raise --max-outage-h to" in refused.stderr
+
+
+@pytest.mark.parametrize("budget", [dict.fromkeys(range(3), 1e6), np.array(1e6)])
+def test_a_budget_is_a_number_or_a_list(budget):
+    with pytest.raises(pprel.InputError, match="yearly_budget"):
+        plan_maintenance(one_line(replacement_cost=1), horizon_yr=3, yearly_budget=budget)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("rel", "warnings"),
+    [
+        ({}, ["No element has"]),
+        ({"weibull_shape": 10, "weibull_scale_yr": 10}, ["With no action"]),
+        ({"weibull_shape": 1.0001, "weibull_scale_yr": 10}, []),
+    ],
+)
+def test_warnings_of_a_plan(rel, warnings):
+    net = one_line(replacement_cost=1, age_yr=0, **rel)
+    notes = plan_maintenance(net, triggers=[2], power_flow=False).assumptions
+    assert [text[:14] for text in notes.loc[notes["kind"] == "warning", "text"]] == warnings

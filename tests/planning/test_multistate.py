@@ -146,3 +146,19 @@ def test_only_the_joint_chain_has_a_size_limit():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_series_of_hours_by_mw_is_not_taken_for_hourly_mw():
+    unit = UGF.two_state(50, 0.9)
+    for hours in (pd.Series({40: 760, 60: 8000}), pd.Series([40.0, 40.0, 60.0]).value_counts()):
+        with pytest.raises(InputError, match="to_dict"):
+            unit.availability(hours)
+    assert unit.availability(pd.Series([40, 60], index=[1, 2])) == approx(0.45)
+    assert unit.availability(pd.Series([40, 60], index=[7, 2], name="p_mw")) == approx(0.45)
+
+
+def test_an_endless_time_and_a_list_as_the_start_are_refused():
+    with pytest.raises(InputError, match="too long"):
+        MarkovElement.two_state(10, 2, 50).availability(10, time_yr=1e300)
+    with pytest.raises(InputError, match="no state"):
+        MarkovElement([1, 0], {}, start=[1])

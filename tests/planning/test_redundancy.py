@@ -260,4 +260,43 @@ def test_the_verb(tmp_path):
     assert "0.99900000" in run(catalogue, 10, "--max-units", 3).stdout
     refused = run("amara2021_budget", "--budget", 94)
     assert (refused.exit_code, "244.17" in refused.stderr) == (2, True)
-    assert "overwrite" in run(catalogue, load, "--save-profile", load).stderr
+    assert run(catalogue, load, "--save-profile", load).exit_code == 2
+    assert load.read_text() == "demand_mw,duration_h\n10,8760\n"
+
+
+def test_sheets_are_chosen_by_name(tmp_path):
+    book, unit = tmp_path / "book.xlsx", {"subsystem": ["G"], "availability": 0.9, "capacity_mw": 5}
+    with pd.ExcelWriter(book) as writer:
+        for n in (1, 2):
+            pd.DataFrame(unit | {"cost": 10 * n}).to_excel(writer, sheet_name=f"C{n}", index=False)
+            pd.DataFrame({"demand_mw": [5 * n]}).to_excel(writer, sheet_name=f"L{n}", index=False)
+    with pytest.raises(InputError, match="with sheet="):
+        design_redundancy(book, book)
+    with pytest.raises(InputError, match="with load_sheet="):
+        design_redundancy(book, book, sheet="C2")
+    design = design_redundancy(book, book, availability=0.8, sheet="C2", load_sheet="L2")
+    assert design.system["cost"] == 40
+
+
+def test_rounding_of_costs_does_not_break_a_budget():
+    unit = pd.DataFrame({"subsystem": ["G"], "availability": 0.9, "capacity_mw": 5, "cost": 2 / 3})
+    assert design_redundancy(unit, 5, budget=2).plan["count"].item() == 3
+    assert design_redundancy(unit, 5, budget=1.9999999).plan["count"].item() == 2
+
+
+def test_the_end_of_the_search_is_not_called_the_best():
+    unit = pd.DataFrame({"subsystem": ["G"], "availability": 0.8, "capacity_mw": 5, "cost": 1})
+    with pytest.raises(InfeasibleError, match=r"ended at a LOLP of 8\.2e-10, at a cost of 13"):
+        design_redundancy(unit, 5, availability=1)
+
+
+@pytest.mark.parametrize("limits", [{2, 3}, np.array(3)])
+def test_unit_limits_need_an_order(limits):
+    with pytest.raises(InputError, match="max_units"):
+        design_redundancy(SMALL, 0.8, max_units=limits)
+
+
+def test_a_list_of_groups_too_large_to_hold_is_given_up(monkeypatch):
+    monkeypatch.setattr(study.exact, "_MOST_HELD", 10)
+    with pytest.raises(InputError, match="too large for the exact search"):
+        design_redundancy(*AMARA, availability=0.95, method="exact")

@@ -8,12 +8,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data.checks import require
+from pprel.data.hazards import FLAT
 from pprel.data.notes import Note
 from pprel.errors import InputError
 from pprel.planning.ageing.consequences import Consequences, find_consequences
 from pprel.planning.ageing.fleet import Fleet, Outlook, with_wear_only_rates
 from pprel.planning.ageing.money import COSTS, Money
 from pprel.planning.ageing.wear import Policy
+from pprel.sampling.streams import HOURS_PER_YEAR
 from pprel.studies import options
 from pprel.studies.study import Study
 
@@ -21,6 +23,13 @@ LONGEST_YR = 200
 INDICES = ("saifi", "saidi_h", "maifi", "ens_mwh")
 _MODEL = ("operator", "shedding", "power_flow", "engine", "profiles", "sustained_after_min")
 _MONEY = ("interruption_cost", "edf_per_kw", "edf_per_kwh", "discount_rate", "payment")
+_BUSY = 0.05  # of a year: with more time out, overlaps matter
+_NOTHING_AGES = Note(
+    "warning",
+    "",
+    "No element has a hazard curve, so every year is the same. Set rel_hazard or the Weibull "
+    "columns, or call pprel.planning.add_typical_ageing(net).",
+)
 Figures = dict[str, np.ndarray]
 
 
@@ -97,7 +106,27 @@ class Horizon:
             "age as it was. Actions fall at the start of a year. Loads do not grow."
         )
         own = [*self.fleet.notes(outlook), *self.money.notes(), Note("method", "", text)]
+        if all(wear.hazard == FLAT for wear in self.fleet.wear):
+            own.append(_NOTHING_AGES)
         return [*self.study.notes(), *own]
+
+    def down_share(self, outlook: Outlook) -> np.ndarray:
+        """By element, a circuit's repair hours in its worst year, as a share of the year."""
+        fleet, repair_h = self.fleet, np.zeros(len(self.fleet))
+        repair_h[fleet.of_mode] = self.study.modes.repair_h[fleet.modes]
+        return outlook.failures_per_yr.max(axis=1) / fleet.circuits * repair_h / HOURS_PER_YEAR
+
+    def overlap_notes(self, outlook: Outlook, found: Estimates, when: str, what: str) -> list[Note]:
+        """Warn where rates have grown too high to take one failure at a time."""
+        off_share = found.load["worst_outage_h"].max() / HOURS_PER_YEAR
+        if (share := max(off_share, self.down_share(outlook).max())) <= _BUSY:
+            return []
+        text = (
+            f"{when}, a load or an element is out for {share:,.0%} of a year, so outages often "
+            f"overlap and {what} are rough. Check the hazard curves and rel_life_yr, or use "
+            "run_ageing(method='monte_carlo')."
+        )
+        return [Note("warning", "", text)]
 
     def run_facts(self, method: str, **facts: Any) -> pd.Series:
         """For a result's `run`."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pprel.errors import InputError
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import INDICES, Estimates, Figures, Horizon
 from pprel.sampling.estimators import mean_of
@@ -17,6 +18,7 @@ from pprel.studies.simulation.tally import Counter
 
 _MOST_CELLS = 2_000_000  # of loads by years, or of loads by failures, in a block
 _MOST_BLOCK_YEARS = 6000
+_MOST_FAILURES = 1_000_000  # of one element in one history, which must fit in memory
 
 
 class Histories:
@@ -96,6 +98,7 @@ def simulate(
     horizon: Horizon, outlook: Outlook, *, histories: int, seed: int, progress: bool | None
 ) -> Estimates:
     """The means over the histories, each with its standard error."""
+    _require_few_failures(horizon, outlook)
     source = Histories(horizon, outlook, seed)
     sums: list[dict[str, np.ndarray]] = [defaultdict(lambda: np.zeros(1)) for _ in range(3)]
     with progress_bar(progress, histories, "history") as bar:
@@ -108,6 +111,15 @@ def simulate(
             bar.update(size)
     system, years, load = (_with_errors(total, histories) for total in sums)
     return Estimates({name: float(value) for name, value in system.items()}, years, load)
+
+
+def _require_few_failures(horizon: Horizon, outlook: Outlook) -> None:
+    failures, rows = outlook.failures_per_yr.sum(axis=1), horizon.fleet.rows
+    if failures[worst := failures.argmax()] > _MOST_FAILURES:
+        raise InputError(
+            f"{rows.table[worst]} {rows.index[worst]} would fail {failures[worst]:.3g} times over "
+            "the horizon, too often to simulate. Check its hazard, or give it a rel_life_yr."
+        )
 
 
 def _with_errors(sums: Figures, histories: int) -> Figures:

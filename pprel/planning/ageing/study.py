@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.hazards import FLAT
 from pprel.data.notes import Note, notes_table
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import Horizon
@@ -20,12 +19,6 @@ from pprel.studies.tables import element_names
 
 ONE_AT_A_TIME = Note(
     "method", "", "One failure at a time; run_ageing(method='monte_carlo') adds overlaps."
-)
-_NOTHING_AGES = Note(
-    "warning",
-    "",
-    "No element has a hazard curve, so every year is the same. Set rel_hazard or the Weibull "
-    "columns, or call pprel.planning.add_typical_ageing(net).",
 )
 
 
@@ -76,13 +69,12 @@ def run_ageing(
     }
     horizon = Horizon(net, locals())
     outlook = horizon.outlook(horizon.fleet.stored_policies())
-    notes = [] if simulates else [ONE_AT_A_TIME]
-    if all(wear.hazard == FLAT for wear in horizon.fleet.wear):
-        notes.append(_NOTHING_AGES)
     if simulates:
         found = simulate(horizon, outlook, **sampling, progress=progress)
+        notes = []
     else:
         found = horizon.expect(outlook)
+        notes = [ONE_AT_A_TIME, *horizon.overlap_notes(outlook, found, "At worst", "these figures")]
     result = AgeingResult(
         system=pd.Series(found.system),
         years=horizon.years_table(found.years),

@@ -1,7 +1,8 @@
 """Choose the maintenance that costs least in all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from time import monotonic
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -94,7 +95,11 @@ def plan_maintenance(
     for item, element in enumerate(items):
         chosen[element], idle[element] = problem.menu(item).policies.row(found.plan[item]), IDLE
     outlook = horizon.outlook(chosen)
-    planned, baseline = horizon.expect(outlook), horizon.expect(horizon.outlook(idle))
+    untouched = horizon.outlook(idle)
+    planned, baseline = horizon.expect(outlook), horizon.expect(untouched)
+    notes = _notes(horizon, outlook, found, [stored[n] for n in items])
+    notes += horizon.overlap_notes(outlook, planned, "Under the plan", "its figures")
+    notes += horizon.overlap_notes(untouched, baseline, "With no action", "the baseline and saving")
     total, without = planned.system["total_cost"], baseline.system["total_cost"]
     costs = {"total_cost_lower": total * (1 - found.gap), "baseline_cost": without}
     return MaintenancePlan(
@@ -103,7 +108,7 @@ def plan_maintenance(
         schedule=schedule_table(horizon, outlook),
         years=horizon.years_table(planned.years),
         baseline=horizon.years_table(baseline.years),
-        assumptions=notes_table(_notes(horizon, outlook, found, [stored[n] for n in items])),
+        assumptions=notes_table(notes),
         run=horizon.run_facts(
             method,
             optimal=found.gap == 0,
@@ -118,7 +123,10 @@ def plan_maintenance(
 
 
 def _numbers(name: str, given: object, low: float) -> list[float]:
-    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, Mapping):
+        raise InputError(f"{name} is one number or a list of them, not a dict. List its values.")
+    several = isinstance(given, Iterable) and pd.api.types.is_list_like(given)
+    listed = list(cast(Iterable[object], given)) if several else [given]
     if not listed:
         raise InputError(f"{name} is empty. Give numbers, or leave it out.")
     return [options.number(name, value, low) for value in listed]

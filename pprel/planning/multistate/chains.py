@@ -4,6 +4,8 @@ import numpy as np
 from scipy.linalg import expm, solve
 from scipy.sparse import csgraph, csr_array
 
+from pprel.errors import InputError
+
 
 def generator(rates: np.ndarray) -> np.ndarray:
     """The matrix Q of dp/dt = p Q."""
@@ -13,6 +15,8 @@ def generator(rates: np.ndarray) -> np.ndarray:
 def transient(rates: np.ndarray, start: int, time: float) -> np.ndarray:
     """The probability of each state after some time."""
     chance = np.maximum(expm(generator(rates) * time)[start], 0)
+    if not 0 < chance.sum() < np.inf:
+        raise InputError(f"time_yr={time:g} is too long to compute. Use the steady state.")
     return chance / chance.sum()
 
 

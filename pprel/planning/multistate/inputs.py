@@ -24,6 +24,7 @@ class Reading(TypedDict, total=False):
 
     decimal: str | None
     encoding: str | None
+    sheet: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,7 @@ def read_fields(
     text: Collection[str] = (),
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Fields:
     """Find each field by its pattern, in headers written as `lower_case_words`."""
 
@@ -90,7 +92,11 @@ def read_fields(
         table = _from_frame(source, title)
     elif isinstance(source, str | os.PathLike):
         table = read_table(
-            source, known=lambda name: bool(field_of(name)), expected=expected, encoding=encoding
+            source,
+            known=lambda name: bool(field_of(name)),
+            expected=expected,
+            encoding=encoding,
+            sheet=sheet,
         )
     else:
         raise InputError(f"{title} is a DataFrame or a file's path, not {type(source).__name__}.")

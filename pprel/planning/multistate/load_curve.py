@@ -1,6 +1,7 @@
 """A load curve: levels of demand, and the share of the time spent at each."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple, TypeAlias, Unpack
@@ -64,9 +65,23 @@ def _table(load: Load) -> TableSource:
         return pd.DataFrame({"demand_mw": [load], "duration_h": [1.0]})
     if isinstance(load, pd.Series) and load.name == "duration_h":
         return load.rename_axis("demand_mw").reset_index()
+    if isinstance(load, pd.Series) and _looks_indexed_by_mw(load):
+        raise InputError(
+            "The load is a Series that may hold hours by MW, or hourly MW. Pass load.to_dict() "
+            "for the first, or load.tolist() for the second."
+        )
     if isinstance(load, Sequence | np.ndarray | pd.Series) and np.asarray(load, object).ndim == 1:
         return pd.DataFrame({"demand_mw": list(load)})
     raise InputError(
         "The load is a number of MW, a dict of hours by MW, a list of hourly MW, or a DataFrame "
         f"or file with the columns demand_mw and duration_h; not this {type(load).__name__}."
     )
+
+
+def _looks_indexed_by_mw(load: pd.Series) -> bool:
+    """Hourly values stand at times, or at numbers that count up."""
+    if re.fullmatch(_COLUMNS["demand_mw"], str(load.name)) or load.index.dtype.kind not in "iuf":
+        return False
+    steps = np.diff(load.index.to_numpy(float))
+    counts_up = len(steps) > 0 and steps[0] > 0 and np.allclose(steps, steps[0]) and steps[0] <= 1
+    return not (counts_up or isinstance(load.index, pd.RangeIndex))

@@ -1,7 +1,7 @@
 """Repairable elements with constant rates between their states, alone or combined."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -160,7 +160,7 @@ def _checked_chain(
     places = {name: place for place, name in enumerate(states)}
 
     def place(name: object) -> int:
-        if name not in places:
+        if not isinstance(name, Hashable) or name not in places:
             raise InputError(f"There is no state {name!r}. Use {name_rows(map(repr, places))}.")
         return places[name]
 

@@ -61,11 +61,16 @@ def stack(parts: Sequence[Choices]) -> Choices:
 
 def groups(subsystem: Subsystem, counts: np.ndarray, cdf: np.ndarray | None = None) -> Choices:
     """Those of some groups that are allowed: not empty, within the limit, and large enough."""
+    cdf = subsystem.cdf(counts) if cdf is None else cdf
+    return allowed_groups(subsystem, counts, cdf[:, subsystem.levels])
+
+
+def allowed_groups(subsystem: Subsystem, counts: np.ndarray, loss: np.ndarray) -> Choices:
+    """The same, from each group's loss by load level."""
     units = counts.sum(axis=1)
     allowed = (units > 0) & (units <= subsystem.limit)
     allowed &= counts @ subsystem.capacity >= subsystem.needed
-    loss = (subsystem.cdf(counts) if cdf is None else cdf)[np.ix_(allowed, subsystem.levels)]
-    return Choices(counts[allowed] @ subsystem.cost, loss, counts[allowed])
+    return Choices(counts[allowed] @ subsystem.cost, loss[allowed], counts[allowed])
 
 
 def undominated(cost: np.ndarray, scores: np.ndarray, effort: Effort) -> np.ndarray:

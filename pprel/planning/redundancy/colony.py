@@ -6,6 +6,7 @@ from pprel.planning.redundancy.choices import (
     Box,
     Choices,
     Effort,
+    allowed_groups,
     front_rows,
     groups,
     spread,
@@ -49,8 +50,8 @@ class _Trail:
             wheel = np.cumsum(np.where(counts > 0, habit * weight, weight), axis=1)
             chosen = (wheel < rng.random((ants, 1)) * wheel[:, -1:]).sum(axis=1)
             counts, cdf = counts + (chosen[:, None] == versions), subsystem.add(cdf, chosen)
-            steps.append((counts, cdf))
-        return groups(subsystem, *(np.concatenate(column) for column in zip(*steps, strict=True)))
+            steps.append((counts, cdf[:, subsystem.levels]))
+        return allowed_groups(subsystem, *map(np.concatenate, zip(*steps, strict=True)))
 
     def around(self, counts: np.ndarray) -> Choices:
         """A group, and those with one unit more, less or exchanged."""

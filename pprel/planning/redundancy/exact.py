@@ -6,6 +6,7 @@ from pprel.planning.redundancy.choices import (
     Box,
     Choices,
     Effort,
+    TooLargeError,
     groups,
     stack,
     undominated,
@@ -16,6 +17,7 @@ from pprel.planning.redundancy.joining import exact_chain, quick_chain
 from pprel.planning.redundancy.problem import Problem, Subsystem
 
 _GROWTH = 1.15
+_MOST_HELD = 2.5e7  # numbers in the listed groups: 200 MB, and sifting them takes four times that
 _QUICK_EFFORT = 100  # of a quick join, for each group
 
 
@@ -88,13 +90,15 @@ def _listed(subsystem: Subsystem, share: np.ndarray, box: Box, effort: Effort) -
     counts, cdf = np.zeros_like(one[:1]), subsystem.empty()
     # The best value comes first, as its groups dominate most of those that follow.
     for version in np.argsort(subsystem.cost / subsystem.capacity).tolist():
-        layers = [(counts, cdf)]
+        layers, held = [(counts, cdf)], cdf.size
         while len(counts):
             affordable = counts @ subsystem.cost <= box.cost - subsystem.cost[version]
             growing = affordable & subsystem.can_gain(cdf, counts)
             effort.spend(int(growing.sum()) * 2 * (cdf.shape[1] + len(one)))
             counts, cdf = counts[growing] + one[version], subsystem.add(cdf[growing], version)
             layers.append((counts, cdf))
+            if (held := held + cdf.size) > _MOST_HELD:
+                raise TooLargeError
         counts, cdf = (np.concatenate(column) for column in zip(*layers, strict=True))
         kept = undominated(counts @ subsystem.cost, _scores(subsystem, counts, cdf), effort)
         counts, cdf = counts[kept], cdf[kept]

@@ -1,8 +1,9 @@
 """`design_redundancy`: its options, the choice of method, and the targets that cannot be met."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ import pandas as pd
 from pprel.data.files.table import fold
 from pprel.data.notes import Note, name_rows, notes_table
 from pprel.errors import InfeasibleError, InputError
-from pprel.planning.multistate.inputs import TableSource
-from pprel.planning.multistate.load_curve import Load, load_curve
+from pprel.planning.multistate.inputs import Reading, TableSource
+from pprel.planning.multistate.load_curve import Load, LoadCurve, load_curve
 from pprel.planning.redundancy import colony, exact
 from pprel.planning.redundancy.catalogue import read_catalogue
 from pprel.planning.redundancy.choices import Choices, Effort, TooLargeError
@@ -19,7 +20,7 @@ from pprel.planning.redundancy.design import Basis, Design, design_at, front_tab
 from pprel.planning.redundancy.goal import NEGLIGIBLE_LOLP, Goal
 from pprel.planning.redundancy.network import net_note
 from pprel.planning.redundancy.nominal import ladder, largest_within
-from pprel.planning.redundancy.problem import MOST_UNITS, Problem, compile_problem
+from pprel.planning.redundancy.problem import MOST_UNITS, UNLIMITED, Problem, Scale, compile_problem
 from pprel.studies import options
 from pprel.studies.base import versions
 
@@ -42,6 +43,8 @@ def design_redundancy(
     cycles: int = 100,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    load_sheet: str | None = None,
 ) -> Design:
     """Choose the units of parallel groups in series, from a catalogue.
 
@@ -64,6 +67,8 @@ def design_redundancy(
         cycles: the most cycles; the colony also stops after 20 without a gain.
         decimal: the files' decimal mark, where their numbers leave it open.
         encoding: the files' code page, where they do not mark it.
+        sheet: the catalogue's sheet, where a workbook holds several catalogues.
+        load_sheet: the same for the load.
 
     Raises:
         InfeasibleError: no design meets the bounds. Its `best` is the highest availability within
@@ -77,15 +82,13 @@ def design_redundancy(
     method = options.choice("method", method, ("auto", "exact", "ant_colony"))
     seed, ants = options.whole("seed", seed, 0), options.whole("ants", ants, 1, 10_000)
     cycles = options.whole("cycles", cycles, 1)
-    offer, notes = read_catalogue(catalogue, decimal=decimal, encoding=encoding)
-    curve = load_curve(load, decimal=decimal, encoding=encoding)
-    if curve.demand_mw[-1] == 0:
-        raise InputError("The load is 0 MW throughout. Give the demand that the design must meet.")
+    offer, notes = read_catalogue(catalogue, decimal=decimal, encoding=encoding, sheet=sheet)
+    curve = _read_load(load, decimal=decimal, encoding=encoding, sheet=load_sheet)
     limits = _limits(max_units, list(offer["subsystem"].unique()))
     problem = compile_problem(offer, curve, limits, min_capacity_mw or 0.0)
     goal = Goal(
         availability,
-        None if budget is None else problem.money.ticks(budget),
+        None if budget is None else _budget_ticks(budget, problem.money, offer["cost"]),
         whole=(availability is None) == (budget is None),
     )
     search = _Search(problem, _cheapest_groups(problem, goal), method, seed, ants, cycles)
@@ -110,6 +113,23 @@ def design_redundancy(
     )
 
 
+def _read_load(load: Load, **reading: Unpack[Reading]) -> LoadCurve:
+    try:
+        curve = load_curve(load, **reading)
+    except InputError as error:
+        raise InputError(str(error).replace("with sheet=", "with load_sheet=")) from None
+    if curve.demand_mw[-1] == 0:
+        raise InputError("The load is 0 MW throughout. Give the demand that the design must meet.")
+    return curve
+
+
+def _budget_ticks(budget: float, money: Scale, costs: pd.Series) -> int:
+    """With room for what rounding adds to the costs, so that 2 buys three units of 2/3."""
+    added = max(money.value(money.ticks(cost)) / cost - 1 for cost in costs)
+    ticks = money.ticks(budget)
+    return min(ticks + math.ceil(ticks * min(max(added, 0), 1e-9)), UNLIMITED)
+
+
 def _optional(name: str, value: float | None, most: float = np.inf) -> float | None:
     return None if value is None else options.number(name, value, 0, most)
 
@@ -121,7 +141,7 @@ def _limits(max_units: MaxUnits, names: list[str]) -> list[int | None]:
         for name in sorted(given.keys() - set(map(fold, names))):
             raise InputError(f"max_units= names the unknown subsystem {name!r}. Use {listed}.")
         limits = [given.get(fold(name)) for name in names]
-    elif isinstance(max_units, Iterable) and not isinstance(max_units, str):
+    elif isinstance(max_units, Iterable) and pd.api.types.is_list_like(max_units, allow_sets=False):
         limits = list(max_units)
         if len(limits) != len(names):
             raise InputError(
@@ -194,12 +214,16 @@ class _Search:
         lack = "No design reaches" if self.proven else "The search found no design that reaches"
         if not len(found.cost):
             found = self._solve(replace(goal, availability=None, whole=False))
-        best = max(1 - float((found.loss @ share).min(initial=1)), 0.0)
+        lolp = float((found.loss @ share).min(initial=1))
+        best = max(1 - lolp, 0.0)
         cost = self.problem.money.value(found.cost.max(initial=0))
         target = f"of {goal.availability:.12g}" if goal.availability else "above 0"
+        reached = f"The best{'' if self.proven else ' found'} is {best:.10g}"
+        if lolp <= NEGLIGIBLE_LOLP:  # the search ends there, so better ones may exist
+            reached = f"The search ended at a LOLP of {lolp:.2g}"
         raise InfeasibleError(
             f"{lack} an availability {target}{_within(self.problem, goal)}. "
-            f"The best{'' if self.proven else ' found'} is {best:.10g}, at a cost of {cost:.12g}. "
+            f"{reached}, at a cost of {cost:.12g}. "
             "Lower the target or widen the bounds.",
             best,
         )
