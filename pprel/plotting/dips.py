@@ -7,19 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from pandapower import pandapowerNet
 
-from pprel.data.gabarits import NO_DIP_PU, Gabarit, read_gabarits
+from pprel.data.gabarits import Gabarit, read_gabarits
 from pprel.errors import InputError
 from pprel.plotting import captions, style
 from pprel.studies import options
 from pprel.studies.trace import Trace
 
+# Hollow and of different sizes, as units on one bus share a point.
 _FATES = (
-    ("Unit stays on", "o", style.BLUE),
-    ("Unit tripped by the dip", "X", style.RED),
-    ("Unit tripped for another reason", "s", style.ORANGE),
+    ("Unit rides through", "o", 70, style.BLUE, "none"),
+    ("Unit tripped by the dip", "X", 35, style.RED, style.RED),
+    ("Unit tripped for another reason", "s", 90, style.ORANGE, "none"),
+    ("Unit with no gabarit stays on", "D", 100, style.GREEN, "none"),
 )
-_CURVE_COLOURS = ("black", style.GREEN, style.PURPLE, style.SKY, style.GREY)
+_CURVE_COLOURS = ("black", style.PURPLE, style.SKY, style.GREY)
 _NAME_GAP_PU = 0.06
+_POINT = ["duration_s", "vm_pu"]
 
 
 def plot_dips(
@@ -59,16 +62,15 @@ def plot_dips(
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(-0.2 * foot_s, end_s), ylim=(-0.04, 1.06))
     _gabarits(ax, curves, end_s)
-    if np.isnan(clearing_s):
-        captions.remark(ax, "This failure is no short circuit, so it causes no dip.")
-    else:
+    if shorted := not np.isnan(clearing_s):
         buses = np.unique(trace.vm_pu.dropna().round(3))
         at_s = np.full(len(buses), clearing_s)
         ax.plot(at_s, buses, "_", color=style.GREY, alpha=0.5, markersize=14, label="Buses")
         _units(ax, units)
-        _name_units(ax, units)
+        _name_units(ax, units, with_gabarit=len(curves) > 1)
     table, index, name = trace.steps.iloc[0][["table", "index", "name"]]
-    captions.title(ax, f"Dips from a failure of {captions.element(table, index, name)}")
+    what = "Dips from a fault on" if shorted else "No dip from the failure of"
+    captions.title(ax, f"{what} {captions.element(table, index, name)}")
     captions.legend_below(ax, columns=2)
     return style.finish(ax, x="Duration of the dip (s)", y="Remaining voltage (pu)", grid="both")
 
@@ -85,31 +87,34 @@ def _gabarits(ax: Axes, curves: dict[str, Gabarit], end_s: float) -> None:
         ax.step(time_s, vm_pu, where="post", color=colour, linestyle=dashes, label=label)
         if len(curves) == 1:
             ax.fill_between(
-                time_s, np.minimum(vm_pu, NO_DIP_PU), step="post", color=style.LIGHT_GREY,
+                time_s, vm_pu, step="post", color=style.LIGHT_GREY,
                 alpha=0.6, linewidth=0, label="Outside the gabarit",
             )  # fmt: skip
 
 
 def _units(ax: Axes, units: pd.DataFrame) -> None:
     by_dip = np.array([reason.startswith("a dip to") for reason in units["reason"]], bool)
-    fate = np.select([by_dip, units["tripped"].to_numpy()], [1, 2], 0)
-    for number, (label, marker, colour) in enumerate(_FATES):
+    fate = np.select([by_dip, units["tripped"], units["gabarit"] == ""], [1, 2, 3], 0)
+    for number, (label, marker, size, edge, face) in enumerate(_FATES):
         if len(chosen := units[fate == number]):
             ax.scatter(
-                chosen["duration_s"], chosen["vm_pu"], 60, marker=marker, color=colour,
-                edgecolors="white", linewidths=0.5, label=f"{label} ({len(chosen)})", zorder=3,
+                chosen["duration_s"], chosen["vm_pu"], size, marker=marker, facecolors=face,
+                edgecolors=edge, linewidths=1.3, label=f"{label} ({len(chosen)})", zorder=3,
             )  # fmt: skip
 
 
-def _name_units(ax: Axes, units: pd.DataFrame) -> None:
-    """One name for each band of voltage, so that none overlaps."""
+def _name_units(ax: Axes, units: pd.DataFrame, *, with_gabarit: bool) -> None:
+    """One name for each band of voltage, so that none overlaps, on the side that has room."""
     units = units.sort_values("vm_pu", kind="stable")
     while len(units):
-        table, index, vm_pu, time_s = units.iloc[0][["table", "index", "vm_pu", "duration_s"]]
-        near = int((units["vm_pu"] < vm_pu + _NAME_GAP_PU).sum())
-        text = f"{table} {index}" + f" and {near - 1} more" * (near > 1)
+        unit = units.iloc[0]
+        near, point = (units["vm_pu"] < unit["vm_pu"] + _NAME_GAP_PU).sum(), unit[_POINT].tolist()
+        own = unit["gabarit"] if with_gabarit and near == 1 else ""
+        text = captions.element(unit["table"], unit["index"], own)
+        left = ax.transLimits.transform(ax.transScale.transform(point))[0] > 0.5
         ax.annotate(
-            text, (time_s, vm_pu), (10, 0), textcoords="offset points", va="center",
+            text + f" and {near - 1} more" * int(near > 1), point, (-10 if left else 10, 0),
+            textcoords="offset points", ha="right" if left else "left", va="center",
             fontsize="small", bbox={"color": "white", "alpha": 0.7, "pad": 0.5},
         )  # fmt: skip
         units = units.iloc[near:]

@@ -35,7 +35,7 @@ def plot_log_fit(fit: ArrivalResult | OutageLog, *, ax: Axes | None = None) -> A
     counts = np.r_[0, fit.daily["incidents"].cumsum(), total]
     ax.step(origin + ends, counts, where="post", color="black", lw=1.2, label="Logged", zorder=3)
 
-    share, estimate = np.linspace(0, 1, 401), fit.parameters["estimate"]
+    share = np.linspace(0, 1, 401)
     x, rate = origin + share * window, figure(fit.system["rate_per_year"], digits=3)
     ax.plot(x, total * share, color=style.BLUE, label=f"Homogeneous, {rate} a year")
     for model, name, colour, dashes in (
@@ -44,7 +44,7 @@ def plot_log_fit(fit: ArrivalResult | OutageLog, *, ax: Axes | None = None) -> A
     ):
         b, low, high = fit.parameters.loc[model, "b"]
         label = f"{name}, b = {b:.2f} ({low:.2f} to {high:.2f})"
-        ax.plot(x, total * share ** estimate[model, "b"], dashes, color=colour, label=label)
+        ax.plot(x, total * share**b, dashes, color=colour, label=label)
     _bands(ax, fit, x, share)
     ax.set(xlim=(x[0], x[-1]), ylim=(0, 1.04 * total))
     ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))

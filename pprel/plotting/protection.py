@@ -1,4 +1,4 @@
-"""Pictures of the protection: relay and fuse curves, and the dips that they leave."""
+"""The time-current curves of relays and fuses."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
@@ -14,18 +14,15 @@ from pprel.data.checks import require
 from pprel.errors import InputError
 from pprel.grid.model import Grid
 from pprel.plotting import captions, style
-from pprel.plotting.dips import plot_dips
 from pprel.response.relays import Inverse, Melting, Stage
 from pprel.response.settings import Settings
 from pprel.studies.tables import element_names
 from pprel.studies.trace import Trace
 
-__all__ = ["plot_dips", "plot_relay_curves"]
-
 Key = tuple[str, int]
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)))
-_SHORTEST_S, _LONGEST_S = 0.005, 1000.0
-_OFF_CHART_S = 1e6
+_AT_ONCE_S = 0.001  # stands for zero, which a logarithmic axis lacks
+_OFF_CHART_S = 1e9
 
 
 class _Curve(NamedTuple):
@@ -50,6 +47,9 @@ class _Curve(NamedTuple):
         )  # fmt: skip
 
 
+Mark = tuple[_Curve, float]  # with the current in kA
+
+
 def plot_relay_curves(
     net: pandapowerNet,
     devices: int | Iterable[int | Key] | None = None,
@@ -61,6 +61,7 @@ def plot_relay_curves(
 
     Devices with equal curves share a line. Beyond six lines, the rest are grey. Across voltage
     levels, currents are referred to the highest. Earth-fault stages have lines of their own.
+    A stage with no delay is drawn at 1 ms.
 
     Args:
         net: a pandapower net with relay or fuse settings.
@@ -79,28 +80,17 @@ def plot_relay_curves(
     groups = _groups(curves, seen_ka)
     ax, vn_kv = style.axes(ax, (7.0, 5.2)), max(curve.vn_kv for curve in curves)
     marks = [(c, seen_ka[c.key, c.earth]) for c in curves if (c.key, c.earth) in seen_ka]
-    pickups_ka = [s.pickup_ka * c.vn_kv / vn_kv for c in curves for s in c.stages]
-    marks_ka = [current_ka * c.vn_kv / vn_kv for c, current_ka in marks]
-    span_ka = (
-        min(pickups_ka + marks_ka) / 2,
-        max(20 * min(pickups_ka), 3 * max(pickups_ka + marks_ka)),
-    )
-
+    span_ka = _span_ka(curves, marks, vn_kv)
     lines = [_line(ax, group[0], vn_kv, span_ka[1]) for group in groups]
-    handles = _dress(net, lines, groups)
-    handles += _mark(ax, marks, vn_kv)
-    shortest_s = min(np.min(line.get_ydata()) for line in lines)
-    ax.set(xscale="log", yscale="log", xlim=span_ka)
-    longest_s = max([100.0, *(3 * np.min(line.get_ydata()) for line in lines)])
-    melts = any(isinstance(stage, Melting) for curve in curves for stage in curve.stages)
-    ax.set_ylim(min(shortest_s / 1.5, 0.03), max(longest_s, _LONGEST_S * melts))
+    handles = _dress(net, lines, groups) + _mark(ax, marks, vn_kv)
+    ax.set(xscale="log", yscale="log", xlim=span_ka, ylim=_span_s(curves, marks))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(ticker.NullFormatter())
     if span_ka[1] / span_ka[0] < 1000:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     fault = None if trace is None else trace.steps.iloc[0][["table", "index", "name"]]
-    where = "" if fault is None else f", for a failure of {captions.element(*fault)}"
+    where = "" if fault is None else f", fault on {captions.element(*fault)}"
     captions.title(ax, f"Time-current curves{where}")
     captions.legend_below(ax, handles, columns=2)
     return style.finish(ax, x=f"Current (kA at {vn_kv:g} kV)", y="Time to clear (s)", grid="both")
@@ -170,6 +160,21 @@ def _groups(curves: list[_Curve], seen_ka: dict[tuple[Key, bool], float]) -> lis
     return sorted(alike.values(), key=rank)
 
 
+def _span_ka(curves: list[_Curve], marks: list[Mark], vn_kv: float) -> tuple[float, float]:
+    points = [*marks, *((curve, stage.pickup_ka) for curve in curves for stage in curve.stages)]
+    referred_ka = [current_ka * curve.vn_kv / vn_kv for curve, current_ka in points]
+    return min(referred_ka) / 2, max(20 * min(referred_ka), 5 * max(referred_ka))
+
+
+def _span_s(curves: list[_Curve], marks: list[Mark]) -> tuple[float, float]:
+    """From 10 ms to 100 s, and further for a stage or a mark that lies outside."""
+    stages = [stage for curve in curves for stage in curve.stages]
+    times_s = [stage.time_s(3 * stage.pickup_ka) for stage in stages]
+    times_s += [curve.time_s(current_ka) for curve, current_ka in marks]
+    times_s = [time_s or _AT_ONCE_S for time_s in times_s if time_s < np.inf]
+    return min(0.01, min(times_s, default=1) / 2), max(100, 3 * max(times_s, default=1))
+
+
 def _line(ax: Axes, curve: _Curve, vn_kv: float, end_ka: float) -> Line2D:
     """Points lie on both sides of each pickup, so that steps are upright."""
     ratio = curve.vn_kv / vn_kv
@@ -178,8 +183,8 @@ def _line(ax: Axes, curve: _Curve, vn_kv: float, end_ka: float) -> Line2D:
     first_ka = min(edges_ka)
     sweep_ka = first_ka + np.geomspace(first_ka / 1000, end_ka / ratio, 150)
     current_ka = np.sort(np.r_[sweep_ka, np.outer(edges_ka, [1 - 1e-9, 1 + 1e-9]).ravel()])
-    time_s = np.clip([curve.time_s(ka) for ka in current_ka], _SHORTEST_S, _OFF_CHART_S)
-    return ax.plot(current_ka * ratio, time_s, color=style.LIGHT_GREY, linewidth=0.8, zorder=1)[0]
+    time_s = np.minimum([curve.time_s(ka) or _AT_ONCE_S for ka in current_ka], _OFF_CHART_S)
+    return ax.plot(current_ka * ratio, time_s, color=style.GREY, linewidth=0.4, zorder=1)[0]
 
 
 def _dress(net: pandapowerNet, lines: list[Line2D], groups: list[list[_Curve]]) -> list[Line2D]:
@@ -196,10 +201,10 @@ def _dress(net: pandapowerNet, lines: list[Line2D], groups: list[list[_Curve]]) 
     return lines[: len(_DASHES) + 1]
 
 
-def _mark(ax: Axes, marks: list[tuple[_Curve, float]], vn_kv: float) -> list[Line2D]:
+def _mark(ax: Axes, marks: list[Mark], vn_kv: float) -> list[Line2D]:
     """A device that does not pick up has its mark on the upper edge."""
     current_ka = np.array([ka * curve.vn_kv / vn_kv for curve, ka in marks])
-    time_s = np.array([max(curve.time_s(ka), _SHORTEST_S) for curve, ka in marks])
+    time_s = np.array([curve.time_s(ka) or _AT_ONCE_S for curve, ka in marks])
     acts, handles = time_s < np.inf, []
     if acts.any():
         handles += ax.plot(

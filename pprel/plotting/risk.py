@@ -9,18 +9,12 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from pprel.errors import InputError
-from pprel.plotting import captions, style
+from pprel.plotting import captions, labels, style
 from pprel.studies import options
 from pprel.studies.day_ahead import DayAheadResult
 from pprel.studies.formatting import figure
 from pprel.studies.short_term import ShortTermResult
 
-_AXIS = {
-    "plc": "PLC, probability of curtailing load",
-    "pgc": "PGC, probability of curtailing renewables",
-    "edns_mw": "Expected load shed (MW)",
-    "spilled_mw": "Expected renewable output spilled (MW)",
-}
 _THRESHOLD = {"plc": "threshold", "pgc": "pgc_threshold"}
 _LOOKS = {"plc": (style.BLUE, "o", "--"), "pgc": (style.GREEN, "s", ":")}
 _VERDICTS = {
@@ -29,13 +23,13 @@ _VERDICTS = {
     "fail": ("step fails, on PLC or PGC", "X", style.RED),
 }
 _DECADES_BELOW = 5  # under the threshold, smaller figures say nothing more
-_MOST_MARKERS = 100
+_MOST_MARKERS = 50
 _PARTS = {
-    "component": ("components", ("plc", "pgc")),
-    "forecast": ("forecast errors", ("plc", "pgc")),
-    "outage_set": ("outage sets", ("plc", "pgc")),
-    "bus": ("buses", ("plc", "edns_mw")),
-    "farm": ("renewable units", ("pgc", "spilled_mw")),
+    "component": ("component", "components", ("plc", "pgc")),
+    "forecast": ("forecast error", "forecast errors", ("plc", "pgc")),
+    "outage_set": ("outage set", "outage sets", ("plc", "pgc")),
+    "bus": ("bus", "buses", ("plc", "edns_mw")),
+    "farm": ("renewable unit", "renewable units", ("pgc", "spilled_mw")),
 }
 
 
@@ -71,13 +65,13 @@ def plot_day_ahead(
             ax.plot(
                 x[chosen], np.full(chosen.sum(), 1.03), marker, color=colour, label=label,
                 transform=ax.get_xaxis_transform(), clip_on=False,
-                markersize=6 if len(x) <= 50 else 3,
+                markersize=6 if len(x) <= _MOST_MARKERS else 3,
             )  # fmt: skip
     passing = (steps["verdict"] == "pass").sum()
     ax.set_title(f"{passing} of {len(steps)} steps pass", fontsize="medium", pad=16)
-    captions.legend_below(ax)
-    y_label = _AXIS[columns[0]] if len(columns) == 1 else "Probability of curtailment"
-    return style.finish(ax, x=x_label, y=y_label.replace(", p", "\nP"))
+    captions.legend_below(ax, columns=len(columns) + 1)
+    y_label = labels.label(columns[0]) if len(columns) == 1 else "Probability of curtailment"
+    return style.finish(ax, x=x_label, y=y_label.replace(" (", "\n("))
 
 
 def _step_axis(ax: Axes, steps: pd.DataFrame) -> tuple[np.ndarray, str]:
@@ -100,9 +94,9 @@ def _index(ax: Axes, x: np.ndarray, steps: pd.DataFrame, name: str, limit: float
     (colour, marker, dashes), text = _LOOKS[name], name.upper()
     value, se = steps[name].to_numpy(), steps[f"{name}_se"].to_numpy()
     lower, upper = steps[f"{name}_lower"], steps[f"{name}_upper"]
-    marker = marker if len(x) <= _MOST_MARKERS else ""
     label = f"{text} ± standard error" if (se > 0).any() else text
-    ax.plot(x, value, color=colour, marker=marker, markersize=4, label=label, zorder=3)
+    every = 1 + len(x) // _MOST_MARKERS
+    ax.plot(x, value, color=colour, marker=marker, ms=4, markevery=every, label=label, zorder=3)
     if (se > 0).any():
         ax.vlines(x, np.maximum(value - se, 0), np.minimum(value + se, 1), colour, linewidth=1)
     ax.fill_between(
@@ -117,7 +111,7 @@ def _probability_axis(ax: Axes, values: np.ndarray, limits: np.ndarray) -> None:
     low, high = (positive.min(), positive.max()) if len(positive) else (1e-3, 1e-3)
     floor = limits[limits > 0].min(initial=high) / 10**_DECADES_BELOW
     foot = 10 ** np.floor(np.log10(min(max(low, floor), high / 10)))
-    ax.set_yscale("symlog", linthresh=foot, linscale=0.5)
+    ax.set_yscale("symlog", linthresh=foot, linscale=0.5, subs=range(2, 10))
     ax.set_ylim(-0.25 * foot, min(3 * high, 1.5))
 
 
@@ -135,6 +129,7 @@ def plot_sensitivities(
         result: the result of `run_short_term`, or of `run_day_ahead` for means over its steps.
         column: `"plc"` or `"pgc"`; also `"edns_mw"` by bus, and `"spilled_mw"` by farm.
         by: the result's table: `"component"`, `"forecast"`, `"outage_set"`, `"bus"` or `"farm"`.
+            An outage set counts for each of its components; per cents are the table's shares.
         top: the most bars to draw.
         ax: the axes to draw on; by default those of a new figure.
     """
@@ -143,7 +138,7 @@ def plot_sensitivities(
             "plot_sensitivities draws the result of pprel.run_short_term or run_day_ahead, not "
             f"{type(result).__name__}. For other studies, use plot_contributors."
         )
-    plural, columns = _PARTS[options.choice("by", by, _PARTS)]
+    singular, plural, columns = _PARTS[options.choice("by", by, _PARTS)]
     options.choice(f"With by={by!r}, column", column, columns)
     table = getattr(result, by)
     risky = table[table[column] > 0].sort_values(column, ascending=False, kind="stable")
@@ -151,15 +146,19 @@ def plot_sensitivities(
     names = _names(shown, by)
     lines = max((name.count("\n") + 1 for name in names), default=1)
     ax = style.axes(ax, (7.0, 1.2 + (0.1 + 0.15 * lines) * max(len(shown), 4)))
+    sampled = result.run["method"] == "monte_carlo"
     if len(shown):
-        _bars(ax, shown, column, names)
+        _bars(ax, shown, column, names, digits=2 if sampled else 3)
     else:
         ax.set(xticks=[], yticks=[])
-        captions.remark(ax, f"None of the {plural} has a share in it.")
-    which = f"The {len(shown)} largest of {len(risky)}" if len(shown) < len(risky) else "By"
-    mean = ", mean of the steps" if isinstance(result, DayAheadResult) else ""
-    captions.title(ax, f"{which} {plural}{mean}")
-    return style.finish(ax, x=_AXIS[column], y="", grid="x")
+        empty = f"No {singular} {'in the sample ' * sampled}has a share in this index."
+        by_form = "Monte Carlo does not share the risk among forecasts.\nUse method='form'."
+        captions.remark(ax, by_form if sampled and by == "forecast" else empty)
+    which = f"The {len(shown)} largest of {len(risky)} {plural}"
+    which = which if len(shown) < len(risky) else f"By {singular}"
+    mean = ", mean of the steps" * isinstance(result, DayAheadResult)
+    captions.title(ax, f"{which}{mean}{', sampled' * sampled}")
+    return style.finish(ax, x=labels.label(column), y="", grid="x")
 
 
 def _names(rows: pd.DataFrame, by: str) -> list[str]:
@@ -176,22 +175,27 @@ def _names(rows: pd.DataFrame, by: str) -> list[str]:
 
 
 def _outages(text: str) -> str:
-    lines = textwrap.wrap("no outage" if text == "none" else text, 40, max_lines=2, placeholder="…")
+    lines = textwrap.wrap("no outage" if text == "none" else text, 46, max_lines=2, placeholder="…")
     return "\n".join(lines).replace("$", r"\$")
 
 
-def _bars(ax: Axes, rows: pd.DataFrame, column: str, names: list[str]) -> None:
+def _bars(ax: Axes, rows: pd.DataFrame, column: str, names: list[str], *, digits: int) -> None:
     value, y = rows[column].to_numpy(), np.arange(len(rows))
     se = rows[f"{column}_se"].to_numpy() if f"{column}_se" in rows else np.zeros(len(rows))
     bars = ax.barh(y, value, color=style.SKY, xerr=se if (se > 0).any() else None)
     texts = [
-        figure(v, error) if error > 0 else f"{v:.3g}" for v, error in zip(value, se, strict=True)
+        figure(v, error) if error > 0 else f"{v:.{digits}g}"
+        for v, error in zip(value, se, strict=True)
     ]
     if f"{column}_share" in rows:
         shares = rows[f"{column}_share"]
-        texts = [f"{text} ({100 * s:.0f} %)" for text, s in zip(texts, shares, strict=True)]
+        texts = [f"{text} ({_percent(share)})" for text, share in zip(texts, shares, strict=True)]
     ax.bar_label(bars, texts, padding=3, fontsize="small")
     ax.set_yticks(y, names, fontsize="small")
     ax.set(xlim=(0, 1.45 * np.nanmax([value, value + se])), ylim=(max(len(rows), 4) - 0.4, -0.6))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
     ax.xaxis.set_major_formatter("{x:.3g}")
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.01 else "<1 %"

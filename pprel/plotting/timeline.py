@@ -9,7 +9,7 @@ from pprel.plotting import captions, style
 from pprel.studies.trace import Trace
 
 _ROW_IN, _MARGINS_IN, _WIDTH_IN = 0.19, 0.9, 7.0
-_MOST_ROWS = 40
+_MOST_ROWS = 80
 _CURVE_ROWS = 7  # the height of the curve of customers
 _TICKS_S = np.array([1e-3, 0.01, 0.1, 1, 10, 60, 600, 3600, 36e3, 36e4, 36e5, 36e6])
 _MARKS = {
@@ -60,9 +60,7 @@ def plot_timeline(trace: Trace, *, ax: Axes | None = None) -> Axes:
     cleared_s = trace.system["clearing_s"]
     cleared = f", cleared in {captions.duration(cleared_s)}" if cleared_s > 0 else ""
     captions.title(ax, f"{steps['reason'].iloc[0].capitalize()}{cleared}")
-    style.finish(ax, x="Time since the failure", y="", grid="both")
-    ax.set_ylabel("Actions and customers off")
-    return ax
+    return style.finish(ax, x="Time since the failure", y="Actions and customers off", grid="both")
 
 
 def _room(ax: Axes) -> int:
@@ -87,7 +85,7 @@ def _time_axis(ax: Axes, time_h: np.ndarray) -> float:
     """Logarithmic from the first action on, and linear before it so that zero has a place."""
     ticks_h, later_h = _TICKS_S / 3600, time_h[time_h > 0]
     first_h, last_h = (later_h.min(), later_h.max()) if len(later_h) else ticks_h[[3, 3]]
-    start_h = ticks_h[max(np.searchsorted(ticks_h, first_h * 1.001) - 1, 0)]
+    start_h = ticks_h[max(np.searchsorted(ticks_h, first_h * 0.999) - 1, 0)]
     end_h = max(1.6 * last_h, 11 * start_h)
     ax.set_xscale("symlog", linthresh=start_h, linscale=0.6)
     shown = ticks_h[(ticks_h >= start_h) & (ticks_h <= end_h)]
@@ -119,6 +117,11 @@ def _label(group: pd.DataFrame) -> str:
     action, table, index, name = group.iloc[0][["action", "table", "index", "name"]]
     if len(group) == 1:
         return f"{action}: {captions.element(table, index, _short(name))}"
+    steps = group[["action", "table", "index"]]
+    if len(group) == 2:
+        return ", ".join(" ".join(map(str, step)) for step in steps.to_numpy())
+    if len(steps.drop_duplicates(["action", "table"])) == 1:
+        return f"{action}: {table}, {len(group)} times"
     counts = group["action"].value_counts(sort=False)
     if len(counts) > 3:
         return f"{len(group)} actions"
@@ -133,7 +136,8 @@ def _outcome(group: pd.DataFrame) -> str:
     """When a row is done, and who is off then."""
     first, last = (captions.duration(3600 * time_h) for time_h in group["time_h"].iloc[[0, -1]])
     when = last if first == last else f"by {last}"
-    return f"{'0 s' if when == '0' else when}: {_count(group['customers_off'].iloc[-1])} off"
+    off = f": {_count(group['customers_off'].iloc[-1])} off"
+    return ("0 s" if when == "0" else when) + off * (group["action"].iloc[-1] != "fault")
 
 
 def _count(customers: float) -> str:

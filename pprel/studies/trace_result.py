@@ -11,7 +11,7 @@ _HEADLINE = {
     "customers_interrupted": ("Interrupted", "customers, however briefly"),
     "customer_h": ("Customer hours", "h, of sustained interruptions"),
     "ens_mwh": ("Energy not supplied", "MWh in those, at the traced load"),
-    "restored_h": ("All supplied after", "h"),
+    "restored_h": ("All supplied after", "h, with the mean repair time"),
     "ikss_ka": ("Fault current", "kA, as the fault begins"),
     "clearing_s": ("Cleared after", "s"),
     "units_tripped": ("Units tripped", "generators and storage units"),
