@@ -8,6 +8,7 @@ from ._version import __version__ as __version__
 from .data.checks import check as check
 from .data.edit import set_data as set_data
 from .data.gabarits import add_gabarit as add_gabarit
+from .data.register import DataImport as DataImport
 from .data.register import read_data as read_data
 from .data.register import write_template as write_template
 from .data.timeseries import read_time_series as read_time_series

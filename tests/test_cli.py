@@ -98,8 +98,8 @@ def test_json_saved_by_an_editor_opens(folder, tmp_path, encoding):
 
 def test_json_has_the_results_tables_and_null_for_no_value(folder):
     content = assessed(folder / "dead.json", "--no-power-flow")
-    tables = ["feeder", "load", "asymmetric_load", "motor", "element", "years", "assumptions"]
-    assert set(content) == {"system", "run", *tables}
+    tables = ["feeder", "load", "asymmetric_load", "motor", "element", "assumptions"]
+    assert set(content) == {"format_version", "kind", "title", "system", "run", *tables}
     assert {row["index"]: row["outage_h"] for row in content["load"]} == {7: 4.0, 9: None}
     assert [(row["table"], row["name"]) for row in content["element"]] == [("line", "Süd")]
 

@@ -15,7 +15,7 @@ from scipy.stats import norm
 from typer.testing import CliRunner
 
 import pprel
-from pprel.cli import app
+from pprel.cli import app, inputs
 from pprel.cli.nets import load_net
 from pprel.data.files.atomic import write_atomically
 
@@ -47,7 +47,7 @@ def refusal(result):
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(verb, "load_net", lambda *a, **k: copy.deepcopy(load_once(*a, **k)))
+    monkeypatch.setattr(inputs, "load_net", lambda *a, **k: copy.deepcopy(load_once(*a, **k)))
     (tmp_path / "forecast.csv").write_text(FORECAST)
     (tmp_path / "old.csv").write_text("yesterday")
     yield tmp_path
@@ -89,7 +89,7 @@ def test_the_flags_have_the_defaults_of_the_function():
     shared = [
         p for p in inspect.signature(pprel.run_day_ahead).parameters.values() if p.name in flags
     ]
-    assert len(shared) == 16
+    assert len(shared) == 15
     assert {p.name: flags[p.name].default for p in shared} == {p.name: p.default for p in shared}
 
 
@@ -113,7 +113,7 @@ def test_bad_input_is_named_and_the_old_file_survives(folder, content, flags, wo
 @pytest.mark.parametrize(
     ("out", "words"),
     [
-        ("risk.xlsx", ".csv or .json"),
+        ("risk.pdf", ".csv or .json"),
         ("missing/risk.csv", "no folder"),
         ("folder.csv", "is a folder"),
         ("./forecast.csv", "would replace the input"),
@@ -156,7 +156,7 @@ def test_the_flags_settle_a_local_file_over_a_clock_change(folder):
     assert "pass --timezone" in refusal(study(*flags))
     assert study(*flags, "--timezone", "America/New_York").exit_code == 3
     steps = pd.read_csv("risk.csv")
-    assert steps["time"][1:3].tolist() == ["2030-11-03 01:00:00-04:00", "2030-11-03 01:00:00-05:00"]
+    assert steps["time"][1:3].tolist() == ["2030-11-03T01:00:00-04:00", "2030-11-03T01:00:00-05:00"]
     assert steps["load_mw"].tolist() == [100] * 4
 
 

@@ -10,9 +10,11 @@ from pprel.cli.assess import assess
 from pprel.cli.check import check
 from pprel.cli.day_ahead import day_ahead
 from pprel.cli.design import design
+from pprel.cli.groups import with_groups
 from pprel.cli.incidents import incidents
 from pprel.cli.maintenance import maintenance
 from pprel.cli.switches import switches
+from pprel.cli.template import template
 
 app = typer.Typer(
     name="pprel",
@@ -22,14 +24,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(assess)
-app.command()(day_ahead)
-app.command()(adequacy)
-app.command()(design)
-app.command()(switches)
-app.command()(incidents)
-app.command()(maintenance)
-app.command()(check)
+for verb in (
+    assess,
+    day_ahead,
+    adequacy,
+    incidents,
+    maintenance,
+    switches,
+    design,
+    check,
+    template,
+):
+    app.command()(with_groups(verb))
 
 
 def _show_version(asked: bool) -> None:

@@ -2,14 +2,14 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from pprel.cli import options, series
-from pprel.cli.nets import load_net
-from pprel.cli.output import plain_messages, print_json, print_text
-from pprel.cli.workers import exit_if_partial, workers
+from pprel.cli import inputs, options
+from pprel.cli.delivery import Delivery
+from pprel.cli.output import plain_messages
+from pprel.cli.workers import Workers, exit_if_partial
 from pprel.networks import rts_load
 from pprel.studies.adequacy import run_adequacy
 
@@ -25,7 +25,8 @@ class Method(StrEnum):
 
 
 def adequacy(
-    net: options.Net,
+    source: inputs.Net,
+    *,
     profiles: Annotated[
         str | None,
         typer.Option(
@@ -55,28 +56,21 @@ def adequacy(
         int | None, typer.Option(help="Give up on --precision after this many years.")
     ] = None,
     seed: Annotated[int, typer.Option(help="The simulation's seed.")] = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
-    typical_data: options.TypicalData = False,
-    allow_pickle: options.AllowPickle = False,
-    as_json: options.Json = False,
-    decimal: series.Decimal = None,
-    dayfirst: series.DayFirst = None,
-    encoding: series.Encoding = None,
-    timezone: series.Timezone = None,
-    sheet: series.Sheet = None,
+    workers: Workers,
+    delivery: Delivery,
+    reading: inputs.DatedReading,
 ) -> None:
     """Find how often, how long and by how much supply falls short in the long run."""
-    flags = dict(zip(series.FLAGS, (decimal, dayfirst, encoding, timezone, sheet), strict=True))
-    with plain_messages(*series.FLAGS), workers(jobs, scheduler) as where:
-        if profiles == "rts_load":
-            source: Any = rts_load()
-        else:
-            source = series.settled_profiles(Path(profiles) if profiles else None, **flags)
+    file = Path(profiles) if profiles and profiles != "rts_load" else None
+    with plain_messages(*inputs.FLAGS), workers.options() as where:
+        reading.require_use(series=file, tables=(source.data,))
+        delivery.check(*source.files, file, checkpoint)
+        series = rts_load() if profiles == "rts_load" else reading.series(file)
+        net = source.load(reading, sheet_is_taken=file is not None)
         result = run_adequacy(
-            load_net(net, typical_data=typical_data, allow_pickle=allow_pickle),
-            profiles=source,
+            net,
+            profiles=series,
             model=model.name.lower(),
             method=method.name.lower() if method else None,
             precision=precision,
@@ -86,9 +80,5 @@ def adequacy(
             checkpoint=checkpoint,
             **where,
         )
-    if as_json:
-        bus = None if result.bus is None else result.bus.reset_index(names="index")
-        print_json(vars(result) | {"bus": bus})
-    else:
-        print_text(result.summary())
+        delivery.deliver(result, net)
     exit_if_partial(result)

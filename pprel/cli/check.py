@@ -2,30 +2,26 @@
 
 import typer
 
-from pprel.cli import options
-from pprel.cli.nets import load_net
+from pprel.cli import inputs
+from pprel.cli.delivery import Delivery
 from pprel.cli.output import BAD_INPUT, plain_messages, print_json, print_text, with_flag_hint
 from pprel.data import checks
 from pprel.data.problems import Problem
 
 
-def check(
-    net: options.Net,
-    case: options.Case = None,
-    typical_data: options.TypicalData = False,
-    allow_pickle: options.AllowPickle = False,
-    as_json: options.Json = False,
-) -> None:
+def check(source: inputs.Net, delivery: Delivery, reading: inputs.Reading) -> None:
     """List every problem in a network's reliability data.
 
     The exit status is 2 if any of them is an error.
     """
-    with plain_messages():
-        grid = load_net(net, case=case, typical_data=typical_data, allow_pickle=allow_pickle)
-        problems = checks.check(grid)
+    with plain_messages(*inputs.FLAGS):
+        reading.require_use(tables=(source.data,))
+        delivery.check(*source.files)
+        problems = checks.check(source.load(reading))
+        delivery.write(problems)
     errors = int((problems["severity"] == "error").sum())
     warnings = len(problems) - errors
-    if as_json:
+    if delivery.as_json:
         print_json({"errors": errors, "warnings": warnings, "problems": problems})
     elif problems.empty:
         print_text("No problems found.")

@@ -1,20 +1,16 @@
 """`pprel day-ahead`."""
 
-import os
 import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
-from pprel.cli import options, series
-from pprel.cli.nets import load_net
-from pprel.cli.output import json_text, plain_messages, print_text
-from pprel.cli.workers import workers
-from pprel.data.files.atomic import check_writable, write_atomically
-from pprel.errors import InputError
+from pprel.cli import inputs, options
+from pprel.cli.delivery import Delivery
+from pprel.cli.output import plain_messages
+from pprel.cli.workers import Workers
 from pprel.studies.day_ahead import run_day_ahead
 
 NOT_PASSED = 3
@@ -32,15 +28,12 @@ class Method(StrEnum):
 
 
 def day_ahead(
-    net: options.Net,
+    source: inputs.Net,
     forecast: Annotated[
         Path,
         typer.Argument(metavar="FORECAST", help="A CSV or xlsx file with a row for each step."),
     ],
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the steps as .csv, or the whole result as .json."),
-    ] = None,
+    *,
     threshold: Annotated[float, typer.Option(help="The highest PLC that passes.")] = 0.002,
     pgc_threshold: Annotated[
         float | None, typer.Option(help="The highest PGC that passes.  [default: --threshold]")
@@ -73,18 +66,10 @@ def day_ahead(
         float, typer.Option(help="The relative 95 % half-width of what is sampled.")
     ] = 0.1,
     seed: Annotated[int, typer.Option(help="The seed of what is sampled.")] = 0,
-    engine: Annotated[
-        options.Engine, typer.Option(help="pandapower confirms AC solutions with runpp, slowly.")
-    ] = options.Engine.AUTO,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    typical_data: options.TypicalData = False,
-    allow_pickle: options.AllowPickle = False,
-    decimal: series.Decimal = None,
-    dayfirst: series.DayFirst = None,
-    encoding: series.Encoding = None,
-    timezone: series.Timezone = None,
-    sheet: series.Sheet = None,
+    engine: options.Engine = options.EngineName.AUTO,
+    workers: Workers,
+    delivery: Delivery,
+    reading: inputs.DatedReading,
 ) -> None:
     """Find the risk of curtailing load (PLC) and renewables (PGC) at each step of a forecast.
 
@@ -107,39 +92,16 @@ def day_ahead(
         "seed": seed,
         "engine": engine.value,
     }
-    with plain_messages(*study, *series.FLAGS):
-        if out is not None:
-            _check_out(out, net, forecast)
-        steps = series.settled(
-            forecast,
-            decimal=decimal,
-            dayfirst=dayfirst,
-            encoding=encoding,
-            timezone=timezone,
-            sheet=sheet,
-        )
-        grid = load_net(net, typical_data=typical_data, allow_pickle=allow_pickle)
-        with workers(jobs, scheduler) as where:
-            result = run_day_ahead(grid, steps, **study, **where)
-        if out is not None:
-            whole = {"passed": result.passed, **result.tables()}
-            whole |= {"system": result.system, "run": result.run}
-            is_csv = out.suffix.lower() == ".csv"
-            write_atomically(out, _csv(result.steps) if is_csv else json_text(whole) + "\n")
-    if out is None or sys.stdout.isatty():
-        print_text(result.summary())
+    with plain_messages(*study, *inputs.FLAGS):
+        delivery.check(*source.files, forecast)
+        steps = reading.series(forecast)
+        net = source.load(reading, sheet_is_taken=True)
+        with workers.options() as where:
+            result = run_day_ahead(net, steps, **study, **where)
+        if delivery.out is None or delivery.as_json or sys.stdout.isatty():
+            delivery.show(result, net)
+        # A script reads one table from a CSV file.
+        only_steps = delivery.out is not None and delivery.out.suffix.lower() == ".csv"
+        delivery.write(result.steps.reset_index(names="step") if only_steps else result, net)
     if not result.passed:
         raise typer.Exit(NOT_PASSED)
-
-
-def _check_out(out: Path, *inputs: str | Path) -> None:
-    if out.suffix.lower() not in (".csv", ".json"):
-        raise InputError(f"--out {out} is of an unknown type. End its name in .csv or .json.")
-    check_writable(out)
-    for path in filter(os.path.exists, inputs):
-        if out.exists() and out.samefile(path):
-            raise InputError(f"--out {out} would replace the input {path}. Choose another name.")
-
-
-def _csv(steps: pd.DataFrame) -> str:
-    return steps.to_csv(index_label="step", lineterminator="\n")

@@ -4,12 +4,13 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import pandapower as pp
 import typer
 
-from pprel.cli import options, series
-from pprel.cli.output import plain_messages, print_json, print_text
-from pprel.data.files.atomic import check_writable, write_atomically
+from pprel.cli import inputs, options
+from pprel.cli.delivery import Delivery, check_target
+from pprel.cli.files import write_net
+from pprel.cli.output import plain_messages
+from pprel.data.files.atomic import write_atomically
 from pprel.data.files.numbers import parse_number
 from pprel.errors import InputError
 from pprel.networks.amara2021 import CATALOGUES, redundancy_catalogue
@@ -43,6 +44,7 @@ def design(
             "has its own.",
         ),
     ] = None,
+    *,
     availability: Annotated[
         float | None, typer.Option(help="Find the cheapest design that reaches this, such as 0.99.")
     ] = None,
@@ -65,23 +67,19 @@ def design(
     row: Annotated[
         int | None, typer.Option(help="Show and save this row of the front instead.")
     ] = None,
-    save: Annotated[
-        Path | None, typer.Option(metavar="FILE.json", help="Write the design as a pandapower net.")
-    ] = None,
+    save: options.Save = None,
     save_profile: Annotated[
         Path | None,
         typer.Option(metavar="FILE.csv", help="Write the load curve as a profile for that net."),
     ] = None,
-    as_json: options.Json = False,
-    decimal: series.Decimal = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The files' code page, such as cp1250.")
-    ] = None,
+    delivery: Delivery,
+    reading: inputs.Reading,
 ) -> None:
     """Choose redundant units from a catalogue. With no target or budget, give the whole front."""
-    with plain_messages(*_FLAGS, "decimal", "encoding"):
-        _check_target("--save", save, ".json", catalogue, load)
-        _check_target("--save-profile", save_profile, ".csv", catalogue, load)
+    with plain_messages(*_FLAGS, *inputs.FLAGS):
+        delivery.check(catalogue, load)
+        check_target("--save", save, (".json",), catalogue, load, delivery.out)
+        check_target("--save-profile", save_profile, (".csv",), catalogue, load, delivery.out)
         result = design_redundancy(
             *_inputs(catalogue, load),
             availability=availability,
@@ -92,29 +90,15 @@ def design(
             seed=seed,
             ants=ants,
             cycles=cycles,
-            decimal=decimal,
-            encoding=encoding,
+            **reading.given(),
         )
         if row is not None:
             result = result.pick(row)
         if save is not None:
-            write_atomically(save, pp.to_json(result.to_net()))
+            write_net(result.to_net(), save)
         if save_profile is not None:
             write_atomically(save_profile, result.to_profile().to_csv(index=False))
-    if as_json:
-        print_json(result.tables() | {"system": result.system, "run": result.run})
-    else:
-        print_text(result.summary())
-
-
-def _check_target(flag: str, path: Path | None, suffix: str, *inputs: str | None) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() != suffix:
-        raise InputError(f"{flag} writes a {suffix} file, which {path} is not. Change its ending.")
-    if any(name and Path(name).resolve() == path.resolve() for name in inputs):
-        raise InputError(f"{flag} would overwrite the input {path}. Choose another name.")
-    check_writable(path)
+        delivery.deliver(result)
 
 
 def _inputs(catalogue: str, load: str | None) -> tuple[TableSource, Load]:

@@ -15,7 +15,7 @@ from pandapower import pandapowerNet
 from pandapower.io_utils import DeserializationNotAllowed
 
 from pprel.cli.output import one_line
-from pprel.data.files.atomic import check_writable, write_atomically
+from pprel.data.files.atomic import write_atomically
 from pprel.errors import InputError
 
 _SMALLEST_SQLITE_PAGE = 512
@@ -91,15 +91,6 @@ def read_net(path: Path, *, allow_pickle: bool) -> pandapowerNet:
     if net.bus.empty:  # any workbook or database reads as an empty net
         raise InputError(f"{path} has no buses: it is empty or not a pandapower network. {remedy}")
     return net
-
-
-def check_net_target(path: Path | None) -> None:
-    """Refuse now, before a long study, a file that `write_net` could not write."""
-    if path is None:
-        return
-    if path.suffix.lower() != ".json":
-        raise InputError(f"{path}: a net is saved as JSON. Give a name that ends in .json.")
-    check_writable(path)
 
 
 def write_net(net: pandapowerNet, path: Path) -> None:

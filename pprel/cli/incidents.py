@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from pprel.cli import options, series
+from pprel.cli import inputs
+from pprel.cli.delivery import Delivery
 from pprel.cli.output import plain_messages, print_json, print_text
 from pprel.data.notes import Note, notes_table
 from pprel.errors import InputError
@@ -20,7 +21,7 @@ from pprel.incidents import (
     read_log,
 )
 
-_FLAGS = (*series.FLAGS, "duration_unit", "start", "end", "on_bad_rows", "sustained_after_min")
+_FLAGS = (*inputs.FLAGS, "duration_unit", "start", "end", "on_bad_rows", "sustained_after_min")
 _PER_CUSTOMER = ["saifi", "saidi_h", "saidi_min", "maifi"]
 _ROWS = 10
 _TITLES = {
@@ -54,6 +55,7 @@ BadRows = Annotated[
 
 def incidents(
     log: Log,
+    *,
     customers: Customers = None,
     column: Column = None,
     duration_unit: Unit = None,
@@ -61,35 +63,29 @@ def incidents(
     end: End = None,
     sustained_after_min: Sustained = 3,
     on_bad_rows: BadRows = "error",
-    decimal: series.Decimal = None,
-    dayfirst: series.DayFirst = None,
-    encoding: series.Encoding = None,
-    timezone: series.Timezone = None,
-    sheet: series.Sheet = None,
-    as_json: options.Json = False,
+    delivery: Delivery,
+    reading: inputs.DatedReading,
 ) -> None:
     """Give the indices that an outage log shows, and test its rate of incidents."""
-    reading: dict[str, Any] = {
+    given: dict[str, Any] = {
         "duration_unit": duration_unit,
         "start": start,
         "end": end,
         "on_bad_rows": on_bad_rows,
-        "decimal": decimal,
-        "dayfirst": dayfirst,
-        "encoding": encoding,
-        "timezone": timezone,
-        "sheet": sheet,
+        **reading.given(),
     }
     with plain_messages(*_FLAGS):
+        delivery.check(log)
         try:
             served = _served(customers or [])
-            read = read_log(log, columns=_pairs("--column", column or []), **reading)
+            read = read_log(log, columns=inputs.pairs("--column", column or []), **given)
             notes = list(read.notes)
             tables = _indices(read, served, sustained_after_min, notes)
         except InputError as error:
             raise InputError(_with_own_flags(str(error))) from None
         tables |= _arrivals(read, notes) | {"problems": read.problems}
-    if as_json:
+        delivery.write(read)
+    if delivery.as_json:
         window = {"start": read.start, "end": read.end, "years": read.years}
         plain = {name: t.reset_index(drop=t.index.name is None) for name, t in tables.items()}
         print_json({"window": window, **plain, "assumptions": notes_table(notes)})
@@ -104,18 +100,13 @@ def _with_own_flags(message: str) -> str:
     return re.sub(r"^customers=", "--customers", message)
 
 
-def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
-    pairs = {name.strip(): value for name, _, value in (text.partition("=") for text in texts)}
-    if len(pairs) < len(texts) or not all(pairs.values()):
-        raise InputError(f"{flag} takes NAME=VALUE, once for each name, not {texts}.")
-    return pairs
-
-
 def _served(texts: list[str]) -> int | dict[str, int] | None:
     try:
         if len(texts) == 1 and "=" not in texts[0]:
             return int(texts[0])
-        return {name: int(count) for name, count in _pairs("--customers", texts).items()} or None
+        return {
+            name: int(count) for name, count in inputs.pairs("--customers", texts).items()
+        } or None
     except ValueError:
         raise InputError(
             f"--customers takes a whole number, or FEEDER=N once for each feeder, not {texts}."

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from pprel.cli import options
-from pprel.cli.files import check_net_target, write_net
-from pprel.cli.nets import load_net
-from pprel.cli.output import plain_messages, print_result
+from pprel.cli import inputs, options
+from pprel.cli.delivery import Delivery, check_target
+from pprel.cli.files import write_net
+from pprel.cli.output import plain_messages
 from pprel.planning import add_typical_ageing, plan_maintenance
 
 _FLAGS = (
@@ -17,7 +17,8 @@ _FLAGS = (
 
 
 def maintenance(
-    net: options.Net,
+    source: inputs.Net,
+    *,
     horizon_yr: Annotated[int, typer.Option(help="How many years to plan.")] = 60,
     yearly_budget: Annotated[
         float | None, typer.Option(help="The most that one year's actions may cost.")
@@ -46,24 +47,22 @@ def maintenance(
     rate_at: Annotated[
         str, typer.Option(metavar="mean|end", help="A year's value of a hazard curve.")
     ] = "mean",
-    typical_data: options.TypicalData = False,
-    power_flow: options.PowerFlow = True,
-    operator: options.Operator = options.OperatorName.TEXTBOOK,
     save: options.Save = None,
-    case: options.Case = None,
-    allow_pickle: options.AllowPickle = False,
-    as_json: options.Json = False,
+    model: options.Model,
+    delivery: Delivery,
+    reading: inputs.DatedReading,
 ) -> None:
     """Choose which elements to replace or refurbish, and when."""
     given = {name: value for name, value in locals().items() if name in _FLAGS}
-    with plain_messages(*_FLAGS):
-        check_net_target(save)
-        grid = load_net(net, case=case, typical_data=typical_data, allow_pickle=allow_pickle)
-        if typical_data:
-            add_typical_ageing(grid)
-        plan = plan_maintenance(
-            grid, triggers=trigger or None, power_flow=power_flow, operator=operator.value, **given
-        )
+    with plain_messages(*_FLAGS, *inputs.FLAGS):
+        reading.require_use(series=model.profiles, tables=(source.data,))
+        delivery.check(*source.files, model.profiles)
+        check_target("--save", save, (".json",), *source.files, delivery.out)
+        rules = model.options(reading)
+        net = source.load(reading, sheet_is_taken=model.profiles is not None)
+        if source.typical_data:
+            add_typical_ageing(net)
+        plan = plan_maintenance(net, triggers=trigger or None, **given, **rules)
+        delivery.deliver(plan, net)
         if save is not None:
-            write_net(plan.apply(grid), save)
-    print_result(plan, as_json=as_json)
+            write_net(plan.apply(net), save)

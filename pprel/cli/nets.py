@@ -13,15 +13,12 @@ from pandapower import pandapowerNet
 
 import pprel.networks
 from pprel.cli.files import read_net
-from pprel.data.typical import add_typical_data
 from pprel.errors import InputError
 
 _SIMBENCH_CODE = re.compile(r"\d-(EHV|HV|MV|LV|complete_data)[\w.-]*", re.IGNORECASE)
 
 
-def load_net(
-    name: str, *, case: str | None = None, typical_data: bool = False, allow_pickle: bool = False
-) -> pandapowerNet:
+def load_net(name: str, *, case: str | None = None, allow_pickle: bool = False) -> pandapowerNet:
     """The network in a file, or the one with that name or SimBench code."""
     builders = _builders()
     if case is not None:
@@ -39,8 +36,6 @@ def load_net(
             f"{name!r} is not a file, a network in pprel.networks or pandapower.networks, or a "
             f"SimBench code.{_nearest(name, builders)}"
         )
-    if typical_data:
-        add_typical_data(net)
     return net
 
 

@@ -1,61 +1,68 @@
-"""The arguments and options that several verbs share."""
+"""The options of the studies that several verbs share."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from pprel.cli.inputs import DatedReading
 
-class Engine(StrEnum):
+
+class EngineName(StrEnum):
     AUTO = "auto"
     PANDAPOWER = "pandapower"
 
 
-class OperatorName(StrEnum):
+class Operator(StrEnum):
     TEXTBOOK = "textbook"
     SEARCH = "search"
 
 
-Operator = Annotated[
-    OperatorName, typer.Option(help="Know where each fault is, or find it by detectors and trials.")
-]
-PowerFlow = Annotated[bool, typer.Option(help="Check each state after a fault by load flow.")]
-Save = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write the resulting net to a .json file.")
-]
-Net = Annotated[
-    str,
-    typer.Argument(
-        metavar="NET",
-        help="A pandapower file (.json, .xlsx, .sqlite), the name of a network in "
-        "pprel.networks or pandapower.networks, or a SimBench code.",
-        show_default=False,
-    ),
-]
-Case = Annotated[
-    str | None,
-    typer.Option("--case", metavar="A..F", help="The case of an RBTS network.  [default: A]"),
-]
-TypicalData = Annotated[
-    bool, typer.Option("--typical-data", help="Fill the empty failure data with typical values.")
-]
-AllowPickle = Annotated[
-    bool,
-    typer.Option(
-        "--allow-pickle", help="Open a pickle. It can run any code, so you must trust it."
-    ),
-]
-Jobs = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Work in N processes; -1 for every core.  [default: 1]"),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address."),
-]
+class Shedding(StrEnum):
+    PRIORITY = "priority"
+    SECTIONS = "sections"
+
+
+Engine = Annotated[EngineName, typer.Option(help="pandapower is the slow reference.")]
 Checkpoint = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Keep the finished years here, and resume from them."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+Save = Annotated[
+    Path | None, typer.Option(metavar="FILE.json", help="Write the resulting pandapower net.")
+]
+
+
+@dataclass(frozen=True)
+class Model:
+    """How a distribution study responds to a fault."""
+
+    power_flow: Annotated[
+        bool, typer.Option(help="Check each state after a fault by load flow.")
+    ] = True
+    engine: Engine = EngineName.AUTO
+    operator: Annotated[
+        Operator, typer.Option(help="Know where each fault is, or find it by detectors and trials.")
+    ] = Operator.TEXTBOOK
+    shedding: Annotated[
+        Shedding, typer.Option(help="Meet limits by dropping single loads, or whole sections.")
+    ] = Shedding.PRIORITY
+    profiles: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Time series of load and generation.")
+    ] = None
+    sustained_after_min: Annotated[
+        float, typer.Option(help="A longer interruption is sustained, a shorter one momentary.")
+    ] = 3.0
+
+    def options(self, reading: DatedReading, *, sheet_is_taken: bool = False) -> dict[str, Any]:
+        """As the options of `run_analytic`."""
+        return {
+            "power_flow": self.power_flow,
+            "engine": self.engine.value,
+            "operator": self.operator.value,
+            "shedding": self.shedding.value,
+            "profiles": reading.series(self.profiles, sheet=not sheet_is_taken),
+            "sustained_after_min": self.sustained_after_min,
+        }

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import typer
 
@@ -13,18 +14,31 @@ INTERRUPTED = 130  # as a shell reports Ctrl-C
 _CONNECT_S = 10
 
 
-@contextmanager
-def workers(jobs: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
-    """The options that tell a study where to work."""
-    if scheduler is None:
-        if jobs is not None and jobs < 1 and jobs != -1:
-            raise InputError(f"--jobs {jobs} must be 1 or more, or -1 for every core.")
-        yield {"n_jobs": jobs or 1}
-    elif jobs is not None:
-        raise InputError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
-    else:
-        with _connect(scheduler) as client:
-            yield {"executor": client}
+@dataclass(frozen=True)
+class Workers:
+    """Where a study works."""
+
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Work in N processes; -1 for every core.  [default: 1]"),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address."),
+    ] = None
+
+    @contextmanager
+    def options(self) -> Iterator[dict[str, Any]]:
+        """As a study's options."""
+        if self.scheduler is None:
+            if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+                raise InputError(f"--jobs {self.jobs} must be 1 or more, or -1 for every core.")
+            yield {"n_jobs": self.jobs or 1}
+        elif self.jobs is not None:
+            raise InputError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
+        else:
+            with _connect(self.scheduler) as client:
+                yield {"executor": client}
 
 
 def exit_if_partial(result: StudyResult) -> None:

@@ -71,4 +71,4 @@ def test_the_verb_reads_a_spreadsheet_export_and_saves_the_planned_net(net, tmp_
     assert pprel.run_analytic(pp.from_json(saved), power_flow=False).system["saidi_h"] == 0
 
     refused = CliRunner().invoke(app, [*arguments, "--save", str(tmp_path / "new.xlsx")])
-    assert (refused.exit_code, "--save writes JSON" in refused.stderr) == (2, True)
+    assert (refused.exit_code, "End its name in .json" in refused.stderr) == (2, True)
