@@ -72,11 +72,14 @@ def design(
         Path | None,
         typer.Option(metavar="FILE.csv", help="Write the load curve as a profile for that net."),
     ] = None,
+    load_sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="LOAD's sheet; --sheet is the catalogue's.")
+    ] = None,
     delivery: Delivery,
     reading: inputs.Reading,
 ) -> None:
     """Choose redundant units from a catalogue. With no target or budget, give the whole front."""
-    with plain_messages(*_FLAGS, *inputs.FLAGS):
+    with plain_messages(*_FLAGS, "load_sheet", *inputs.FLAGS):
         delivery.check(catalogue, load)
         check_target("--save", save, (".json",), catalogue, load, delivery.out)
         check_target("--save-profile", save_profile, (".csv",), catalogue, load, delivery.out)
@@ -90,6 +93,7 @@ def design(
             seed=seed,
             ants=ants,
             cycles=cycles,
+            load_sheet=load_sheet,
             **reading.given(),
         )
         if row is not None:

@@ -26,7 +26,7 @@ def maintenance(
     max_outage_h: Annotated[
         float | None, typer.Option(help="The most expected outage hours of a load in a year.")
     ] = None,
-    trigger: Annotated[
+    triggers: Annotated[
         list[float] | None,
         typer.Option(help="Act only at this multiple of the rate; repeatable.  [default: any age]"),
     ] = None,
@@ -54,7 +54,7 @@ def maintenance(
 ) -> None:
     """Choose which elements to replace or refurbish, and when."""
     given = {name: value for name, value in locals().items() if name in _FLAGS}
-    with plain_messages(*_FLAGS, *inputs.FLAGS):
+    with plain_messages(*_FLAGS, "triggers", *inputs.FLAGS):
         reading.require_use(series=model.profiles, tables=(source.data,))
         delivery.check(*source.files, model.profiles)
         check_target("--save", save, (".json",), *source.files, delivery.out)
@@ -62,7 +62,7 @@ def maintenance(
         net = source.load(reading, sheet_is_taken=model.profiles is not None)
         if source.typical_data:
             add_typical_ageing(net)
-        plan = plan_maintenance(net, triggers=trigger or None, **given, **rules)
+        plan = plan_maintenance(net, triggers=triggers or None, **given, **rules)
         delivery.deliver(plan, net)
         if save is not None:
             write_net(plan.apply(net), save)

@@ -130,7 +130,7 @@ def test_verb(tmp_path):
         "end",
         "--discount-rate",
         "0.05",
-        "--trigger",
+        "--triggers",
         "2",
         "--max-actions",
         "1",
