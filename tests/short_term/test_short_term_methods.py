@@ -263,3 +263,17 @@ def test_bad_options_are_named(options, message):
 def test_a_forecast_column_is_never_ignored(column, message):
     with pytest.raises(pprel.InputError, match=message):
         day_ahead(two_farms(), pd.DataFrame({column: [1.0]}))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_an_ext_grid_with_no_limits_as_pandapower_creates_it(model):
+    net = new_net(2)
+    for rate in (8.76, 26.28):
+        pp.create_line_from_parameters(net, 0, 1, 1.0, 0.01, 0.1, 0, 6 / (20 * 3**0.5))
+        pprel.set_data(net, "line", net.line.index[-1], failures_per_yr=rate)
+    load(net, 1, 10.0)
+    forecast = pd.DataFrame({"load_pu": [0.4, 1, 0]})
+    steps = pprel.run_day_ahead(net, forecast, model=model, gap=1e-12).steps
+    both_out, either_out = (1 - np.exp(-0.001)) * (1 - np.exp(-0.003)), 1 - np.exp(-0.004)
+    assert steps["plc"].tolist() == approx([both_out, either_out, 0], rel=1e-4)

@@ -59,6 +59,7 @@ class Problem:
         self.input_scale = np.ones((len(schedule), len(self.inputs)))
         self.input_scale[:, len(errors.unit) :] = self.level[:, None]
         self._unlimited = np.isinf(schedule.available_mw).any(axis=0)
+        self._bottomless = np.isinf(schedule.minimum_mw).any(axis=0)
         self.commit(schedule.available_mw, schedule.minimum_mw)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -84,9 +85,10 @@ class Problem:
             self.solver.counts[name] += count
 
     def commit(self, available_mw: np.ndarray, minimum_mw: np.ndarray) -> None:
-        """Set the forecast point of each step. An unlimited unit stands as 0 in it."""
+        """Set the forecast point of each step. An infinite limit stands as 0 in it."""
         finite_mw = np.where(self._unlimited, 0, available_mw)
-        self.forecast = np.column_stack([finite_mw, minimum_mw, self.level])
+        least_mw = np.where(self._bottomless, 0, minimum_mw)
+        self.forecast = np.column_stack([finite_mw, least_mw, self.level])
 
     def x_at(self, step: int, z: np.ndarray) -> np.ndarray:
         """The point of a step with these errors."""
@@ -97,7 +99,7 @@ class Problem:
     def point(self, family: Family, x: np.ndarray) -> Point:
         """The same for the solver."""
         available_mw = np.where(self._unlimited, np.inf, x[: self.units])
-        minimum_mw, level = x[self.units : -1], x[-1]
+        minimum_mw, level = np.where(self._bottomless, -np.inf, x[self.units : -1]), x[-1]
         return Point(available_mw, minimum_mw, level * family.load_p_mw, level * family.load_q_mvar)
 
     def _families(self) -> list[Family]:
