@@ -71,7 +71,8 @@ def _contents(result: object) -> Contents:
     if isinstance(result, pd.Series):
         result = result.to_frame("value" if result.name is None else result.name)
     if isinstance(result, pd.DataFrame):
-        return Contents(result, "Table", {"table": result})
+        is_check = {"severity", "problem", "remedy"} <= set(result.columns)
+        return Contents(result, "Problems in the data" if is_check else "Table", {"table": result})
     raise InputError(
         f"A report cannot be made of a {type(result).__name__}. Pass what a study returned, as in "
         'write_report(pprel.run_analytic(net), "study.html"), or a DataFrame.'

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 from pprel.incidents import Calibration
 from pprel.planning import AgeingResult, MaintenancePlan
 from pprel.planning.decision import Decision
@@ -10,6 +12,7 @@ from pprel.studies.trace import Trace
 
 _TABLES = {
     "system": "All figures",
+    "table": "Rows",
     "feeder": "Feeders",
     "load": "Loads",
     "asymmetric_load": "Asymmetric loads",
@@ -53,6 +56,9 @@ _COLUMNS = {
     "window_days": ("Window", "days"),
     "rate_per_year": ("Rate", "per year"),
     "p_value": ("p-value", ""),
+    "low": ("Low", "confidence limit"),
+    "high": ("High", "confidence limit"),
+    "shrunk": ("Shrunk rate", ""),
     "aic": ("AIC", ""),
     "std": ("Standard deviation", ""),
     "std_type": ("Standard type", ""),
@@ -79,8 +85,12 @@ def header(column: str, table: str, result: object) -> tuple[str, str]:
             name, unit = header(column.removesuffix(ending), table, result)
             return f"{name}, {words}", unit
     name, unit = _COLUMNS.get(column) or name_and_unit(column)
-    if column == "cost" and isinstance(result, Decision):
+    if column == "cost" and isinstance(result, Decision | pd.DataFrame):
         return "Cost", "money"
+    if isinstance(result, pd.DataFrame) and "_per_" not in column:  # its rows may be of any period
+        return name, re.sub(r"( and| ?per) (year|period)$", "", unit)
+    if column in ("rate", "shrunk") and isinstance(result, Calibration):
+        return name, "per year, and km of line"
     if column == "faults" and isinstance(result, Calibration):
         return name, ""
     if column == "ens_mwh" and isinstance(result, Trace):

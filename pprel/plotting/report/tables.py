@@ -62,6 +62,8 @@ def page_tables(contents: Contents) -> Iterator[Table]:
     for name, table in contents.tables.items():
         if name in ("system", "assumptions", "run") or table.empty:
             continue
+        if name == "vm_pu" and table["vm_pu"].isna().all():  # the assumptions say why
+            continue
         if contents.is_sample(name):
             yield _spread_of_years(table, contents.result)
         else:
