@@ -1,11 +1,8 @@
 """Time series in their one form, for profiles and forecasts: a row a step."""
 
-import difflib
 import os
 import re
-import unicodedata
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
@@ -16,6 +13,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data.files.dates import localize, read_dates
+from pprel.data.files.names import Names, nearest
 from pprel.data.files.numbers import find_decimal, read_flags, read_numbers
 from pprel.data.files.reader import read_table
 from pprel.data.files.steps import is_time_name, read_axis, step_of_h
@@ -27,6 +25,7 @@ Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 _FORM = "'load_pu' or '<table>.<index or name>.<column>', such as 'sgen.3.p_mw'"
 _HEADER = re.compile(r"([a-zA-Z]\w*)\s*\.(.+)\.\s*([a-zA-Z][\w ]*)", re.DOTALL)
+_NOTES = "pprel_notes"
 _FLAGS = ("in_service", "closed")
 _REMARKS = re.compile(r"(remark|remarque|comment|commentaire|note)s?")
 _NEVER_NEGATIVE = ("load_pu", "scaling", "wind_m_per_s")
@@ -73,7 +72,11 @@ def read_time_series(
     Raises:
         InputError: The file is ambiguous or damaged, or a step or a value is missing.
     """
-    return _checked(_read(path, encoding, sheet), decimal, dayfirst, timezone)
+    table = _read(path, encoding, sheet)
+    frame = _checked(table, decimal, dayfirst, timezone)
+    if table.notes:  # for the assumptions of the study that gets the frame
+        frame.attrs[_NOTES] = [list(note) for note in table.notes]
+    return frame
 
 
 def resolve(net: pandapowerNet, source: Source) -> TimeSeries:
@@ -173,7 +176,8 @@ def _from_pandas(data: Any) -> Table:
     own_name = str(data.index.name)
     if not any(map(is_time_name, names)) or (is_timed and not _has_stamps(columns)):
         columns[own_name if is_time_name(own_name) and own_name not in names else "(index)"] = index
-    return Table(source, columns, data.index, delimiter=",")  # so that "1.234" is a decimal
+    notes = tuple(Note(*note) for note in data.attrs.get(_NOTES, ()))
+    return Table(source, columns, data.index, delimiter=",", notes=notes)  # "1.234" is a decimal
 
 
 def _has_stamps(columns: dict[str, Any]) -> bool:
@@ -211,7 +215,7 @@ def _checked(
             if (name := _standard_name(header)) is None:
                 raise InputError(
                     f"{table.source}: the column {quote(header)} is unknown."
-                    f"{_nearest(header, ('load_pu', 'time', 'hour', 'step'))} "
+                    f"{nearest(header, ('load_pu', 'time', 'hour', 'step'))} "
                     f"Drop it, or name it 'time', {_FORM}."
                 )
             names[header] = name
@@ -240,16 +244,6 @@ def _values(table: Table, header: str, name: str, decimal: str) -> np.ndarray:
     return values > 0 if quantity in _FLAGS else values
 
 
-def _nearest(word: str, choices: Iterable[object]) -> str:
-    spelt = {fold(choice): str(choice) for choice in choices}
-    close = difflib.get_close_matches(fold(word), spelt, n=1)
-    return f" Did you mean {quote(spelt[close[0]])}?" if close else ""
-
-
-def _loose(name: object) -> str:
-    return fold(unicodedata.normalize("NFKC", str(name)))
-
-
 class _RowFinder:
     """Looks headers up in a net, and reads each table's names once."""
 
@@ -260,46 +254,35 @@ class _RowFinder:
             for table, frame in net.items()
             if isinstance(frame, pd.DataFrame) and not table.startswith(("res_", "_", "rel_"))
         }
-        self.names: dict[str, dict[str, dict[int, str]]] = {}
+        self.names: dict[str, Names] = {}
 
     def find(self, header: str) -> tuple[str, int, str]:
         table, _, rest = header.partition(".")
         element, _, column = rest.rpartition(".")
         place = f"{self.source}, column {quote(header)}"
         if table not in self.frames:
-            hint = _nearest(table, self.frames) or " Use one such as load, sgen or line."
+            hint = nearest(table, self.frames) or " Use one such as load, sgen or line."
             raise InputError(f"{place}: the net has no table {quote(table)}.{hint}")
         allowed = [*self.frames[table].columns, *_OPTIONAL]
         if column not in allowed:
-            hint = _nearest(column, allowed) or " Use one of its columns, or drop this one."
+            hint = nearest(column, allowed) or " Use one of its columns, or drop this one."
             raise InputError(f"{place}: net.{table} has no column {quote(column)}.{hint}")
         return table, self._label(place, table, element), column
 
-    def _named(self, table: str, element: str) -> list[int]:
-        if table not in self.names:
-            self.names[table] = {}
-            for label, name in self.frames[table].get("name", pd.Series()).dropna().items():
-                self.names[table].setdefault(_loose(name), {})[label] = str(name)
-        close = self.names[table].get(_loose(element), {})
-        return [label for label, name in close.items() if name == element] or list(close)
-
     def _label(self, place: str, table: str, element: str) -> int:
         frame = self.frames[table]
-        labels = self._named(table, element)
-        if (
-            re.fullmatch(r"#?-?\d{1,18}", element)
-            and (label := int(element.lstrip("#"))) in frame.index
-        ):
-            labels = list(dict.fromkeys([label, *labels]))
+        if table not in self.names:
+            self.names[table] = Names(frame)
+        labels = self.names[table].named_or_numbered(element)
         if len(labels) > 1:
             raise InputError(
                 f"{place}: {quote(element)} matches more than one {table}: {name_rows(labels)}. "
                 f"Name one by its index, as '#{labels[0]}'."
             )
         if not labels:
-            names = (name for rows in self.names[table].values() for name in rows.values())
+            hint = self.names[table].suggest(element)
             raise InputError(
                 f"{place}: no {table} has the index or name {quote(element)}."
-                f"{_nearest(element, names)} The indices are: {name_rows(frame.index) or 'none'}."
+                f"{hint} The indices are: {name_rows(frame.index) or 'none'}."
             )
         return int(labels[0])

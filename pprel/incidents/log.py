@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.data.files.reader import read_table
-from pprel.data.files.table import Table, check_unique, fold
+from pprel.data.files.table import Table, fold
 from pprel.data.notes import Note, notes_table
 from pprel.errors import InputError
 from pprel.incidents.log_cells import Cells, NoUnitError
@@ -136,34 +136,20 @@ def _in_years(time: pd.Timestamp) -> float:
 
 def _table(source: Any, given: Mapping[str, str], encoding: str | None, sheet: str | None) -> Table:
     """The source's cells, each column an array."""
-    columns: dict[str, Any]
-    if isinstance(source, pd.DataFrame):
-        labels: Any = source.index.to_flat_index().to_numpy()
-        if field_of(str(source.index.name)) and source.index.name not in source:
-            source = source.reset_index()
-        check_unique("The log", map(str, source.columns))
-        columns = {str(name): _array(column) for name, column in source.items()}
-        return Table("The log", columns, labels)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A log is a DataFrame or a file's path, not {type(source).__name__}.")
     named = {fold(header) for header in given.values()}
     table = read_table(
         source,
         known=lambda header: header in named or field_of(header) is not None,
         expected="the start, the end or duration, and the customers",
+        title="The log",
         encoding=encoding,
         sheet=sheet,
         quick=True,
     )
-    columns = {name: np.asarray(cells, dtype=object) for name, cells in table.columns.items()}
-    table.columns.update(columns)
+    if not isinstance(source, pd.DataFrame):
+        columns: Any = {name: np.asarray(cells, object) for name, cells in table.columns.items()}
+        table.columns.update(columns)
     return table
-
-
-def _array(column: pd.Series) -> Any:
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return pd.DatetimeIndex(column)
-    return column.to_numpy(dtype=None if isinstance(column.dtype, np.dtype) else object)
 
 
 def _stated_h(cells: Cells, decimal: str, unit: str | None) -> np.ndarray | None:

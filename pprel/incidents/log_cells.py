@@ -1,6 +1,5 @@
 """A log's cells as numbers and labels. A bad cell is recorded, so that all are reported at once."""
 
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pprel.data.files.dates import read_clock
-from pprel.data.files.numbers import find_decimal, parse_number, read_flags
+from pprel.data.files.names import label
+from pprel.data.files.numbers import cell_flag, cell_number, find_decimal
 from pprel.data.files.table import Table, fold, is_empty, quote
 from pprel.data.notes import Kind, Note, name_rows
 from pprel.errors import InputError
@@ -68,7 +68,7 @@ class Cells:
             values = self.raw(name).astype(float)
         else:
             problem = f"is not a number with the decimal mark '{decimal}'."
-            values = self.convert(name, lambda cell: _number(cell, decimal), problem)
+            values = self.convert(name, lambda cell: cell_number(cell, decimal), problem)
         self.refuse((values < 0) | np.isinf(values), name, "is negative or infinite.")
         if whole:
             self.refuse(np.abs(values - values.round()) > 1e-6, name, "is not a whole number.")
@@ -87,7 +87,7 @@ class Cells:
 
     def flags(self, name: str) -> np.ndarray:
         """A yes-or-no field."""
-        values = self.convert(name, _flag, "is neither yes nor no.")
+        values = self.convert(name, cell_flag, "is neither yes nor no.")
         if name == "sustained":
             self.refuse(np.isnan(values), name, "is empty. Write yes or no.")
         return values == 1
@@ -111,12 +111,8 @@ def _is_missing(cell: Any) -> bool:
     return is_empty(cell) or fold(cell) in ("na", "n/a", "#n/a", "nan", "null")
 
 
-def _number(cell: Any, decimal: str) -> float | None:
-    return parse_number(str(cell), decimal if isinstance(cell, str) else ".")
-
-
 def _duration_h(cell: Any, decimal: str, unit_h: float | None) -> float | None:
-    if (number := _number(cell, decimal)) is not None:
+    if (number := cell_number(cell, decimal)) is not None:
         if unit_h is None:
             raise NoUnitError("the durations have no unit. Pass duration_unit= s, min, h or d.")
         return number * unit_h
@@ -130,14 +126,7 @@ def _duration_h(cell: Any, decimal: str, unit_h: float | None) -> float | None:
     return None if span is None else span.total_seconds() / 3600
 
 
-def _flag(cell: Any) -> float | None:
-    try:
-        return float(read_flags(Table("", {"": [cell]}, [0]), "")[0])
-    except InputError:
-        return None
-
-
 def _label(cell: Any) -> Any:
     if isinstance(cell, str):
-        return unicodedata.normalize("NFC", cell.strip()) or None
+        return label(cell) or None
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell

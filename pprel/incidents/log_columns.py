@@ -1,24 +1,23 @@
 """The columns of an outage log, and the English and French headers that they go by."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 
-from pprel.data.files.table import fold, quote
+from pprel.data.files.names import given_header, words
+from pprel.data.files.table import quote
 from pprel.errors import InputError
 
 LABELS = ("feeder", "element", "asset_class", "cause", "voltage")
 FLAGS = ("sustained", "transient")
 UNITS_H = {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
 _UNIT_WORDS = {
-    word: words.split()[0]
-    for words in (
+    word: spellings.split()[0]
+    for spellings in (
         "s sec secs seconds secondes",
         "min mn mins minutes",
         "h hr hrs hours heures",
         "d days j jours",
     )
-    for word in words.split()
+    for word in spellings.split()
 }
 # Headers are compared without accents, punctuation or small words. A field's own name comes first.
 _HEADERS = {
@@ -53,10 +52,7 @@ _SMALL_WORDS = {"of", "the", "in", "and", "de", "du", "des", "la", "l", "en", "e
 
 
 def _key(header: str) -> str:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|\b[dD]['\u2019]", " ", header)
-    plain = "".join(c for c in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(c))
-    words = re.findall(r"[^\W_]+", plain.casefold())
-    return "".join(word for word in words if word not in _SMALL_WORDS)
+    return "".join(word for word in words(header) if word not in _SMALL_WORDS)
 
 
 _FIELDS = {
@@ -80,21 +76,18 @@ def field_of(header: str) -> str | None:
 
 def unit_of(header: str) -> str | None:
     """The unit of time that a header such as `Durée (min)` ends with."""
-    words = re.findall(r"[^\W_]+", header.casefold())
-    return _DURATIONS.get(_key(header)) or (_UNIT_WORDS.get(words[-1]) if words else None)
+    parts = words(header)
+    return _DURATIONS.get(_key(header)) or (_UNIT_WORDS.get(parts[-1]) if parts else None)
 
 
 def match_columns(source: str, headers: Iterable[str], given: Mapping[str, str]) -> dict[str, str]:
     """Each field's header: as given, or else as recognised."""
     headers = list(headers)
-    folded = {fold(header): header for header in headers}
     found = {}
     for field, header in given.items():
         if field not in _HEADERS:
             raise InputError(f"A log has no field {quote(field)}. Choose from {list(_HEADERS)}.")
-        if fold(header) not in folded:
-            raise InputError(f"{source} has no column {quote(header)}. Choose from {headers}.")
-        found[field] = folded[fold(header)]
+        found[field] = given_header(source, header, headers)
     free = [header for header in headers if header not in found.values()]
     for field in (field for field in _HEADERS if field not in given):
         fits = [header for header in free if field_of(header) == field]

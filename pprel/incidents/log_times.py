@@ -4,17 +4,21 @@ from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from datetime import timezone as fixed_zone
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.dates import find_dayfirst, parse_date, read_clock
-from pprel.data.files.table import is_empty, quote
-from pprel.errors import InputError
+from pprel.data.files.dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    find_dayfirst,
+    find_zone,
+    parse_date,
+    read_clock,
+)
+from pprel.data.files.table import is_empty
 from pprel.incidents.log_cells import Cells
 
-_YEARS = (1900, 2260)  # pandas' timestamps end in 2262
 _HOUR = np.timedelta64(1, "h")
 _MISMATCH_H = 0.05  # half of a tenth of an hour, the coarsest usual rounding
 _LONGEST_H = 10 * 8760
@@ -87,10 +91,7 @@ def _zone(cells: Cells, given: str | tzinfo | None, found: tzinfo | None) -> tzi
         else:
             cells.note("default", f"Days and years are counted in {found}")
         return found
-    try:
-        return given if isinstance(given, tzinfo) else ZoneInfo(given)
-    except (KeyError, OSError, TypeError, ValueError):
-        raise InputError(f"timezone={quote(given)} is unknown. Try 'Europe/Paris'.") from None
+    return find_zone(given)
 
 
 def _dayfirst(cells: Cells) -> bool:
@@ -122,15 +123,17 @@ def _stamps(cells: Cells, name: str, dayfirst: bool) -> Stamps:
             continue
         if stamp is None:
             continue
-        bad[row] = not _YEARS[0] <= stamp.year <= _YEARS[1]
+        bad[row] = not FIRST_YEAR <= stamp.year <= LAST_YEAR
         offset = stamp.utcoffset()
         exact[row] = offset is not None
         if offset is not None and not bad[row]:
             zone, stamp = zone or fixed_zone(offset), stamp.astimezone(UTC)
         values[row] = "NaT" if bad[row] else stamp.replace(tzinfo=None)
-    bad |= (values < np.datetime64(f"{_YEARS[0]}")) | (values >= np.datetime64(f"{_YEARS[1] + 1}"))
+    bad |= (values < np.datetime64(f"{FIRST_YEAR}")) | (values >= np.datetime64(f"{LAST_YEAR + 1}"))
     values[bad] = "NaT"
-    cells.refuse(bad, name, f"is not a date from {_YEARS[0]} on. Write 2026-03-04 14:30.")
+    cells.refuse(
+        bad, name, f"is not a date from {FIRST_YEAR} to {LAST_YEAR}. Write 2026-03-04 14:30."
+    )
     return Stamps(values, exact, zone)
 
 

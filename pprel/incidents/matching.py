@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 
 from pprel.data.checks import require
 from pprel.data.columns import in_service, native
+from pprel.data.files.names import label, loose
 from pprel.data.schema import FAILING_TABLES
 from pprel.errors import InputError
 from pprel.grid.failures import compile_parts
@@ -31,7 +32,7 @@ def list_assets(net: pandapowerNet, class_column: str | None) -> pd.DataFrame:
     for table in tables:
         frame, classes = net[table], asset_classes(net, table)
         if class_column in frame:
-            own = frame[class_column].map(_text).to_numpy(object)
+            own = frame[class_column].map(label).to_numpy(object)
             classes = np.where(own == "", classes, own)
         size = native(frame, "parallel", 1) * native(frame, "length_km", 1)
         rows = {"table": table, "index": frame.index, "name": element_names(net, table)}
@@ -56,27 +57,21 @@ def place_faults(steps: pd.DataFrame, assets: pd.DataFrame) -> pd.DataFrame:
         )
     groups = steps.groupby("incident")
     faults = groups.first().reindex(columns=["line", *_LABELS, "repair_h", "transient"])
-    faults[_LABELS] = faults[_LABELS].astype(object).map(_text)
+    faults[_LABELS] = faults[_LABELS].astype(object).map(label)
     faults["transient"] = faults["transient"].astype("boolean").fillna(False).astype(bool)
     faults["longest_h"] = groups["duration_h"].max()
     finder = _Finder(assets)
     labels = list(faults[_LABELS].itertuples(index=False, name=None))
-    places = {label: finder.place(*label) for label in set(labels)}
+    places = {one: finder.place(*one) for one in set(labels)}
     columns = ["table", "asset_class", "feeder", "problem"]
-    placed = pd.DataFrame([places[label] for label in labels], faults.index, columns)
+    placed = pd.DataFrame([places[one] for one in labels], faults.index, columns)
     if "element" in steps:
         placed.loc[groups["element"].nunique() > 1, "problem"] = "its steps name several elements"
     return faults.rename(columns={"asset_class": "logged_class"}).assign(**placed)
 
 
-def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return "" if pd.isna(cell) else str(cell).strip()
-
-
 class _Finder:
-    """Looks labels up, whatever their case."""
+    """Looks labels up, whatever their case and spacing."""
 
     def __init__(self, assets: pd.DataFrame) -> None:
         self._named: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
@@ -85,21 +80,21 @@ class _Finder:
         self._feeders: dict[tuple[str, str, str], str] = {}
         rows = assets[["table", "index", "name", "asset_class", "feeder"]]
         for table, index, name, group, feeder in rows.itertuples(index=False, name=None):
-            for label in {f"{table} {index}", name.strip().casefold()}:
-                self._named[label].append((table, group, feeder))
+            for key in {f"{table} {index}", loose(name)}:
+                self._named[key].append((table, group, feeder))
             self._numbered[str(index)].append((table, group, feeder))
-            self._classes[group.casefold()].add((table, group))
-            self._feeders[table, group, feeder.casefold()] = feeder
+            self._classes[loose(group)].add((table, group))
+            self._feeders[table, group, loose(feeder)] = feeder
 
     def place(self, element: str, group: str, feeder: str, cause: str) -> tuple[str | None, ...]:
         """The table, the class, the feeder (None if unknown) and the problem."""
-        element, group = element.casefold(), group.casefold()
+        element, group = loose(element), loose(group)
         if cause in _OTHER_KINDS:
             return "", "", None, f"{cause} is not a failure of one element"
         if element:
             found = self._named.get(element) or self._numbered.get(element, [])
             if len(found) > 1:
-                found = [one for one in found if group in (one[0], one[1].casefold())] or found
+                found = [one for one in found if group in (one[0], loose(one[1]))] or found
             if len(found) == 1:
                 return *found[0], ""
             return "", "", None, f"matches {'several elements' if found else 'no element'}"
@@ -107,5 +102,5 @@ class _Finder:
         if len(classes) != 1:
             return "", "", None, f"matches {'several classes' if classes else 'no class'}"
         [(table, name)] = classes
-        known = self._feeders.get((table, name, feeder.casefold())) if feeder else None
+        known = self._feeders.get((table, name, loose(feeder))) if feeder else None
         return table, name, known, ""

@@ -7,9 +7,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from small_nets import new_net
 
 from pprel.data.files import reader
-from pprel.data.timeseries import read_time_series
+from pprel.data.timeseries import read_time_series, resolve
 from pprel.errors import DataWarning, InputError
 
 HEADER = ["time", "load_pu", "sgen.Éole n.2.p_mw", "sgen.0.in_service"]
@@ -176,7 +177,7 @@ def stamped(*clocks):
         (CLEAN[:-6], "line 3.*cut short"),
         ('hour,load_pu\n0,"0.5', "line 2.*cut short"),
         (CLEAN.encode("utf-16")[:-3], "cut short"),
-        ('{"load_pu": [1, 2]}', "no header"),
+        ('{"load_pu": [1, 2]}', "JSON"),
         (b"%PDF-1.7", "PDF"),
         (b"PK\x03\x04abc", "no xlsx"),
         (bytes(range(128)), "not text"),
@@ -239,3 +240,9 @@ def test_damage_never_gives_another_kind_of_error(read, tmp_path):
         except InputError:
             refused += 1
     assert refused > 100
+
+
+def test_a_guessed_code_page_reaches_the_assumptions(tmp_path):
+    (path := tmp_path / "hiver.csv").write_bytes("hour,load_pu,notes\n0,1,été\n".encode("cp1252"))
+    notes = resolve(new_net(1), read_time_series(path)).notes
+    assert "Windows-1252" in notes[0].text

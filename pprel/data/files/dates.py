@@ -165,16 +165,21 @@ def _from_value(cell: Any) -> datetime | None:
     return datetime(1899, 12, 30) + timedelta(seconds=seconds)
 
 
-def localize(
-    table: Table, name: str, times: pd.DatetimeIndex, zone: str | tzinfo
-) -> pd.DatetimeIndex:
-    """Put rows that are in order of time into a zone. A repeated hour is summer time first."""
+def find_zone(zone: str | tzinfo) -> tzinfo:
+    """The zone that the `timezone=` option names."""
     try:
-        found = zone if isinstance(zone, tzinfo) else ZoneInfo(zone)
+        return zone if isinstance(zone, tzinfo) else ZoneInfo(zone)
     except (KeyError, OSError, TypeError, ValueError):
         raise InputError(
             f"timezone={quote(zone)} is unknown. Use one like 'Europe/Paris'."
         ) from None
+
+
+def localize(
+    table: Table, name: str, times: pd.DatetimeIndex, zone: str | tzinfo
+) -> pd.DatetimeIndex:
+    """Put rows that are in order of time into a zone. A repeated hour is summer time first."""
+    found = find_zone(zone)
     if times.tz is not None:
         return times.tz_convert(found)
     local = times.tz_localize(found, ambiguous=~times.duplicated(), nonexistent="NaT")

@@ -73,10 +73,10 @@ def read_numbers(table: Table, name: str, decimal: str, *, percent: bool = False
             return np.array([float(cell.replace(",", ".")) for cell in cells])
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
-        value = _number(cell, decimal, percent)
+        value = cell_number(cell, decimal, percent=percent)
         if value is None:
             other = "," if decimal == "." else "."
-            if _number(cell, other, percent) is None:
+            if cell_number(cell, other, percent=percent) is None:
                 raise table.error(row, name, "is not a number. Write a plain number, with no unit.")
             problem = f"does not fit the decimal mark '{decimal}'. Use one mark throughout"
             raise table.error(row, name, f"{problem}, or pass decimal='{other}'.")
@@ -84,11 +84,13 @@ def read_numbers(table: Table, name: str, decimal: str, *, percent: bool = False
     return values
 
 
-def _number(cell: Any, decimal: str, percent: bool) -> float | None:
+def cell_number(cell: Any, decimal: str, *, percent: bool = False) -> float | None:
+    """One cell's number: NaN if it is empty, None if it holds something else."""
     if is_empty(cell):
         return np.nan
     if not isinstance(cell, str):
-        return float(cell) if isinstance(cell, Real | Decimal) else None
+        is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64)
+        return float(cell) if is_number else None
     if percent and cell.endswith("%"):
         value = parse_number(cell[:-1], decimal)
         return None if value is None else value / 100
@@ -100,8 +102,12 @@ def read_flags(table: Table, name: str) -> np.ndarray:
     values = np.full(len(table.lines), np.nan)
     for row, cell in enumerate(table.columns[name]):
         if not is_empty(cell):
-            word = re.sub(r"(?<=\d)[.,]0*$", "", fold(cell))
-            if word not in _FLAGS:
+            if (flag := cell_flag(cell)) is None:
                 raise table.error(row, name, "is neither yes nor no. Write 1 or 0, yes or no.")
-            values[row] = _FLAGS[word]
+            values[row] = flag
     return values
+
+
+def cell_flag(cell: Any) -> float | None:
+    """1 for a cell that says yes, 0 for no, and None for anything else."""
+    return _FLAGS.get(re.sub(r"(?<=\d)[.,]0*$", "", fold(cell)))

@@ -21,6 +21,7 @@ from pprel.data.files.table import (
     check_unique,
     fold,
     quote,
+    too_large,
 )
 from pprel.data.files.text import DELIMITERS, decode, split
 from pprel.data.files.workbook import open_sheets, sheet_rows
@@ -141,6 +142,8 @@ def _read_text(
         start = head.strip().splitlines()[:1]
         found = f"starts with {quote(start[0])} and has no header" if start else "is empty"
         raise InputError(f"{source} {found}. It needs a row that names {expected}.")
+    if max(map(text.count, "\n\r")) > MAX_ROWS + line or text.count(delimiter) > MAX_CELLS:
+        raise too_large(source)  # before any of it is parsed
     if quick and (regular := read_regular(source, text, delimiter, line)):
         return replace(regular, delimiter=delimiter, notes=notes)
     cut = not text.endswith(("\n", "\r"))
@@ -181,14 +184,16 @@ def _sheet_headers(
     titles = [title for title in sheets if sheet is None or fold(title) == fold(sheet)]
     if not titles:
         raise InputError(f"{source} has no sheet {sheet!r}. Choose from {list(sheets)}.")
-    headers = {title: _find_header(sheet_rows(sheets[title]), known) for title in titles}
+    headers = {title: _find_header(sheet_rows(source, sheets[title]), known) for title in titles}
     if not any(header.matches for header in headers.values()):
         raise InputError(f"{source} has no header. It needs a row that names {expected}.")
     return headers
 
 
 def _read_sheet(source: str, sheet: Any, header: _Header) -> Table:
-    return _collect(f"{source}, sheet {sheet.title!r}", "row", sheet_rows(sheet), header.line)
+    return _collect(
+        f"{source}, sheet {sheet.title!r}", "row", sheet_rows(source, sheet), header.line
+    )
 
 
 def _collect(source: str, unit: str, rows: Rows, start: int, *, may_be_cut: bool = False) -> Table:
@@ -201,9 +206,7 @@ def _collect(source: str, unit: str, rows: Rows, start: int, *, may_be_cut: bool
     widths = (0, width)  # of the last two rows, as they stand in the file
     for line, cells in filled:
         if len(body) >= MAX_ROWS or len(body) * width >= MAX_CELLS:
-            raise InputError(
-                f"{source} has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it."
-            )
+            raise too_large(source)
         if extra := [cell for cell in cells[width:] if cell != ""]:
             raise _no_header(f"{source}, {unit} {line}", extra[0])
         widths = (widths[1], len(cells))

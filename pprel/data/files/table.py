@@ -11,7 +11,7 @@ from pprel.data.notes import Note
 from pprel.errors import InputError
 
 MAX_FILE_MB = 250
-MAX_UNPACKED_MB = 2000
+MAX_UNPACKED_MB = 1000
 MAX_ROWS = 2_000_000
 MAX_CELLS = 30_000_000
 HEADER_WITHIN_ROWS = 100
@@ -56,6 +56,11 @@ def quote(cell: Any) -> str:
 def fold(text: Any) -> str:
     """Text for comparing, without letter case or stray spaces."""
     return " ".join(str(text).split()).casefold()
+
+
+def too_large(source: str) -> InputError:
+    """The error for a table past the limits."""
+    return InputError(f"{source} has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it.")
 
 
 def check_unique(source: str, names: Iterable[str]) -> None:

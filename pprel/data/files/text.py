@@ -25,6 +25,12 @@ _FOREIGN = {
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
     b"PAR1": "a Parquet file",
+    b"SQLite format": "a database",
+    **{bytes([0x80, protocol]): "a pickle" for protocol in range(2, 6)},
+}
+_MARKUP = {
+    "a JSON file": re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*\[\s*\['),
+    "a web page or an XML file": re.compile(r"\s*<(?:\?xml|!doctype|html|table)", re.IGNORECASE),
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
@@ -48,7 +54,15 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, tuple[No
         ) from None
     if _CONTROL.search(text):
         raise InputError(f"{source} is not text. Save it as CSV or xlsx, or pass encoding=.")
-    guess = Note("guess", "file", f"{source} is not UTF-8, and was read as Windows-1252.")
+    for kind, opening in _MARKUP.items():
+        if opening.match(text[:1000].lstrip("\ufeff")):
+            raise InputError(f"{source} is {kind}. Save the table as CSV or xlsx.")
+    guess = Note(
+        "guess",
+        "file",
+        f"{source} is not UTF-8, and was read as Windows-1252. If its accents look wrong, name "
+        "its code page, as in encoding='cp1250'.",
+    )
     notes = (guess,) if chosen == "cp1252" and not encoding else ()
     return (text if text.isascii() else _INVISIBLE.sub("", text)).rstrip("\x1a"), notes
 
@@ -62,7 +76,9 @@ def _detect(raw: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         raw.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if error.reason == "unexpected end of data" and not raw[: error.start].isascii():
+            return "utf-8"  # cut inside a letter
         # A few names among numbers are too little to tell code pages apart by statistics.
         return "cp1252"
     return "utf-8"

@@ -68,8 +68,8 @@ class Matcher:
         if len(suited) == 1:
             return suited
         raise InputError(
-            f"{sheet.cells.source}, {sheet.cells.place(row)}: the index {index} may be that of a "
-            f"{' or a '.join(tables)}. Add a column 'table', or pass table={tables[0]!r}."
+            f"{sheet.cells.source}, {sheet.cells.place(row)}: the index {index} may be in any of "
+            f"{', '.join(tables)}. Add a column 'table', or pass table={tables[0]!r}."
         )
 
     def _find(self, sheet: Sheet, row: int, tables: list[str]) -> tuple[list[Element], str]:
@@ -111,7 +111,7 @@ class Matcher:
 
     def _hint(self, text: str, tables: list[str]) -> str:
         if elsewhere := [table for table, names in self.names.items() if names.named(text)]:
-            return f" A {elsewhere[0]} is."
+            return f" That name is in net.{elsewhere[0]}."
         self._suggestions += 1
         hints = (self.names[table].suggest(text) for table in tables)
         return next(filter(None, hints), "") if self._suggestions <= _MOST_SUGGESTIONS else ""

@@ -78,6 +78,7 @@ def read_data(
         unused=pd.DataFrame(unused, columns=["sheet", "column", "problem"]),
         assumptions=notes_table(_notes(sheets)),
         changed=changed,
+        _unit=sheets[0].cells.unit,
     )
     if failed or repeated or unused:
         warnings.warn(str(result), DataWarning, stacklevel=2)
@@ -86,13 +87,10 @@ def read_data(
 
 def _foreign_columns(sheet: Sheet, matches: list[Match]) -> list[str]:
     """The columns that suit none of the sheet's elements, such as the customers of lines."""
-    tables = {table for match in matches if not match.problem for table, _ in match.elements}
-    filled = {name for match in matches for name in sheet.filled(match.row)}
-    return [
-        name
-        for name in sheet.fields
-        if tables and name in filled and tables.isdisjoint(schema.COLUMNS[name].tables)
-    ]
+    found = [match for match in matches if not match.problem]
+    tables = {match.elements[0][0] for match in found}
+    filled = {name for match in found for name in sheet.filled(match.row)}
+    return [n for n in sheet.fields if n in filled and tables.isdisjoint(schema.COLUMNS[n].tables)]
 
 
 def _unused(sheet: Sheet, foreign: list[str]) -> Iterator[tuple[str, str, str]]:

@@ -28,6 +28,7 @@ class DataImport:
     unused: pd.DataFrame
     assumptions: pd.DataFrame
     changed: int
+    _unit: str = "row"  # or "line", in a CSV file
 
     def __repr__(self) -> str:
         lines = [self._headline()]
@@ -59,7 +60,9 @@ class DataImport:
             ("Not used", "unused"),
         ):
             if len(rows := getattr(self, name)):
-                items = [_item(row) for row in rows.head(_MOST_SHOWN).to_dict("records")]
+                items = [
+                    _item(row, self._unit) for row in rows.head(_MOST_SHOWN).to_dict("records")
+                ]
                 if more := len(rows) - len(items):
                     items.append(f"and {more:,} more, in .{name}")
                 sections[f"{title} ({len(rows):,})"] = items
@@ -68,10 +71,10 @@ class DataImport:
         return sections
 
 
-def _item(row: dict[str, object]) -> str:
+def _item(row: dict[str, object], unit: str) -> str:
     place = [f"sheet {row['sheet']!r}"] if row["sheet"] else []
     if "line" in row:
-        place.append(f"{'row' if row['sheet'] else 'line'} {row['line']}")
+        place.append(f"{unit} {row['line']}")
     elif row["column"]:
         place.append(f"column {row['column']!r}")
     return f"{', '.join(place)}: {row['problem']}"

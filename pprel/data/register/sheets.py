@@ -63,6 +63,10 @@ def open_register(
         keyed = bool(fields & set(headers.KEYS)) or row[:1] == [""]
         return keyed and bool(fields & set(schema.COLUMNS))
 
+    if isinstance(source, pd.DataFrame):
+        if not len(source):
+            raise InputError("The register has no rows. Give one for each element.")
+        source = source.astype(object)  # so that True does not pass for a number
     tables, skipped = read_sheets(
         source,
         known=lambda header: field_of(header) is not None,

@@ -1,27 +1,18 @@
 """Read and check the user's table of candidates."""
 
-import os
-import re
-import unicodedata
-from difflib import get_close_matches
-from numbers import Real
-from typing import Any, TypeAlias
-
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.data.files.names import Names, nearest, whole, words
 from pprel.data.files.numbers import find_decimal, read_flags, read_numbers
-from pprel.data.files.reader import read_table
+from pprel.data.files.reader import TableSource, read_table
 from pprel.data.files.table import Table, check_unique, fold, is_empty, quote
 from pprel.data.notes import Note, name_rows
 from pprel.data.schema import DEVICE_TABLES
 from pprel.errors import InputError
 from pprel.grid.model import Grid
 from pprel.planning.switches.changes import ACTIONS, Candidate
-from pprel.studies.tables import element_names
 
-CandidateSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _NUMBERS = ("cost", "switching_h", "length_km")
 _FLAGS = ("remote", "detector")
 _COLUMNS = ("action", "table", "index", "name", "bus", "to_bus", "std_type", *_NUMBERS, *_FLAGS)
@@ -31,14 +22,23 @@ _ONLY_TIES = ("to_bus", "length_km", "std_type")
 def read_candidates(
     net: pandapowerNet,
     grid: Grid,
-    source: CandidateSource,
+    source: TableSource,
     *,
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
 ) -> tuple[list[Candidate], list[Note]]:
     """A candidate for each row, and what the reading relied on."""
-    raw = _raw(source, encoding, sheet)
+    raw = read_table(
+        source,
+        known=lambda name: _header(name) in _COLUMNS,
+        expected="action, index and cost",
+        title="The table of candidates",
+        encoding=encoding,
+        sheet=sheet,
+    )
+    if not len(raw.lines):
+        raise InputError(f"{raw.source} has no rows. Give one for each action.")
     check_unique(raw.source, map(_header, raw.columns))
     columns = {_header(name): cells for name, cells in raw.columns.items()}
     for name in ("action", "cost"):
@@ -57,25 +57,7 @@ def read_candidates(
 
 
 def _header(name: object) -> str:
-    return fold(name).replace(" ", "_")
-
-
-def _raw(source: CandidateSource, encoding: str | None, sheet: str | None) -> Table:
-    if isinstance(source, str | os.PathLike):
-        return read_table(
-            source,
-            known=lambda name: _header(name) in _COLUMNS,
-            expected="action, index and cost",
-            encoding=encoding,
-            sheet=sheet,
-        )
-    if not isinstance(source, pd.DataFrame):
-        raise InputError(f"candidates must be a DataFrame or a path, not {type(source).__name__}.")
-    if not len(source):
-        raise InputError("The table of candidates has no rows. Give one for each action.")
-    check_unique("The table of candidates", map(str, source.columns))
-    columns: dict[str, Any] = {str(name): cells.tolist() for name, cells in source.items()}
-    return Table("The table of candidates", columns, source.index.tolist(), delimiter=",")
+    return "_".join(words(name))
 
 
 class _Rows:
@@ -84,10 +66,7 @@ class _Rows:
         mark = find_decimal(table, _NUMBERS, decimal)
         self.numbers = {name: read_numbers(table, name, mark) for name in _NUMBERS}
         self.flags = {name: read_flags(table, name) for name in _FLAGS}
-        self.names = {
-            name: pd.Series(element_names(net, name), net[name].index)
-            for name in ("bus", *DEVICE_TABLES)
-        }
+        self.names = {name: Names(net[name]) for name in ("bus", *DEVICE_TABLES)}
         devices = grid.devices
         useful = devices.closable & (devices.role != "fuse") & ~devices.at_source
         self.switchable = set(zip(devices.table[useful], devices.index[useful], strict=True))
@@ -109,7 +88,7 @@ class _Rows:
             action=action,
             table=table,
             element=element,
-            name=self.names[table].at[element],
+            name=self.names[table].of[element],
             bus=bus,
             to_bus=to_bus,
             remote=action in ("automate", "recloser") if np.isnan(remote) else bool(remote),
@@ -165,7 +144,7 @@ class _Rows:
             raise self.table.error(row, "length_km", "must be above 0 for a tie with a std_type.")
         std_type, types = str(self.table.columns["std_type"][row]), self.net.std_types["line"]
         if std_type not in types:
-            problem = f"names no line type of net.std_types.{_nearest(std_type, list(types))}"
+            problem = f"names no line type of net.std_types.{nearest(std_type, types)}"
             raise self.table.error(row, "std_type", problem)
         return length_km, std_type
 
@@ -192,33 +171,16 @@ class _Rows:
         cell, names = self.table.columns[column][row], self.names[table]
         if is_empty(cell):
             raise self.table.error(row, column, f"is empty. Give the {table}'s index or name.")
-        if column != "name" and (index := _whole(cell)) is not None:
-            if index not in names.index:
-                problem = f"is no index of net.{table}. It has: {name_rows(names.index) or 'none'}."
+        if column != "name" and (index := whole(cell)) is not None:
+            if index not in names.of:
+                problem = f"is no index of net.{table}. It has: {name_rows(names.of) or 'none'}."
                 raise self.table.error(row, column, problem)
             return index
-        found = names.index[names == str(cell)]
-        found = found if len(found) else names.index[names.map(_loose) == _loose(cell)]
+        found = names.named(cell)
         if len(found) > 1:
             problem = f"is the name of {table} {name_rows(found)}. Give one index instead."
             raise self.table.error(row, column, problem)
-        if not len(found):
-            problem = f"is the name of no {table}.{_nearest(str(cell), names.tolist())}"
+        if not found:
+            problem = f"is the name of no {table}.{names.suggest(cell) or ' Check its spelling.'}"
             raise self.table.error(row, column, problem)
         return int(found[0])
-
-
-def _loose(name: object) -> str:
-    return fold(unicodedata.normalize("NFKC", str(name)))
-
-
-def _whole(cell: Any) -> int | None:
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        return int(float(cell)) if float(cell).is_integer() else None
-    match = re.fullmatch(r"#?(-?\d{1,18})(?:[.,]0{1,2})?", str(cell).strip())
-    return int(match[1]) if match else None
-
-
-def _nearest(word: str, choices: list[str]) -> str:
-    close = get_close_matches(word, choices, n=1)
-    return f" Did you mean {quote(close[0])}?" if close else " Check its spelling."

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.data.files.reader import TableSource
 from pprel.data.notes import Note, name_rows, notes_table
 from pprel.errors import InfeasibleError, InputError
-from pprel.planning.switches.candidates import CandidateSource, read_candidates
+from pprel.planning.switches.candidates import read_candidates
 from pprel.planning.switches.changes import Candidate, as_table
 from pprel.planning.switches.evaluator import Evaluator
 from pprel.planning.switches.goal import Goal
@@ -33,7 +34,7 @@ _AGREEMENT = 1e-8
 
 def plan_switches(
     net: pandapowerNet,
-    candidates: CandidateSource | None = None,
+    candidates: TableSource | None = None,
     *,
     budget: float | None = None,
     count: int | None = None,
