@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pprel.grid.elements import LOAD_TABLES
 from pprel.plotting import parts
 from pprel.plotting.captions import element
-from pprel.plotting.labels import label, name_and_unit
+from pprel.plotting.labels import label
 from pprel.plotting.style import BLUE, axes, finish, literal
 from pprel.studies import options
 from pprel.studies.base import StudyResult
@@ -64,7 +64,8 @@ def plot_contributors(
         figure_of(row, column) + (f"  ({100 * row[column] / total:.1f} %)" if total else "")
         for _, row in worst.iterrows()
     ]
-    parts.name_rows(ax, [_name(table, index, row) for index, row in worst.iterrows()], figures)
+    names = [_name(table, index, row) for index, row in worst.astype(object).iterrows()]
+    parts.name_rows(ax, names, figures)
     if not (worst[column] < 0).any():
         ax.set_xlim(0, None if len(worst) else 1)
     notes = _notes(frame, worst, column, _ROWS[table], total)
@@ -100,17 +101,16 @@ def _name(table: str, index: object, row: pd.Series) -> str:
         text = "no outage" if row["order"] == 0 else row["outages"]
         return textwrap.fill(text, 42, max_lines=2, placeholder="…").replace("$", r"\$")
     name = row.get("name", "")
-    if table == "feeder" and name != "":
-        return literal(name)
+    if table == "feeder":
+        return literal(name) if isinstance(name, str) else f"feeder {literal(name)}"
     return element(row.get("table", table), row.get("index", index), name)
 
 
 def _notes(
     frame: pd.DataFrame, worst: pd.DataFrame, column: str, rows: str, total: float
 ) -> list[str]:
-    name = name_and_unit(column)[0]
     if worst.empty:
-        notes = [f"{name}: none of the {len(frame):,} {rows} has a figure above 0."]
+        notes = [f"No {rows} have a figure above 0."]
     else:
         share = (
             f": {100 * worst[column].sum() / total:.1f} % of the system's figure" if total else ""

@@ -1,5 +1,7 @@
 """What reliability costs, and how it changes over the years."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -48,7 +50,7 @@ def plot_cost_curve(
 
     ax = axes(ax)
     marker = "o" if len(curve) <= _MOST_DOTS else ""
-    steps = {"drawstyle": "steps-post", "label": "Best found for each budget"}
+    steps: dict[str, Any] = {"drawstyle": "steps-post", "label": "Best found for each budget"}
     handles = ax.plot(curve["cost"], curve[column], color=BLUE, marker=marker, ms=4, **steps)
     text = f"Chosen: {value:.{8 if column == 'availability' else 4}g} for {figure(cost)}"
     handles += ax.plot(cost, value, "*", color=RED, markersize=14, label=text)
@@ -81,13 +83,13 @@ def plot_ageing(
 
     ax = axes(ax)
     handles: list[Artist] = []
-    dots = {"markersize": 4 if len(years) <= _MOST_DOTS else 0}
+    dots: dict[str, Any] = {"markersize": 4 if len(years) <= _MOST_DOTS else 0}
     if isinstance(result, MaintenancePlan):
         handles += ax.plot(year, value, "o-", color=BLUE, label="With the plan", zorder=3, **dots)
         idle = result.baseline[column]
         handles += ax.plot(year, idle, "s--", color=ORANGE, label="With no action", **dots)
         if len(busy := np.unique(result.schedule["year"])):
-            marks = {"color": GREEN, "clip_on": False, "label": "Year with work"}
+            marks: dict[str, Any] = {"color": GREEN, "clip_on": False, "label": "Year with work"}
             handles += ax.plot(busy, np.zeros(len(busy)), "^", **marks)
     elif (se := parts.errors_of(years, column)) is not None:
         handles += ax.plot(year, value, "o-", color=BLUE, label="Mean of the histories", **dots)
@@ -126,5 +128,7 @@ def _spending(plan: MaintenancePlan, column: str | None, ax: Axes | None) -> Axe
 
 
 def _money_axis(ax: Axes) -> None:
+    if ax.dataLim.xmax <= 0:
+        ax.set_xlim(-0.05, 1)
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda money, _: f"{round(money, 9):,.12g}"))

@@ -76,7 +76,7 @@ def switch_places(net: pandapowerNet, geometry: Geometry, switches: pd.Index) ->
         if np.hypot(*(path[0] - places[at])) > np.hypot(*(path[-1] - places[at])):
             path = path[::-1]
         run = np.append(0, np.hypot(*np.diff(path, axis=0).T).cumsum())
-        way = run[-1] * (0.5 if et == "b" else 0.35)
+        way = run[-1] * (0.5 if et == "b" else 0.4)
         places[at] = [np.interp(way, run, path[:, axis]) for axis in range(2)]
     return places
 
@@ -154,7 +154,8 @@ def _routes(layout: Layout, forest: Forest, edges: pd.DataFrame) -> list[np.ndar
     seen: dict[frozenset[int], int] = {}
     ordered = edges.sort_values("closed", ascending=False, kind="stable")
     for edge, one, other, closed in ordered[["one", "other", "closed"]].itertuples():
-        twins = seen[pair] = seen.get(pair := frozenset((one, other)), -1) + 1
+        pair = frozenset((one, other))
+        twins = seen[pair] = seen.get(pair, -1) + 1
         child = one if forest.parent[one] == other else other
         if not twins and not layout.ways:
             paths[edge] = xy[[one, other]]

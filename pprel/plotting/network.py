@@ -31,7 +31,7 @@ _WIRE = "#A6A6A6"
 _LARGEST_PT = 9.0
 _SMALLEST_ON_MAP_PT = (2.0, 5.0)  # with thousands of points, and with few
 _MOST_BUS_DOTS = 150
-_ABOVE = 12  # what pandapower's simple_plot draws
+_ABOVE = 13  # what pandapower's simple_plot draws
 _OF_TABLE = {"feeder": "of the feeder", "element": "by element", "component": "by component"}
 
 
@@ -75,6 +75,8 @@ def plot_network(
     handles = _draw_edges(ax, geometry, marks, colours, dot_pt, worse)
     handles += _draw_points(ax, marks, colours, dot_pt, worse)
     handles += _draw_symbols(ax, net, geometry, dot_pt)
+    if geometry.schematic:  # a few rows are not stretched over the whole height
+        ax.update_datalim(geometry.xy.mean(axis=0) + np.array([[0, -1.5], [0, 1.5]]))
     ax.margins(0.04)
     ax.autoscale_view()
     if not geometry.schematic:
@@ -112,7 +114,7 @@ def _colours(marks: Marks, cmap: object, norm: object, worse: int) -> dict[str, 
 def _colour_bar(ax: Axes, marks: Marks, colours: dict[str, Any], text: str) -> None:
     values, norm = np.append(marks.at_points, marks.on_edges), colours["norm"]
     beyond = int((values < norm.vmin).any()) + 2 * int((values > norm.vmax).any())
-    shape = {"shrink": 0.75, "aspect": 28, "pad": 0.02}
+    shape: dict[str, Any] = {"shrink": 0.75, "aspect": 28, "pad": 0.02}
     extend = ("neither", "min", "max", "both")[beyond]
     bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, extend=extend, **shape)
     bar.set_label(parts.upright(text), labelpad=6)
@@ -136,7 +138,7 @@ def _dot_pt(ax: Axes, geometry: Geometry, marks: Marks) -> float:
     if len(points) < 2:
         points = np.unique(geometry.xy, axis=0)
     room_pt = 0.85 * np.array(ax.bbox.size) * 72 / ax.figure.dpi  # less the colour bar and legend
-    scale = room_pt / np.maximum(np.ptp(geometry.xy, axis=0), 1e-12)
+    scale = room_pt / np.maximum(np.ptp(geometry.xy, axis=0), 3 if geometry.schematic else 1e-12)
     on_paper = points * (scale if geometry.schematic else scale.min())
     gaps_pt = np.minimum(KDTree(on_paper).query(on_paper, 2)[0][:, 1], 2 * _LARGEST_PT)
     if geometry.schematic:
@@ -168,7 +170,8 @@ def _draw_edges(
     figures = marks.on_edges[coloured]
     add(coloured, "coloured branches", array=figures, linewidths=2.2 * thin_pt, **colours)
     if len(geometry.xy) <= _MOST_BUS_DOTS:
-        ax.scatter(*geometry.xy.T, s=(dot_pt / 2.6) ** 2, c=_WIRE, lw=0, zorder=_ABOVE + 0.5)
+        x, y = geometry.xy.T
+        ax.scatter(x, y, s=(dot_pt / 2.6) ** 2, c=_WIRE, lw=0, zorder=_ABOVE + 0.5)
     ax.update_datalim(geometry.xy)
     handles: list[Artist] = []
     if len(coloured) and (plain & closed).any():
@@ -208,7 +211,8 @@ def _symbol(
         return []
     style: dict[str, Any] = {"marker": shape, "facecolors": fill, "edgecolors": edge}
     line_pt = min(size_pt / 5, 1.2) if fill == "white" else 0.3
-    ax.scatter(*xy.T, s=size_pt**2, linewidths=line_pt, zorder=_ABOVE + lift, gid=name, **style)
+    x, y = xy.T
+    ax.scatter(x, y, s=size_pt**2, linewidths=line_pt, zorder=_ABOVE + lift, gid=name, **style)
     return [Line2D([], [], linestyle="", marker=shape, mfc=fill, mec=edge, ms=7, label=name)]
 
 

@@ -119,6 +119,7 @@ def name_rows(ax: Axes, names: Sequence[str], figures: Sequence[str]) -> None:
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=5)
+    ax.ticklabel_format(axis="x", scilimits=(-3, 5))
     right = ax.secondary_yaxis("right")
     right.set_yticks(rows, figures, fontsize=size, color=GREY)
     right.tick_params(length=0)

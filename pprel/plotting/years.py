@@ -41,7 +41,7 @@ def plot_distribution(
     years = _years("plot_distribution", result)
     column = parts.pick_column(column, list(years))
     values = years[column].dropna().to_numpy(float)
-    notes = [f"{len(years):,} simulated years."]
+    notes = [f"Simulated years: {len(years):,}."]
     if len(values) < len(years):
         notes.append(f"Not drawn: {len(years) - len(values):,} that have no such figure.")
     if zeros := np.count_nonzero(values == 0):
@@ -113,6 +113,8 @@ def plot_convergence(
         notes.append(f"The interval rests on independent groups of {group_years} years.")
     if plain:
         notes.append("The estimate draws on an exact result, so it is not the plain mean.")
+    if not values.any() and not estimate:
+        ax.set_ylim(-0.05, 1)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda years, _: f"{years:,.10g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -162,7 +164,7 @@ def _edges(ordered: np.ndarray) -> np.ndarray:
     """Equal bins. Values on a lattice get whole steps a bin, or the bars would form a comb."""
     low, span = ordered[0], ordered[-1] - ordered[0]
     if span <= 1e-12 * abs(low):
-        return low + np.array([-0.5, 0.5, 1.5]) * (abs(low) / 10 or 1)
+        return low + (abs(low) or 1) * (np.arange(_BINS) - 0.5) / _BINS
     gaps = np.diff(ordered)
     step = gaps[gaps > 1e-6 * span].min(initial=span)
     bins = min(_BINS, int(np.ceil(2 * np.sqrt(len(ordered)))))
