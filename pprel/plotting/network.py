@@ -71,6 +71,7 @@ def plot_network(
     colours = _colours(marks, cmap, norm, worse)
 
     ax = axes(ax, _size_in(geometry))
+    drop_pt = -45 if ax.has_data() else 2  # simple_plot has buttons under its axes
     dot_pt = _dot_pt(ax, geometry, marks)
     handles = _draw_edges(ax, geometry, marks, colours, dot_pt, worse)
     handles += _draw_points(ax, marks, colours, dot_pt, worse)
@@ -87,7 +88,7 @@ def plot_network(
     if table in _OF_TABLE:
         text = text.replace(" (", f" {_OF_TABLE[table]} (", 1)
     _colour_bar(ax, marks, colours, text)
-    parts.footer(ax, handles, _notes(geometry, marks, tables[table], column), drop_pt=2)
+    parts.footer(ax, handles, _notes(geometry, marks, tables[table], column), drop_pt=drop_pt)
     return ax
 
 
