@@ -1,22 +1,18 @@
 """A small table from a DataFrame or a file, with its columns under fixed names."""
 
-import os
 import re
-import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias, TypedDict
+from typing import TypedDict
 
 import numpy as np
-import pandas as pd
 
+from pprel.data.files.names import label, words
 from pprel.data.files.numbers import find_decimal, read_numbers
-from pprel.data.files.reader import read_table
-from pprel.data.files.table import Table, check_unique, fold, is_empty, quote
+from pprel.data.files.reader import TableSource, read_table
+from pprel.data.files.table import Table, is_empty, quote
 from pprel.data.notes import Note, name_rows
 from pprel.errors import InputError
-
-TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 class Reading(TypedDict, total=False):
@@ -54,9 +50,7 @@ class Fields:
         for row, cell in enumerate(self.table.columns[self.headers[field]]):
             if is_empty(cell):
                 raise self.error(row, field, "is empty. Fill it on every row.")
-            whole = isinstance(cell, float) and cell.is_integer()
-            text = unicodedata.normalize("NFC", str(int(cell) if whole else cell))
-            texts.append(" ".join(text.split()))
+            texts.append(" ".join(label(cell).split()))
         return texts
 
     def error(self, row: int | np.integer, field: str, problem: str) -> InputError:
@@ -84,22 +78,19 @@ def read_fields(
     """Find each field by its pattern, in headers written as `lower_case_words`."""
 
     def field_of(header: str) -> str | None:
-        words = "_".join(re.findall(r"[^\W_]+", fold(header)))
-        return next((name for name, form in patterns.items() if re.fullmatch(form, words)), None)
+        key = "_".join(words(header))
+        return next((name for name, form in patterns.items() if re.fullmatch(form, key)), None)
 
-    expected = ", ".join(required)
-    if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, title)
-    elif isinstance(source, str | os.PathLike):
-        table = read_table(
-            source,
-            known=lambda name: bool(field_of(name)),
-            expected=expected,
-            encoding=encoding,
-            sheet=sheet,
-        )
-    else:
-        raise InputError(f"{title} is a DataFrame or a file's path, not {type(source).__name__}.")
+    table = read_table(
+        source,
+        known=lambda name: bool(field_of(name)),
+        expected=", ".join(required),
+        title=title,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    if not len(table.lines):
+        raise InputError(f"{title} is empty. Add its rows.")
     headers: dict[str, str] = {}
     for header in table.columns:
         if (field := field_of(header)) and headers.setdefault(field, header) != header:
@@ -110,13 +101,3 @@ def read_fields(
         raise InputError(f"{table.source} has no column {missing[0]}, only {found}. Add it.")
     numeric = [header for field, header in headers.items() if field not in text]
     return Fields(table, headers, find_decimal(table, numeric, decimal))
-
-
-def _from_frame(frame: pd.DataFrame, title: str) -> Table:
-    if frame.empty:
-        raise InputError(f"{title} is empty. Add its rows.")
-    labels = list(frame.index)
-    if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
-        frame = frame.reset_index()
-    check_unique(title, map(str, frame.columns))
-    return Table(title, {str(name): column.tolist() for name, column in frame.items()}, labels)

@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
+from pprel.data.files.reader import TableSource
 from pprel.data.notes import Note
 from pprel.errors import InputError
-from pprel.planning.multistate.inputs import Reading, TableSource, read_fields
+from pprel.planning.multistate.inputs import Reading, read_fields
 
 # Capacity meets a demand when it is this close, so that 0.1 + 0.7 covers 0.8.
 NEARLY = 1 - 1e-9

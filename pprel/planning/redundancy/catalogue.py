@@ -5,9 +5,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from pprel.data.files.reader import TableSource
 from pprel.data.files.table import fold
 from pprel.data.notes import Note
-from pprel.planning.multistate.inputs import Fields, Reading, TableSource, read_fields
+from pprel.planning.multistate.inputs import Fields, Reading, read_fields
 
 _COLUMNS = {
     "subsystem": "subsystem",

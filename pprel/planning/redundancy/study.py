@@ -8,10 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from pprel.data.files.reader import TableSource
 from pprel.data.files.table import fold
 from pprel.data.notes import Note, name_rows, notes_table
 from pprel.errors import InfeasibleError, InputError
-from pprel.planning.multistate.inputs import Reading, TableSource
+from pprel.planning.multistate.inputs import Reading
 from pprel.planning.multistate.load_curve import Load, LoadCurve, load_curve
 from pprel.planning.redundancy import colony, exact
 from pprel.planning.redundancy.catalogue import read_catalogue
