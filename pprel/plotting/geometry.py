@@ -164,6 +164,6 @@ def _routes(layout: Layout, forest: Forest, edges: pd.DataFrame) -> list[np.ndar
         else:
             chord = xy[other] - xy[one]
             across = (chord / scale)[::-1] * [-1, 1] * scale
-            bow = across * max(twins, 1) * (0.6 if np.abs(chord).max() < 4 else 0.2)
+            bow = across * max(twins, 1) * (0.2 if chord.all() else 0.6)
             paths[edge] = xy[one] + _ARC * chord + _ARC * (1 - _ARC) * bow
     return paths
