@@ -50,6 +50,8 @@ def test_a_register_of_ones_own_warns_of_strays_and_names_the_flag_that_settles_
     assert json.loads(done.stdout)["system"]["saidi_h"] == approx(3)
     assert done.stderr.startswith("warning: ")
     assert "Nord" in done.stderr
+    (folder / "own.csv").write_text("Asset,MTTR\nNord,2\n")
+    assert "error: No row of own.csv matches" in run(*given, "--typical-data").stderr
 
 
 @pytest.mark.parametrize(

@@ -136,10 +136,15 @@ class Net:
     def _apply(self, net: pandapowerNet, register: Path, settling: dict[str, Any]) -> None:
         columns = pairs("--data-column", self.data_column or [])
         try:
-            read_data(net, register, table=self.data_table, columns=columns, **settling)
+            read = read_data(net, register, table=self.data_table, columns=columns, **settling)
         except InputError as error:
             text = re.sub(r"\bcolumns=(\{.*?\})?", "--data-column NAME=HEADER", str(error))
             raise InputError(re.sub(r"\btable=", "--data-table ", text)) from None
+        if read.applied.empty and len(read.unmatched) + len(read.ambiguous):
+            raise InputError(
+                f"No row of {register} matches one element of {self.net}. Check that it is this "
+                "network's register."
+            )
 
     @property
     def files(self) -> tuple[str | Path | None, ...]:
