@@ -110,6 +110,7 @@ def test_files_keep_every_digit_with_the_index_and_name_of_each_load(tmp_path):
     given, net = result("simulation"), odd_net()
     whole = read_json(write_report(given, tmp_path / "a.json", net=net))
     assert whole["system"]["saidi_h_se"] == given.system["saidi_h_se"]
+    assert [row["feeder"] for row in whole["feeder"]] == [whole["load"][0]["feeder"]]
     assert whole["run"]["years"] == 100
     assert [row["outage_h"] for row in whole["load"]] == given.load["outage_h"].tolist()
     assert {row["index"]: row["name"] for row in whole["load"]} == net.load["name"].to_dict()

@@ -85,7 +85,7 @@ def _of_study(result: StudyResult) -> Contents:
     tables = result.tables()
     if isinstance(result, DayAheadResult):
         title = title.removesuffix(". Means:").replace("_", " ")
-        headline = [(f"Mean {label}", *rest) for label, *rest in headline]
+        headline = [(f"{label}, mean", *rest) for label, *rest in headline]
         tables = {"system": tables["system"], "steps": tables["steps"]} | tables
     return Contents(result, title, tables, headline)
 
@@ -147,6 +147,8 @@ def _flat(name: str, table: pd.DataFrame, result: object) -> pd.DataFrame:
 
 
 def _index_label(name: str, table: pd.DataFrame, result: object) -> str | None:
+    if name == "feeder" and isinstance(result, Result):
+        return "feeder"  # by which the loads refer to it
     if table.index.names != [None] or "index" in table:
         return None
     if name in (*_LOADS, "bus"):

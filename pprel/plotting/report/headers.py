@@ -85,6 +85,8 @@ def header(column: str, table: str, result: object) -> tuple[str, str]:
             name, unit = header(column.removesuffix(ending), table, result)
             return f"{name}, {words}", unit
     name, unit = _COLUMNS.get(column) or name_and_unit(column)
+    if table == "correlations":
+        return name, ""
     if column == "cost" and isinstance(result, Decision | pd.DataFrame):
         return "Cost", "money"
     if isinstance(result, pd.DataFrame) and "_per_" not in column:  # its rows may be of any period
@@ -98,6 +100,4 @@ def header(column: str, table: str, result: object) -> tuple[str, str]:
     over_years = isinstance(result, AgeingResult | MaintenancePlan)
     if over_years and table in ("system", "plan") and column.endswith(("_cost", "saving")):
         return name, _DISCOUNTED
-    if over_years and table == "element" and column == "failures":
-        return name, "over the horizon"
     return name, unit

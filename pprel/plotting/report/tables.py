@@ -166,9 +166,10 @@ def _cells(table: pd.DataFrame, column: str) -> list[Cell]:
 
 
 def _cell(column: str, value: Any, se: float = math.nan) -> Cell:
+    if isinstance(value, datetime) and value is not pd.NaT:
+        return Cell(as_text(value), repr(pd.Timestamp(value).timestamp()))
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
-        is_time = isinstance(value, datetime) and value is not pd.NaT
-        return Cell(as_text(value), repr(value.timestamp()) if is_time else "")
+        return Cell(as_text(value))
     number = float(value)
     if math.isnan(number):
         return Cell("")
