@@ -20,6 +20,7 @@ def column_reference() -> str:
         **schema.GROUPS,
         "The table `net.rel_gabarit`": schema.GABARIT_COLUMNS,
         "The table `net.rel_hazard`": schema.HAZARD_COLUMNS,
+        "The table `net.rel_power_curve`": schema.POWER_CURVE_COLUMNS,
     }
     head = ("Column", "Tables", "Values", "Unit", "If empty", "Meaning")
     return "\n".join(

@@ -289,6 +289,11 @@ HAZARD_COLUMNS = (
     Column("age_yr", ("rel_hazard",), "number", "Age", unit="yr"),
     Column("factor", ("rel_hazard",), "number", "Multiplies the rate then", above_minimum=True),
 )
+POWER_CURVE_COLUMNS = (
+    Column("name", ("rel_power_curve",), "text", "The curve that the row belongs to"),
+    Column("wind_m_per_s", ("rel_power_curve",), "number", "Wind speed", unit="m/s"),
+    Column("p_pu", ("rel_power_curve",), "number", "Share of `max_p_mw` then", "pu", maximum=1.0),
+)
 
 
 def columns_of(table: str) -> dict[str, Column]:
