@@ -4,10 +4,13 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from pprel.data.notes import Note
+from pprel.data.notes import Note, name_rows
+from pprel.grid.elements import column
 from pprel.grid.islands import IslandFinder, Islands
 from pprel.grid.model import Grid
 from pprel.grid.peaks import Case
@@ -22,6 +25,11 @@ _SHARING = (
     "surplus curtails the other units in proportion, then takes the islanding ones below min_p_mw."
 )
 _LOSSLESS = "Without load flow, islands are balanced in MW alone: no losses, wards or shunts."
+_DRAINING = (
+    "In an island, storage {} gives its set power until it is empty. It starts each fault at its "
+    "soc_percent, 100 if empty."
+)
+_ENDLESS = "In an island, storage {} gives its set power for ever, as it has no max_e_mwh."
 _INTACT = (
     "The intact net's units cannot cover its load at all times. That deficit is counted only while "
     "a fault lasts; run_adequacy counts it in full."
@@ -31,7 +39,9 @@ _INTACT = (
 class Balance:
     """Sheds the deficit of islands, and tells what their units give."""
 
-    def __init__(self, grid: Grid, profiles: Profiles, ratings: Ratings) -> None:
+    def __init__(
+        self, net: pandapowerNet, grid: Grid, profiles: Profiles, ratings: Ratings
+    ) -> None:
         self._profiles, self.ratings = profiles, ratings
         self.finder = IslandFinder(grid, ratings)
         closed = grid.devices.normally_closed
@@ -39,6 +49,15 @@ class Balance:
         self._intact = self.finder.find(closed, self._intact_on)
         self._can_island, self._intact_is_short = len(grid.unit_devices) > 0, False
         self._at = lru_cache(maxsize=max(16, 500_000 // (len(profiles.p_mw) + 1)))(self._step)
+        self._rows = rows = grid.elements.injections
+        # A battery that is neither islanding nor dispatchable gives its set power while it can.
+        self._following = (rows.table == "storage") & ~ratings.steered & self._can_island
+        self._usable_mwh = rows.gather(lambda table: _usable_mwh(net[table]))
+        self._finite = self._following & np.isfinite(self._usable_mwh)
+        self._drains = bool(self._finite.any())
+        self.stored_mwh = ratings.stored_mwh | {
+            unit: self._usable_mwh.item(unit) for unit in np.flatnonzero(self._finite).tolist()
+        }
 
     def _step(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         p_mw, q_mvar = self._profiles.at(step)
@@ -73,10 +92,12 @@ class Balance:
     def output_mw(
         self, islands: Islands, case: Case, drawn_mw: list[np.ndarray], on: np.ndarray
     ) -> dict[int, float]:
-        """The highest output over the steps, of each unit that forms an island or has moved."""
+        """The highest output over the steps, of each unit that forms an island, moves or drains."""
         output_mw: dict[int, float] = {}
         for step, p_mw in zip(case, drawn_mw, strict=True):
             moved = islands.forms | (on & (p_mw != self._at(step)[0][0]))
+            if self._drains:
+                moved |= self._finite & on & (islands.of_injection >= 0) & (p_mw < 0)
             for unit in moved.nonzero()[0].tolist():
                 output_mw[unit] = max(output_mw.get(unit, 0.0), -p_mw.item(unit))
         return output_mw
@@ -85,7 +106,15 @@ class Balance:
         """What the balance relies on."""
         texts = [_SHARING, *[_LOSSLESS] * lossless] if self._can_island else []
         notes = [*self.ratings.notes, *(Note("method", "", text) for text in texts)]
+        for chosen, text in ((self._finite, _DRAINING), (~self._finite, _ENDLESS)):
+            if len(labels := self._rows.index[chosen & self._following]):
+                notes.append(Note("default", "storage", text.format(name_rows(labels))))
         return notes + [Note("warning", "", _INTACT)] * self._intact_is_short
+
+
+def _usable_mwh(frame: pd.DataFrame) -> np.ndarray:
+    held_mwh = column(frame, "soc_percent", 100) / 100 * column(frame, "max_e_mwh")
+    return np.maximum(held_mwh - column(frame, "min_e_mwh", 0), 0)
 
 
 def distance_km(grid: Grid, closed: np.ndarray, islands: Islands | None) -> np.ndarray:

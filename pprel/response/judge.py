@@ -42,9 +42,9 @@ class Judge:
         self._timed = np.flatnonzero(limits.overload_h).tolist() if limits else []
         self._balance = None
         if limits is not None and (self._timed or limits.ratings.steered.any()):
-            self._balance = Balance(grid, profiles, limits.ratings)
+            self._balance = Balance(net, grid, profiles, limits.ratings)
         elif len(grid.unit_devices):
-            self._balance = Balance(grid, profiles, Ratings(net, grid.elements))
+            self._balance = Balance(net, grid, profiles, Ratings(net, grid.elements))
         self._program = cache(_new_program)
         self._verdicts = None
         if self._balance is not None:
@@ -56,8 +56,8 @@ class Judge:
             self._verdicts = Verdicts(decide, twins, len(grid.devices.normally_closed))
 
     def stored_mwh(self) -> dict[int, float]:
-        """By injection, the energy that each islanding or dispatchable battery can give."""
-        return self._balance.ratings.stored_mwh if self._balance else {}
+        """By injection, the energy that each battery that can run out has to give."""
+        return self._balance.stored_mwh if self._balance else {}
 
     def judge(self, question: Question) -> State:
         """The state after balancing, redispatch and shedding."""

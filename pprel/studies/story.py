@@ -28,6 +28,7 @@ class Story:
         self._net, self._incident, self._grid = study.net, incident, study.grid
         p_mw, _ = study.profiles.at(*study.responder.heaviest)
         self._load_mw = p_mw[self._grid.loads.injection]
+        self._set_mw = -p_mw
         self._names = {table: element_names(study.net, table) for table in schema.TABLES}
         self._closed = incident.closed_before.copy()
         self._shed = np.zeros(len(p_mw), bool)
@@ -120,7 +121,8 @@ class Story:
             if unit not in devices.unit:
                 yield self._row("trip", injections, unit, reason)
         for unit, output_mw in state.output_mw.items():
-            if unit not in devices.unit and abs(output_mw - self._output_mw.get(unit, -1)) > 1e-6:
+            before_mw = self._output_mw.get(unit, self._set_mw[unit])
+            if unit not in devices.unit and abs(output_mw - before_mw) > 1e-6:
                 yield self._row("redispatch", injections, unit, f"to {output_mw:.4g} MW")
         self._output_mw = state.output_mw
         for injection in np.flatnonzero(state.shed & ~self._shed).tolist():
