@@ -1,5 +1,6 @@
 """From the trip to the return: find the feeder, search it, and resupply what is left."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +12,8 @@ from pprel.response.search.crew import Crew
 from pprel.response.search.feeder import Feeder
 from pprel.response.search.resupply import give_back, reclose, resupply, start_units
 from pprel.response.search.stages import BlockedError, Stages, in_one_place
+
+_LONG_SEARCH_H = 12.0
 
 
 class Search:
@@ -40,7 +43,24 @@ class Search:
                 f"{np.count_nonzero(unknown)} devices can refuse and have no rel_repair_h. Where "
                 "the search waits for one, its repair takes as long as the fault's mean repair."
             )
-        return [Note("method", "", text) for text in texts]
+        return [*(Note("method", "", text) for text in texts), *_long_search(grid)]
+
+
+def _long_search(grid: Grid) -> Iterator[Note]:
+    """Trials go from switch to switch, so a long stretch with no detector takes very long."""
+    devices, graph = grid.devices, grid.graph
+    manual = devices.normally_closed & ~devices.protects
+    manual &= ~devices.detector & ~devices.operated_remotely
+    zone = graph.components(manual)[graph.one[manual]]
+    hours = np.bincount(zone, devices.operation_h[manual], 1)
+    if hours.max() > _LONG_SEARCH_H:
+        text = (
+            f"The search is slow: up to {np.count_nonzero(zone == hours.argmax())} manual switches "
+            "adjoin with no detector or remote switch among them. It tries them one by one, and "
+            f"to operate each once takes {hours.max():.3g} h. Give rel_detector, rel_remote and "
+            "rel_switching_h as they are in the field."
+        )
+        yield Note("warning", "switch", text)
 
 
 def _heads(crew: Crew) -> dict[int, int]:
