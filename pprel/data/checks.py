@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.std_types import basic_fuse_std_types
 
 from pprel.data import columns, defaults, gabarits, guesses, problems, schema, structure, version
 from pprel.data.columns import failures_per_yr, given, in_service, native, values
@@ -85,6 +87,9 @@ def _problems(
     in_columns = list(_columns(net))
     yield from in_columns
     yield from _gabarits(net)
+    yield from _fuse_types(net)
+    yield from _contradictions(net)
+    yield from _idle_standbys(net)
     yield from ageing_problems(net)
     yield from _customers(net)
     yield from _unit_lengths(net)
@@ -213,6 +218,42 @@ def _remote_without_device(net: pandapowerNet) -> Iterator[Problem]:
         problem = "it has no effect, as the branch has no rel_device_from or rel_device_to"
         remedy = "Name the device, or set rel_remote on the row of net.switch"
         yield from at(net[table], table, "rel_remote", idle, problem, remedy, severity="warning")
+
+
+def _fuse_types(net: pandapowerNet) -> Iterator[Problem]:
+    name = "rel_fuse_type"
+    for table in (table for table in schema.DEVICE_TABLES if name in net[table]):
+        known = [*basic_fuse_std_types(), *net.std_types.get("fuse", {})]
+        types = values(net, table, name)
+        for unknown in sorted(set(types) - {"", *known}):
+            near = get_close_matches(unknown, list(dict.fromkeys(known)), n=3, cutoff=0)
+            remedy = (
+                "Add it to net.std_types['fuse'], or use one of pandapower's; the nearest are "
+                + name_rows(map(repr, near))
+            )
+            yield from at(net[table], table, name, types == unknown, "unknown fuse type", remedy)
+
+
+def _contradictions(net: pandapowerNet) -> Iterator[Problem]:
+    """Cells that are each allowed, but not together."""
+    for table in (t for t in schema.COLUMNS["rel_share_1ph"].tables if "rel_share_1ph" in net[t]):
+        one, two = (values(net, table, name) for name in ("rel_share_1ph", "rel_share_2ph"))
+        high = (np.maximum(one, two) <= 1) & (one > 1 + 1e-12 - two)
+        problem = "rel_share_1ph and rel_share_2ph exceed 1"
+        yield from at(net[table], table, "rel_share_1ph", high, problem, "Lower them")
+    for low, top in (("rel_z_min_ohm", "rel_z_max_ohm"), ("rel_f_trip_hz", "rel_f_safe_hz")):
+        for table in (table for table in schema.UNIT_TABLES if low in net[table]):
+            above = values(net, table, low) > values(net, table, top)
+            yield from at(net[table], table, low, above, f"it is above {top}", "Swap the two")
+
+
+def _idle_standbys(net: pandapowerNet) -> Iterator[Problem]:
+    for table in (table for table in schema.UNIT_TABLES if "rel_start_h" in net[table]):
+        idle = given(net, table, "rel_start_h") & ~values(net, table, "rel_islanding")
+        problem = "it has no effect, as the unit cannot supply an island"
+        remedy = "Set rel_islanding to make it a standby unit"
+        idle &= in_service(net[table])
+        yield from at(net[table], table, "rel_start_h", idle, problem, remedy, severity="warning")
 
 
 def _gabarits(net: pandapowerNet) -> Iterator[Problem]:

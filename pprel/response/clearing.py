@@ -11,7 +11,6 @@ from pandapower import pandapowerNet
 from pprel.data import schema
 from pprel.data.columns import values
 from pprel.data.notes import Note, name_rows
-from pprel.errors import InputError
 from pprel.grid.elements import BRANCH_ENDS
 from pprel.grid.failures import NOTHING, Fault, Parts
 from pprel.grid.model import Grid
@@ -35,6 +34,7 @@ class Clearing(NamedTuple):
     tripped: np.ndarray  # by device
     units: dict[int, str]  # the injections that trip, each with its reason
     reasons: dict[int, str]  # by device, where there is more to say than "clears the fault"
+    restart_h: dict[int, float]  # by the breaker of each slack gen that a dip or a step trips
 
 
 class Clearer:
@@ -78,10 +78,7 @@ class Clearer:
             )
 
         two, one = read("rel_share_2ph"), read("rel_share_1ph")
-        three = (1 - two - one).round(12)
-        for rows in self._named(np.flatnonzero(three < 0).tolist()).values():
-            raise InputError(f"{rows}: rel_share_1ph and rel_share_2ph exceed 1. Lower them.")
-        return np.column_stack([three, two, one])
+        return np.column_stack([np.maximum(1 - two - one, 0).round(12), two, one])
 
     def places(self, fault: Fault) -> list[tuple[float, Place]]:
         """One place for each distinct response on the intact grid, the likeliest first."""
@@ -141,17 +138,17 @@ class Clearer:
         """`refuses(device)` is asked of each device as it is called on to open."""
         timed = self._timed and fault.part != NOTHING
         if not (timed or self._judges_stability):
-            return Clearing(self._by_zone(fault, background.closed, refuses), {}, {})
+            return Clearing(self._by_zone(fault, background.closed, refuses), {}, {}, {})
         before = self.circuits.wiring(background.closed, ~background.out)
         if timed:
             course = self.course(fault, place, before, refuses)
             if course.unanswered:
                 self._unanswered.add(fault.part)
             reasons = {device: opening.reason for device, opening in course.opened.items()}
-            clearing = Clearing(self._tripped(fault, before, course, refuses), {}, reasons)
+            clearing = Clearing(self._tripped(fault, before, course, refuses), {}, reasons, {})
             self._trip_machines(clearing, course.units)
         else:
-            clearing = Clearing(self._by_zone(fault, before.closed, refuses), {}, {})
+            clearing = Clearing(self._by_zone(fault, before.closed, refuses), {}, {}, {})
         while self._judges_stability and (units := self._unstable(fault, before, clearing, step)):
             self._trip_machines(clearing, units)
         return clearing
@@ -193,7 +190,9 @@ class Clearer:
             if machines.is_source[machine]:
                 clearing.tripped[machines.device[machine]] = True
                 clearing.reasons[machines.device.item(machine)] = reason
-            if not machines.is_slack[machine]:
+            if machines.is_slack[machine]:
+                clearing.restart_h[machines.device.item(machine)] = machines.reconnect_h[machine]
+            else:
                 clearing.units[machines.injection.item(machine)] = reason
 
     def _unstable(
@@ -222,7 +221,7 @@ class Clearer:
         """A unit that is left dark, or is back at once, fares the same whether it trips or not."""
         grid, machines, closed = self._grid, self.machines, self.intact.closed.copy()
         closed[list(course.opened)] = False
-        lasting = (grid.reconnect_h[machines.injection] > 0) | self._judges_stability
+        lasting = (machines.reconnect_h > 0) | self._judges_stability
         matters = machines.is_source | (grid.live(closed)[machines.section] & lasting)
         units = frozenset(machine for machine in course.units if matters[machine])
         return frozenset(course.opened), units, course.unanswered
@@ -245,6 +244,21 @@ class Clearer:
             notes.append(Note("warning", table, text))
         return [*notes, *self._method_notes()] if self._timed else notes
 
+    def _parallel_notes(self) -> Iterator[Note]:
+        grid, devices = self._grid, self._grid.devices
+        branches = grid.elements.branches
+        second = np.flatnonzero(branches.circuit[branches.terminal_branch] == 1)
+        found = [
+            d for d in np.flatnonzero(np.isin(devices.link, second)) if d in self.settings.relays
+        ]
+        for table in dict.fromkeys(devices.table[found]):
+            rows = name_rows(np.unique(devices.index[found][devices.table[found] == table]))
+            text = (
+                f"Each parallel circuit has its own device with the settings of {table} {rows}, "
+                "which sees that circuit's current only."
+            )
+            yield Note("method", table, text)
+
     def _method_notes(self) -> Iterator[Note]:
         text = (
             "Faults are bolted. They are three-phase but for rel_share_1ph and rel_share_2ph. "
@@ -256,6 +270,7 @@ class Clearer:
             f"feeds a fault whatever its profile, and for {UNIT_BREAKER_S} s at least if it trips."
         )
         yield Note("default", "", text)
+        yield from self._parallel_notes()
         if self._places:
             text = (
                 f"Faults are uniform along a line, split to 1/{CELLS} of it into stretches of "

@@ -266,6 +266,8 @@ class Incident:
             clearing.tripped[fault.opens] = True
             clearing.reasons[fault.opens] = "opens without a fault"
             self.switching_h[fault.opens] = np.inf
+        for device, restart_h in clearing.restart_h.items():
+            self.switching_h[device] = restart_h
         if clearing.units:
             self._timers.trip(list(clearing.units))
             clearing.tripped[np.isin(self.grid.devices.unit, list(clearing.units))] = True
@@ -296,6 +298,9 @@ class Incident:
             dark = ~grid.connected(closed, grid.live(closed)) & ~self._out_before
             if self._staying_coupled(np.flatnonzero(dark & (grid.p_stay_coupled > 0)).tolist()):
                 back_h, reason = self._by_hand_h(), "cannot reclose: a unit feeds the fault"
+        for device, restart_h in self.clearing.restart_h.items():
+            back_h = back_h.copy()
+            back_h[device] = max(back_h[device], restart_h)
         times_h = np.unique(back_h[self.tripped]).tolist()
         self._trip(self.tripped, 0.0, times_h[0] if times_h else np.inf, reason)
         for time_h in times_h:

@@ -37,6 +37,7 @@ class Machines:
             self.device[machine] = found[0] if len(found) else NOTHING
         self.is_source = self.device != NOTHING
 
+        self.reconnect_h = self.read("rel_reconnect_h")
         self.gabarit = self.read("rel_gabarit", object)
         self._curves = read_gabarits(net)
         self._used = sorted(set(self.gabarit) - {""})

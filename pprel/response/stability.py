@@ -31,8 +31,6 @@ class Impedance:
         self._judged = self._given & ~machines.is_slack
         self._outside = np.zeros(len(machines), bool)
         self.applies = bool(self._judged.any())
-        for note in machines.named(self._min_ohm > self._max_ohm, "warning", "Swap them on"):
-            raise InputError(f"rel_z_min_ohm is above rel_z_max_ohm. {note.text}")
 
     def trips(self, before: Wiring, after: Wiring, running: np.ndarray) -> dict[int, str]:
         """The reason of each running machine that trips."""
@@ -84,9 +82,7 @@ class Frequency:
         self._ramp_mw_per_s = np.nan_to_num(machines.read("rel_ramp_mw_per_s"), nan=np.inf)
         stiff = machines.device[machines.is_slack & machines.is_source & (self._mw_per_hz == 0)]
         self._grids = np.r_[np.flatnonzero(grid.devices.table == "ext_grid"), stiff]
-        wrong = (self._trip_hz > self._safe_hz) | (
-            np.fmax(self._trip_hz, self._safe_hz) > self._f_hz
-        )
+        wrong = np.fmax(self._trip_hz, self._safe_hz) > self._f_hz
         for note in machines.named(wrong, "warning", "Correct them on"):
             raise InputError(
                 f"rel_f_trip_hz, rel_f_safe_hz and net.f_hz must rise in that order. {note.text}"

@@ -40,6 +40,7 @@ def _nothing_to_restore(incident: Incident) -> bool:
 def _next_time_h(incident: Incident, after_h: float) -> float:
     grid, state = incident.grid, incident.state
     useful = grid.devices.closable & (~grid.devices.at_source | (grid.devices.unit >= 0))
+    useful[list(incident.clearing.restart_h)] = True
     if not state.shed.any() and not state.output_mw:
         useful &= grid.graph.touching(~state.live)
     switching_h = incident.switching_h

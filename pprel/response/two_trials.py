@@ -67,6 +67,8 @@ def _supply_around(incident: Incident, sections: np.ndarray, time_h: float) -> f
             continue
         for moved in (*opens, device):
             time_h += devices.operation_h[moved]
+            if devices.at_source[moved] and devices.unit[moved] < 0:  # a slack gen restarts
+                time_h = max(time_h, incident.switching_h[moved])
             if not _operate(incident, moved, time_h):
                 untried[moved] = False
                 break

@@ -10,7 +10,8 @@ from pandapower import pandapowerNet
 from pprel.data import schema
 from pprel.data.checks import require
 from pprel.data.columns import failures_per_yr
-from pprel.data.notes import notes_table
+from pprel.data.notes import Note, notes_table
+from pprel.errors import InputError
 from pprel.grid.failures import Fault, compile_parts
 from pprel.grid.model import Grid
 from pprel.grid.profiles import compile_profiles
@@ -54,13 +55,21 @@ def check_selectivity(
     require(net, needs_repair_h=False, needs_failure_data=False)
     survey = _Survey(net, engine)
     frame = pd.DataFrame(list(survey.rows(kinds)), columns=COLUMNS)
-    frame.attrs["assumptions"] = notes_table(survey.clearer.notes())["text"].tolist()
+    notes = survey.clearer.notes()
+    if not survey.clearer.settings.relays:
+        text = "No device has relay or fuse settings, so each clears its zone: nothing was checked."
+        notes.append(Note("warning", "", text))
+    frame.attrs["assumptions"] = notes_table(notes)["text"].tolist()
     return frame
 
 
 class _Survey:
     def __init__(self, net: pandapowerNet, engine: str) -> None:
         self._net, self._grid = net, Grid(net)
+        if not len(self._grid.elements.sources):
+            raise InputError(
+                "The net has no source. Add an ext_grid, a slack gen or a unit with rel_islanding."
+            )
         self._parts = compile_parts(self._grid)
         constant = compile_profiles(net, self._grid.elements, False)
         self.clearer = Clearer(net, self._grid, self._parts, constant, engine)

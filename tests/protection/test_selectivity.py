@@ -127,7 +127,7 @@ def test_kinds_of_fault_take_their_shares():
     assert analytic(net).load.interruptions[0] == approx(0.7 * three + 0.3 * two, abs=1 / 512)
     assert pprel.check_selectivity(net, kinds="2ph").kind.tolist() == ["2ph"]
     pprel.set_data(net, "line", 1, share_1ph=0.8)
-    with pytest.raises(pprel.InputError, match="line 1: rel_share_1ph and rel_share_2ph exceed 1"):
+    with pytest.raises(pprel.InputError, match=r"line row 1.*and rel_share_2ph exceed 1"):
         analytic(net)
 
 
@@ -189,7 +189,7 @@ def test_fuses_match_pandapower_as_objects_and_as_types():
     assert_times_match(net, relay_of(bare, index)[0], theirs, currents_ka)
     assert "melting curve" in trips(trace(bare))["switch", index]
     pprel.set_data(bare, "switch", index, fuse_type="HV 63")
-    with pytest.raises(pprel.InputError, match=r"switch 2, rel_fuse_type.*'HV 63A'"):
+    with pytest.raises(pprel.InputError, match=r"switch row 2, column rel_fuse_type.*'HV 63A'"):
         trace(bare)
 
 

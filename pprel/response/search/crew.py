@@ -102,7 +102,8 @@ class Crew:
         incident = self.incident
         stops_unit = not closing and self.grid.devices.unit[device] >= 0
         takes_h = REMOTE_SWITCHING_H if stops_unit else self.operation_h.item(device)
-        self.time_h = max(self.time_h + takes_h, incident.time_h)
+        ready_h = incident.clearing.restart_h.get(device, 0.0)
+        self.time_h = max(self.time_h + takes_h, incident.time_h, ready_h)
         incident.wait_until(self.time_h)
         if device in self._repaired:
             return True
