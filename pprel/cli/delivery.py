@@ -11,9 +11,7 @@ from pandapower import pandapowerNet
 from pprel.cli.output import print_text
 from pprel.data.files.atomic import check_writable
 from pprel.errors import InputError
-from pprel.plotting.report import SUFFIXES, write_report
-from pprel.plotting.report.contents import contents_of
-from pprel.plotting.report.files import _json
+from pprel.plotting.report import SUFFIXES, report_json, write_report
 from pprel.studies.base import StudyResult
 
 
@@ -48,16 +46,17 @@ class Delivery:
         """Call it before the study."""
         check_target("--out", self.out, SUFFIXES, *inputs)
 
-    def write(self, result: Any, net: pandapowerNet | None = None) -> None:
+    def write(
+        self, result: Any, net: pandapowerNet | None = None, title: str | None = None
+    ) -> None:
         """Write the report, if one is asked for."""
         if self.out is not None:
-            write_report(result, self.out, net=net)
+            write_report(result, self.out, net=net, title=title)
 
     def show(self, result: StudyResult, net: pandapowerNet | None = None) -> None:
         """Print the summary, or what a report in JSON holds."""
         if self.as_json:
-            contents = contents_of(result, net)
-            typer.echo(_json(contents, contents.title).decode(), nl=False)
+            typer.echo(report_json(result, net), nl=False)
         else:
             print_text(result.summary())
 

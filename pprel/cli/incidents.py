@@ -84,11 +84,12 @@ def incidents(
         except InputError as error:
             raise InputError(_with_own_flags(str(error))) from None
         tables |= _arrivals(read, notes) | {"problems": read.problems}
-        delivery.write(read)
+        plain = {name: t.reset_index(drop=t.index.name is None) for name, t in tables.items()}
+        plain["assumptions"] = notes_table(notes)
+        delivery.write(plain, title=f"Observed indices of {log.name}")
     if delivery.as_json:
         window = {"start": read.start, "end": read.end, "years": read.years}
-        plain = {name: t.reset_index(drop=t.index.name is None) for name, t in tables.items()}
-        print_json({"window": window, **plain, "assumptions": notes_table(notes)})
+        print_json({"window": window, **plain})
     else:
         parts = [_text(name, table) for name, table in tables.items() if len(table)]
         assumptions = "\n".join(["Assumptions", *(f"- {note.text}" for note in notes)])

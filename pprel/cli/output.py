@@ -12,7 +12,6 @@ import typer
 
 from pprel.data.files.strict_json import json_text
 from pprel.errors import DataWarning, InputError
-from pprel.studies.base import StudyResult
 
 BAD_INPUT = 2
 
@@ -85,14 +84,6 @@ def print_text(text: str) -> None:
     """Print to stdout, whose encoding may lack a character of a name when it is a pipe."""
     encoding = sys.stdout.encoding or "utf-8"
     typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def print_result(result: StudyResult, *, as_json: bool) -> None:
-    """Print a result's summary, or all its parts as JSON."""
-    if as_json:
-        print_json({**result.tables(), "system": result.system, "run": result.run})
-    else:
-        print_text(result.summary())
 
 
 def print_json(content: Mapping[str, Any]) -> None:

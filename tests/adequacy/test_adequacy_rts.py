@@ -1,4 +1,4 @@
-"""The IEEE Reliability Test Systems. The figures' sources are in docs/adequacy.md."""
+"""The IEEE Reliability Test Systems. The figures' sources are in docs/validation.md."""
 
 import json
 

@@ -45,3 +45,12 @@ def test_errors_name_the_flag(run, flags, remedy):
     result = run(*flags)
     assert result.exit_code == 2
     assert remedy in result.stderr
+
+
+def test_a_report_holds_the_indices(run, tmp_path):
+    for name in ("log.html", "log.json"):
+        done = run(*SETTLED, "--customers", "100", "--out", str(tmp_path / name))
+        assert done.exit_code == 0, done.stderr
+    assert "Observed indices of log.csv" in (tmp_path / "log.html").read_text(encoding="utf-8")
+    years = json.loads((tmp_path / "log.json").read_text())["years"]
+    assert years[0]["saidi_min"] == pytest.approx(36)

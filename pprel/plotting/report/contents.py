@@ -18,6 +18,7 @@ from pprel.studies.day_ahead import DayAheadResult
 from pprel.studies.result import Result
 
 ONE_ROW = ("system", "run")
+_RESERVED = ("format_version", "kind", "title", "report")
 _LOADS = ("load", "asymmetric_load", "motor")
 _TITLES = {
     Calibration: "Failure rates and repair times from an outage log",
@@ -68,6 +69,8 @@ def _contents(result: object) -> Contents:
         return _of_register(result)
     if isinstance(result, LogDescription | FactorAnalysis):
         return Contents(result, "", result._asdict())
+    if isinstance(result, dict) and result and all(map(_is_named_table, result.items())):
+        return Contents(result, "Tables", result)
     if isinstance(result, pd.Series):
         result = result.to_frame("value" if result.name is None else result.name)
     if isinstance(result, pd.DataFrame):
@@ -77,6 +80,16 @@ def _contents(result: object) -> Contents:
         f"A report cannot be made of a {type(result).__name__}. Pass what a study returned, as in "
         'write_report(pprel.run_analytic(net), "study.html"), or a DataFrame.'
     )
+
+
+def _is_named_table(item: tuple[object, object]) -> bool:
+    """The names that mean something in a report are only for tables of that form."""
+    name, table = item
+    if not (isinstance(name, str) and isinstance(table, pd.DataFrame)):
+        return False
+    if name == "assumptions":
+        return {"kind", "text"} <= set(table.columns)
+    return len(table) == 1 if name in ONE_ROW else name not in _RESERVED
 
 
 def _of_study(result: StudyResult) -> Contents:

@@ -29,7 +29,8 @@ def write_report(
     """Write a result to one file, whole or not at all, and return its path.
 
     Args:
-        result: what any study, plan, trace or reader of pprel returned, or a DataFrame.
+        result: what any study, plan, trace or reader of pprel returned, a DataFrame, or a
+            dict of DataFrames by name.
         path: its suffix picks the format. `.html` is a self-contained page with pictures, `.xlsx`
             has a sheet a table, `.json` a key a table, and `.csv` has the tables one under the
             other, named in its first column, `part`.
@@ -57,6 +58,12 @@ def write_report(
     else:
         write_atomically(path, (_xlsx if suffix == ".xlsx" else _json)(contents, title))
     return Path(path)
+
+
+def report_json(result: object, net: pandapowerNet | None) -> str:
+    """What a report in JSON holds."""
+    contents = contents_of(result, net)
+    return _json(contents, legal_text(contents.title)).decode()
 
 
 def _json(contents: Contents, title: str) -> bytes:
