@@ -17,7 +17,7 @@ from pprel.errors import InputError
 from pprel.studies.analytic import run_analytic
 from pprel.studies.monte_carlo import run_monte_carlo
 
-PUBLISHED = tomllib.loads((Path(__file__).parent / "reference" / "rbts.toml").read_text())
+PUBLISHED = tomllib.loads(Path(__file__).with_name("rbts.toml").read_text())
 NAMES = ["rbts_bus2", "rbts_bus4"]
 EVERY_CASE = [(name, case) for name in NAMES for case in "ABCDEF"]
 
