@@ -1,6 +1,6 @@
 """A time series as the arrays that dispatch works on, a row a step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,12 @@ def compile_schedule(net: pandapowerNet, source: Source | None, *, model: str) -
         for (table, index, name), steps in series.columns.items()
         if name == "in_service" and steps.any() and not in_service(net[table].loc[[index]])[0]
     ]
-    system = compile_system(net, model=model, also_in_service=tuple(switched_on))
+    raised = {
+        (table, index)
+        for (table, index, name), steps in series.columns.items()
+        if name in ("p_mw", "scaling", "min_p_mw", "max_p_mw") and steps.any()
+    }
+    system = compile_system(net, model=model, also_in_service=switched_on, also_sources=raised)
     reader = _Reader(net, series)
     notes = [*series.notes, *system.notes]
 
@@ -57,6 +62,11 @@ def compile_schedule(net: pandapowerNet, source: Source | None, *, model: str) -
     for unit in range(count):
         row = str(system.units.table[unit]), int(system.units.index[unit])
         rated[:, unit] = reader.take(*row, "max_p_mw", np.inf)
+        if row[0] != "storage" and reader.has(*row, "max_p_mw") and rated[:, unit].min() < 0:
+            raise InputError(
+                f"The time series gives {row[0]} {row[1]} a negative max_p_mw. Give 0 or more, "
+                "and enter a consumer as a load."
+            )
         if system.units.renewable[unit]:
             minimum[:, unit] = 0
             available[:, unit], wind[:, unit], curve = reader.renewable(*row, rated[:, unit], notes)
@@ -65,13 +75,15 @@ def compile_schedule(net: pandapowerNet, source: Source | None, *, model: str) -
         else:
             available[:, unit] = reader.capacity_mw(*row, system.units.max_p_mw[unit])
             least_mw = reader.given(*row, "min_p_mw", system.units.min_p_mw[unit])
+            if row[0] == "storage" and any(reader.has(*row, x) for x in ("min_p_mw", "max_p_mw")):
+                least_mw, available[:, unit] = reader.storage_mw(row[1], available[:, unit])
             minimum[:, unit] = np.minimum(least_mw, available[:, unit])
 
     load_p_mw, load_q_mvar = reader.loads(system)
     planned = reader.planned(system)
     reader.refuse_the_rest()
     return Schedule(
-        system,
+        _sized(system, available, load_p_mw),
         series.step_h,
         series.times,
         available,
@@ -84,6 +96,15 @@ def compile_schedule(net: pandapowerNet, source: Source | None, *, model: str) -
         planned,
         notes,
     )
+
+
+def _sized(system: System, available_mw: np.ndarray, load_p_mw: np.ndarray) -> System:
+    """A renewable's size is the unit of its margin, so it has to suit the forecast."""
+    units = system.units
+    peak_mw = np.where(units.renewable, available_mw.max(axis=0), 0)
+    most_mw = 100 * np.maximum(peak_mw, np.abs(load_p_mw).sum(axis=1).max())
+    size_mw = np.where(units.renewable, np.clip(units.max_p_mw, peak_mw, most_mw), units.max_p_mw)
+    return replace(system, units=replace(units, max_p_mw=size_mw))
 
 
 class _Reader:
@@ -116,13 +137,21 @@ class _Reader:
 
     def capacity_mw(self, table: str, index: int, max_p_mw: float) -> np.ndarray:
         if self.has(table, index, "p_mw") or self.has(table, index, "scaling"):
-            if np.isfinite(self.take(table, index, "max_p_mw", np.inf)).any():
+            limited = np.isfinite(self.take(table, index, "max_p_mw", np.inf)).any()
+            if limited or np.isinf(max_p_mw):
                 raise InputError(
                     f"The time series sets the output of {table} {index}, which is dispatched "
                     "freely. Give its max_p_mw instead, or set its rel_renewable."
                 )
             return self.output_mw(table, index)
         return self.given(table, index, "max_p_mw", max_p_mw)
+
+    def storage_mw(self, index: int, capacity_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most output. As in the net's table, charging counts as positive."""
+        low_mw, high_mw = (self.take("storage", index, x, 0) for x in ("min_p_mw", "max_p_mw"))
+        if low_mw.min() < 0 or native(self._net.storage.loc[[index]], "min_p_mw", 0)[0] < 0:
+            return -high_mw, np.maximum(-low_mw, 0)
+        return np.zeros(len(capacity_mw)), np.maximum(capacity_mw, 0)
 
     def renewable(
         self, table: str, index: int, rated_mw: np.ndarray, notes: list[Note]
@@ -178,12 +207,17 @@ class _Reader:
             ):
                 chosen = (components.table == table) & (components.index == index)
                 out[:, chosen] = ~on[:, None]
-                if chosen.any() or not on.any():
+                # A ward or a shunt is no component: it can be off only if the net has it so.
+                stays_on = table not in schema.FAILING_TABLES and self._is_on(table, index)
+                if chosen.any() or not (on.any() or stays_on):
                     self._used.add((table, index, name))
         planned: list[tuple[int, ...]] = [()] * steps
         for step in np.flatnonzero(out.any(axis=1)).tolist():
             planned[step] = tuple(np.flatnonzero(out[step]).tolist())
         return planned
+
+    def _is_on(self, table: str, index: int) -> bool:
+        return bool(in_service(self._net[table].loc[[index]])[0])
 
     def refuse_the_rest(self) -> None:
         for table, index, name in self._series.columns.keys() - self._used:

@@ -15,6 +15,7 @@ from pprel.grid.dispatch.results import (
     Status,
     flat,
     significant,
+    threshold_mw,
 )
 from pprel.grid.dispatch.system import System
 
@@ -22,6 +23,8 @@ from pprel.grid.dispatch.system import System
 _STOP_COST = 100.0
 # In AC, losses break every tie, so a priority has to outweigh them.
 _PRIORITY_COST = 0.2
+# Keeps a negative load from being turned down where that gains nothing.
+_TURN_DOWN_COST = 1e-5
 _SEVERITY = {"solved": 0, "infeasible": 1, "failed": 2}
 
 
@@ -107,14 +110,35 @@ class NetworkCase:
         program = self._program("loadability", island, np.minimum(point.minimum_mw, 0), point)
         np.add.at(program.direction_mva, self._loads.bus, point.load_p_mw + 1j * point.load_q_mvar)
         demand_mw = float(np.abs(point.load_p_mw) @ island.loads)
-        solution = self._solver.solve(
-            program._replace(factor_mw=demand_mw, factor_range=(0.0, LARGE))
-        )
+        program = program._replace(factor_mw=demand_mw, factor_range=(0.0, LARGE))
+        solution = self._turn_down(program, point, self._solver.solve(program))
         if solution.status != "solved":
             return flat(0.0, len(self._units), status=solution.status)
         slope = solution.worth.real[self._units.bus] * (island.units & self._alive) / demand_mw
         by_minimum = np.minimum(slope, 0) * (point.minimum_mw < 0)
         return Margin("solved", solution.factor, np.maximum(slope, 0), by_minimum, -solution.factor)
+
+    def _turn_down(self, program: Program, point: Point, plain: Solution) -> Solution:
+        """A surplus of negative loads sheds no load: where it limits the factor, they give less."""
+        giving = np.flatnonzero(program.island.loads & (point.load_p_mw < 0))
+        if not len(giving):
+            return plain
+        bus, given_mva = (
+            self._loads.bus[giving],
+            -(point.load_p_mw + 1j * point.load_q_mvar)[giving],
+        )
+        if plain.status == "solved" and ((plain.worth[bus].conj() * given_mva).real >= 0).all():
+            return plain
+        program.size_mva[giving], program.high[giving] = given_mva, LARGE
+        program.cost_per_mw[giving] = _TURN_DOWN_COST
+        while (solution := self._solver.solve(program)).status == "solved":
+            drawing = solution.shares[giving] > solution.factor + 1e-6
+            if not drawing.any():
+                return solution
+            # These would take back more than they give, so they stop.
+            np.add.at(program.direction_mva, bus[drawing], given_mva[drawing])
+            program.high[giving[drawing]] = 0
+        return solution
 
     def _free_loads(self, program: Program, point: Point) -> None:
         serve, here = self._levers.serve, program.island.loads
@@ -137,12 +161,22 @@ class NetworkCase:
         return program
 
     def _absorption(self, island: Island, point: Point) -> Margin:
-        units, farms = self._units, self._farms(island, point)
-        step_mw = np.where(farms, units.step_mw(point.available_mw), 0)
-        total_mw = float(step_mw.sum())
+        farms = self._farms(island, point)
+        step_mw = np.where(farms, self._units.step_mw(point.available_mw), 0)
+        margin = self._rise(island, point, step_mw)
+        if margin.status != "infeasible":
+            return margin
+        # A common fall turns a large, calm farm into a load that nothing may be able to supply.
+        # In shares of their output, the fall ends at nothing.
+        return self._rise(island, point, np.where(farms, point.available_mw, 0))
+
+    def _rise(self, island: Island, point: Point, step_mw: np.ndarray) -> Margin:
+        units, farms, total_mw = self._units, step_mw > 0, float(step_mw.sum())
         if not _has_sink(island, point):
             value = -float(point.available_mw[farms].sum()) / total_mw
-            return Margin("solved", value, farms / -total_mw, np.zeros(len(units)), 0.0)
+            sinks = island.units & self._alive & ~units.renewable & (point.minimum_mw == 0)
+            by_minimum = (sinks & (not island.dead)) / -total_mw
+            return Margin("solved", value, farms / -total_mw, by_minimum, 0.0)
         program = self._must_run("absorption", island, point)._replace(
             direction_mva=-np.bincount(units.bus, step_mw, len(island.nodes)) + 0j,
             factor_mw=total_mw,
@@ -194,10 +228,11 @@ class NetworkCase:
                         lost[self._levers.farms] = solution.shares[self._levers.spill]
                 spilled_mw[farms] = point.available_mw[farms] * lost[farms]
             worst = max(worst, status, key=_SEVERITY.__getitem__)
+        least_mw = threshold_mw(point.load_p_mw)
         return Curtailment(
             worst,
-            significant(shed_mw, point.load_p_mw),
-            significant(spilled_mw, point.available_mw),
+            significant(shed_mw, point.load_p_mw, least_mw),
+            significant(spilled_mw, point.available_mw, least_mw),
         )
 
     def _shed(self, island: Island, point: Point) -> Solution:
@@ -214,7 +249,7 @@ class NetworkCase:
         drawing = np.flatnonzero(demand_mw > 0)
         share = served.shares[drawing]
         # The least shedding lies on the edge of what is feasible: leave room for rounding.
-        room = 1e-6 * (demand_mw[drawing] @ (1 - share) >= THRESHOLD_MW)
+        room = 1e-6 * (demand_mw[drawing] @ (1 - share) >= threshold_mw(point.load_p_mw))
         program.low[drawing], program.high[drawing] = np.clip([share - room, share + room], 0, 1)
         wind_mw = np.where(island.units, point.available_mw, 0)[levers.farms]
         program.size_mva[levers.spill] = wind_mw

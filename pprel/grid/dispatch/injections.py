@@ -187,9 +187,15 @@ def compile_loads(
 ) -> Loads:
     """The loads at the buses that are `supplied`."""
     every = elements.injections
+    chosen, dark = every.is_load & supplied[every.bus], every.is_load & ~supplied[every.bus]
+    if not chosen.any():
+        text = (
+            "No unit with any capacity reaches any load: {}. Check in_service, the switches and "
+            "the units' max_p_mw."
+        )
+        refuse(every, dark, text)
     text = "Left out, as the intact net cannot supply it: {}."
-    notes += note_rows("excluded", every, every.is_load & ~supplied[every.bus], text)
-    chosen = every.is_load & supplied[every.bus]
+    notes += warn(note_rows("excluded", every, dark, text))
     rows = take(every, chosen)
     priority = rows.gather(lambda table: values(net, table, "rel_priority"))
     return Loads(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pprel.grid.dispatch.injections import Loads
-from pprel.grid.dispatch.results import LARGE, THRESHOLD_MW, Curtailment, Margin, Point, flat
+from pprel.grid.dispatch.results import LARGE, Curtailment, Margin, Point, flat, threshold_mw
 from pprel.grid.dispatch.system import System
 
 
@@ -34,8 +34,6 @@ class PlateCase:
         supply_mw = float(point.available_mw[self._alive].sum()) - self._fixed_mw
         if demand_mw <= 0 or supply_mw >= LARGE * demand_mw:
             return flat(LARGE, units, by_load=-LARGE)
-        if supply_mw <= 0:
-            return flat(0.0, units)
         value = supply_mw / demand_mw
         return Margin("solved", value, self._alive / demand_mw, np.zeros(units), -value)
 
@@ -58,7 +56,7 @@ class PlateCase:
         supply_mw = point.available_mw[self._alive].sum() - self._fixed_mw
         deficit_mw = point.load_p_mw.sum() - supply_mw
         spilled_mw = np.zeros(len(self._alive))
-        if deficit_mw < THRESHOLD_MW:
+        if deficit_mw < threshold_mw(point.load_p_mw):
             return Curtailment("solved", np.zeros(len(self._loads)), spilled_mw)
         return Curtailment("solved", share(self._loads, point.load_p_mw, deficit_mw), spilled_mw)
 
@@ -69,7 +67,7 @@ class PlateCase:
         wind_mw = point.available_mw[farms]
         total_mw = wind_mw.sum()
         surplus_mw = min(total_mw, total_mw - room_mw - np.maximum(point.load_p_mw, 0).sum())
-        if surplus_mw >= THRESHOLD_MW:
+        if surplus_mw >= threshold_mw(point.load_p_mw):
             result.spilled_mw[farms] = wind_mw * (surplus_mw / total_mw)
         return result
 

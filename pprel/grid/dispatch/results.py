@@ -42,7 +42,12 @@ def flat(value: float, units: int, *, by_load: float = 0.0, status: Status = "so
     return Margin(status, value, np.zeros(units), np.zeros(units), by_load)
 
 
-def significant(lost_mw: np.ndarray, size_mw: np.ndarray) -> np.ndarray:
+def threshold_mw(load_p_mw: np.ndarray) -> float:
+    """The least curtailment that counts. On a low-voltage net, a kilowatt is a household."""
+    return min(THRESHOLD_MW, max(1e-4 * float(np.abs(load_p_mw).sum()), 1e-6))
+
+
+def significant(lost_mw: np.ndarray, size_mw: np.ndarray, least_mw: float) -> np.ndarray:
     """Drop solver noise and a total below the threshold, but not the shares of small loads."""
     lost_mw = np.where(lost_mw < np.minimum(THRESHOLD_MW, 1e-4 * np.abs(size_mw)), 0.0, lost_mw)
-    return lost_mw if lost_mw.sum() >= THRESHOLD_MW else np.zeros(len(lost_mw))
+    return lost_mw if lost_mw.sum() >= least_mw else np.zeros(len(lost_mw))

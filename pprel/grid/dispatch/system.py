@@ -1,6 +1,6 @@
 """A net compiled for state evaluation."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,9 +68,13 @@ def compile_system(
     *,
     model: str,
     also_in_service: Iterable[tuple[str, int]] = (),
+    also_sources: Collection[tuple[str, int]] = (),
     ratings: str = "power",
 ) -> System:
-    """Read the net once, with the `(table, index)` rows of `also_in_service` switched on."""
+    """Read the net once, with the `(table, index)` rows of `also_in_service` switched on.
+
+    The units among `also_sources` supply their part of the net even if it gives them no capacity.
+    """
     for name, value, choices in (("model", model, _METHODS), ("ratings", ratings, _RATINGS)):
         if value not in tuple(choices):
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
@@ -85,7 +89,10 @@ def compile_system(
     if model != "copper_plate":
         by_current = ac and ratings == "current"
         network = compile_network(net, elements, closed, notes, ac=ac, by_current=by_current)
-        sources = units.bus[(units.max_p_mw > 0) | units.renewable]
+        named = np.array(
+            [row in also_sources for row in zip(units.table, units.index, strict=True)], bool
+        )
+        sources = units.bus[(units.max_p_mw > 0) | units.renewable | named]
         supplied = network.graph.reach(sources, network.closed[network.gate].all(axis=1))
     if ac:
         notes.append(Note("method", "", _RATINGS[ratings]))

@@ -71,7 +71,10 @@ def _flow_rows(
     # Each free node's balance, then Ohm's law for each port.
     rows = np.concatenate([node, len(free) + each, len(free) + port])
     columns = np.concatenate([port, each, count + node])
-    entries = np.concatenate([sign, network.x_pu[ports], -sign])
+    # A loop of purely resistive lines would leave its flows open.
+    least_pu = 1e-10 * (np.abs(network.x_pu).max() or 1)
+    x_pu = np.where(network.ideal | (network.x_pu != 0), network.x_pu, least_pu)
+    entries = np.concatenate([sign, x_pu[ports], -sign])
     picks = np.zeros((size, len(rated)))
     picks[rated, np.arange(len(rated))] = 1
     return splu(sparse.csc_matrix((entries, (columns, rows)), (size, size))).solve(picks)

@@ -19,6 +19,12 @@ def model_notes(problem: Problem, *, has_profile: bool) -> list[Note]:
         "limits on stored energy are ignored. Load is lost only where it exceeds the supply."
     )
     notes = [*problem.schedule.notes, Note("method", "", text)]
+    system = problem.schedule.system
+    if system.network is None and (system.fixed_mva.real > 0).any():
+        text = (
+            "On the copper plate, a shortage beyond all the load counts against wards and shunts."
+        )
+        notes.append(Note("method", "", text))
     if has_profile:
         text = "The profile repeats, so its first step follows its last."
         return [*notes, Note("method", "profiles", text)]
@@ -53,6 +59,8 @@ def sample_notes(sample: Sample, *, controlled: bool) -> list[Note]:
             f"No load was lost in {sample.years:,} simulated years. The zeros are not exact: with "
             f"95 % confidence, a year has a loss with a probability below {3 / sample.years:.2g}."
         )
+        if sample.system().value.any():
+            text += " The system's figures are the copper plate's, and cannot be split by bus."
         notes.append(Note("warning", "", text))
     elif sample.eventful < FEWEST_EVENTFUL_YEARS:
         text = (

@@ -36,6 +36,8 @@ class Assessor:
     def __init__(self, problem: Problem, form: Form, *, shortcuts: bool = True) -> None:
         self._problem, self._form, self._shortcuts = problem, form, shortcuts
         self._box = cache(self._input_range)
+        system = problem.system
+        self._forced_in = system.network is not None and bool((system.fixed_mva.real < 0).any())
 
     def _input_range(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
         problem = self._problem
@@ -71,7 +73,7 @@ class Assessor:
         lost = np.zeros(0, np.int64)
         if len(doubtful) and probe:
             lost = self._probe_steps(margin, doubtful, corners, stake, found)
-        if probe and margin.index == "plc" and self._problem.ac:
+        if probe and margin.index == "plc" and (self._problem.ac or self._forced_in):
             lost = np.union1d(lost, self._too_lightly_loaded(margin, steps, found))
         found.chance[lost] = 1.0
         doubtful = np.setdiff1d(doubtful, lost)
@@ -154,10 +156,12 @@ class Assessor:
     def _too_lightly_loaded(
         self, margin: Margin, steps: np.ndarray, found: Conditional
     ) -> np.ndarray:
-        """Carrying a heavy load does not prove that the voltages hold at a light one."""
+        """Carrying a heavy load does not prove that a light one holds the voltages, or takes up
+        the power that wards force in.
+        """
         problem, lost = self._problem, []
         for step in steps[np.argsort(problem.level[steps])].tolist():
-            if problem.level[step] > 0.8 * margin.least_loadability:
+            if not self._forced_in and problem.level[step] > 0.8 * margin.least_loadability:
                 break
             status = margin.case.shedding(
                 problem.point(margin.family, problem.forecast[step])

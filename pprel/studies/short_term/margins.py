@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pprel.grid.dispatch.results import threshold_mw
 from pprel.studies.short_term.problem import Family, Problem
 
 Index = Literal["plc", "pgc"]
@@ -16,8 +17,7 @@ INDICES: tuple[Index, ...] = ("plc", "pgc")
 # Keeps a margin that is zero but for the solver's error on the safe side.
 _SLACK = 1e-9
 _AC_SLACK = 1e-6
-# With nothing at all, a farm drops out of the solve, and the plane would not see it come back.
-_LEAST_MW = 2e-3
+_LEAST_LEVEL = 1e-3
 _pairs = cache(np.triu_indices)
 
 
@@ -47,6 +47,10 @@ class Margin:
         learnt = learnt or Learnt(np.zeros((0, size + 1)), np.zeros((0, size)), {}, np.inf)
         self.cuts, self._safe, self._status = learnt.cuts.copy(), learnt.safe, dict(learnt.status)
         self.least_loadability = learnt.least_loadability
+        # With nothing at all, a unit or the load drops out of the solve, and the plane would not
+        # see it come back.
+        self._kept = family.sources if index == "plc" else family.farms
+        self._least_mw = 2 * threshold_mw(family.load_p_mw)
         # +1 where more of x is safer, -1 where less is.
         self.safer = np.ones(size)
         if index == "plc":
@@ -65,10 +69,10 @@ class Margin:
 
     def solve(self, x: np.ndarray) -> str:
         """Add the plane at a point, and return the solver's status."""
-        x, farms = x.copy(), self.family.farms
-        x[farms] = np.maximum(x[farms], _LEAST_MW)
-        if self.index == "plc":  # the loadability holds for any level
-            x[-1] = 1.0
+        x = x.copy()
+        x[self._kept] = np.maximum(x[self._kept], self._least_mw)
+        # The loadability holds for any level.
+        x[-1] = 1.0 if self.index == "plc" else max(x[-1], _LEAST_LEVEL)
         key = (x * self.safer).tobytes()
         if key not in self._status:
             self._status[key] = self._add_plane(x)
@@ -85,13 +89,13 @@ class Margin:
             self.least_loadability = min(self.least_loadability, found.value)
         else:
             value = found.value
-            gradient = np.r_[found.by_available, found.by_minimum, found.by_load / (x[-1] or 1)]
+            gradient = np.r_[found.by_available, found.by_minimum, found.by_load / x[-1]]
         slack = _AC_SLACK if self._problem.ac else _SLACK
         # Where AC is not concave, an older plane can pass below this point.
         self.cuts[:, -1] += np.maximum(value - self.cuts[:, :-1] @ x - self.cuts[:, -1], 0)
         self.cuts = np.vstack([self.cuts, np.append(gradient, value - gradient @ x + slack)])
         if value >= 0:
-            x[self.family.farms] *= x[self.family.farms] > _LEAST_MW
+            x[self._kept] *= x[self._kept] > self._least_mw
             self._safe = np.vstack([self._safe[-7:], x])
         return found.status
 

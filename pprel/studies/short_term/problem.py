@@ -26,6 +26,7 @@ class Family:
     load_p_mw: np.ndarray
     load_q_mvar: np.ndarray
     farms: np.ndarray  # the renewables that can produce
+    sources: np.ndarray  # those, and the other units of finite capacity that can
 
     @property
     def has_renewables(self) -> bool:
@@ -108,17 +109,22 @@ class Problem:
         size = np.abs(loads).sum(axis=1)
         blowing = (schedule.available_mw > 0) & self.system.units.renewable
         blowing[:, errors.unit] = errors.table[:, : len(errors.unit)].max(axis=2) > 0
+        # Negative loads count only in an island that a unit keeps live, which no plane can show.
+        live = blowing | ((schedule.available_mw > 0) & (schedule.load_p_mw < 0).any())
         alike: dict[tuple[object, ...], list[int]] = {}
         for step, planned in enumerate(schedule.planned):
             shape = (loads[step] / (size[step] or 1)).round(10) + 0.0
-            alike.setdefault((planned, shape.tobytes(), blowing[step].tobytes()), []).append(step)
+            alike.setdefault((planned, shape.tobytes(), live[step].tobytes()), []).append(step)
         families = []
         for steps in alike.values():
             top = steps[int(np.argmax(size[steps]))]
             self.level[steps] = size[steps] / (size[top] or 1)
             p_mw, q_mvar = schedule.load_p_mw[top], schedule.load_q_mvar[top]
             farms = np.flatnonzero(blowing[top])
-            families.append(Family(np.array(steps), schedule.planned[top], p_mw, q_mvar, farms))
+            most_mw = schedule.available_mw[steps].max(axis=0)
+            sources = np.flatnonzero(blowing[top] | ((most_mw > 0) & (most_mw < np.inf)))
+            planned = schedule.planned[top]
+            families.append(Family(np.array(steps), planned, p_mw, q_mvar, farms, sources))
         return families
 
 

@@ -33,11 +33,12 @@ class Commitment:
         self.load_mw = schedule.load_p_mw.sum(axis=1)
         self.renewable_mw = np.sum(schedule.available_mw, axis=1, where=self._on & units.renewable)
         self._counted_mw = self.renewable_mw * wind_in_reserve
+        self._demand_mw = self.load_mw + schedule.system.fixed_mva.real.sum()  # wards draw too
 
     def most_reserve(self) -> np.ndarray:
         """By step, the share at which all the capacity is required."""
         total_mw = np.sum(self._schedule.available_mw, axis=1, where=self._ruled)
-        return (total_mw + self._counted_mw) / np.maximum(self.load_mw, 1e-9) - 1
+        return (total_mw + self._counted_mw) / np.maximum(self._demand_mw, 1e-9) - 1
 
     def limits_mw(self, reserve: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Steps x units: the available and the minimum outputs, for a reserve by step."""
@@ -45,7 +46,7 @@ class Commitment:
         available_mw, minimum_mw = schedule.available_mw.copy(), schedule.minimum_mw.copy()
         if reserve is None:
             return available_mw, minimum_mw
-        required_mw = np.maximum((1 + reserve) * self.load_mw - self._counted_mw, 0)
+        required_mw = np.maximum((1 + reserve) * self._demand_mw - self._counted_mw, 0)
         for step, ruled in enumerate(self._ruled):
             frame = pd.DataFrame(
                 {
