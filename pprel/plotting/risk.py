@@ -119,7 +119,7 @@ def plot_sensitivities(
     result: ShortTermResult,
     column: str = "plc",
     *,
-    by: str = "component",
+    table: str = "component",
     top: int = 15,
     ax: Axes | None = None,
 ) -> Axes:
@@ -128,7 +128,7 @@ def plot_sensitivities(
     Args:
         result: the result of `run_short_term`, or of `run_day_ahead` for means over its steps.
         column: `"plc"` or `"pgc"`; also `"edns_mw"` by bus, and `"spilled_mw"` by farm.
-        by: the result's table: `"component"`, `"forecast"`, `"outage_set"`, `"bus"` or `"farm"`.
+        table: `"component"`, `"forecast"`, `"outage_set"`, `"bus"` or `"farm"`.
             An outage set counts for each of its components; per cents are the table's shares.
         top: the most bars to draw.
         ax: the axes to draw on; by default those of a new figure.
@@ -138,12 +138,12 @@ def plot_sensitivities(
             "plot_sensitivities draws the result of pprel.run_short_term or run_day_ahead, not "
             f"{type(result).__name__}. For other studies, use plot_contributors."
         )
-    singular, plural, columns = _PARTS[options.choice("by", by, _PARTS)]
-    options.choice(f"With by={by!r}, column", column, columns)
-    table = getattr(result, by)
-    risky = table[table[column] > 0].sort_values(column, ascending=False, kind="stable")
+    singular, plural, columns = _PARTS[options.choice("table", table, _PARTS)]
+    options.choice(f"With table={table!r}, column", column, columns)
+    rows = getattr(result, table)
+    risky = rows[rows[column] > 0].sort_values(column, ascending=False, kind="stable")
     shown = risky.head(options.whole("top", top, 1))
-    names = _names(shown, by)
+    names = _names(shown, table)
     lines = max((name.count("\n") + 1 for name in names), default=1)
     ax = style.axes(ax, (7.0, 1.2 + (0.1 + 0.15 * lines) * max(len(shown), 4)))
     sampled = result.run["method"] == "monte_carlo"
@@ -153,7 +153,7 @@ def plot_sensitivities(
         ax.set(xticks=[], yticks=[])
         empty = f"No {singular} {'in the sample ' * sampled}has a share in this index."
         by_form = "Monte Carlo does not share the risk among forecasts.\nUse method='form'."
-        captions.remark(ax, by_form if sampled and by == "forecast" else empty)
+        captions.remark(ax, by_form if sampled and table == "forecast" else empty)
     which = f"The {len(shown)} largest of {len(risky)} {plural}"
     which = which if len(shown) < len(risky) else f"By {singular}"
     mean = ", mean of the steps" * isinstance(result, DayAheadResult)
@@ -161,12 +161,12 @@ def plot_sensitivities(
     return style.finish(ax, x=labels.label(column), y="", grid="x")
 
 
-def _names(rows: pd.DataFrame, by: str) -> list[str]:
-    if by == "bus":
+def _names(rows: pd.DataFrame, table: str) -> list[str]:
+    if table == "bus":
         return [f"bus {index}" for index in rows.index]
-    if by == "outage_set":
+    if table == "outage_set":
         return [_outages(text) for text in rows["outages"]]
-    if by == "forecast":
+    if table == "forecast":
         return [
             style.literal(label) + (f" ({style.literal(name)})" if name else "")
             for label, name in rows[["input", "name"]].to_numpy()

@@ -171,12 +171,12 @@ def test_sensitivities_rank_the_results_tables(day):
     ax = plot_sensitivities(day, ax=blank())
     assert [bar.get_width() for bar in ax.patches] == pytest.approx([OUT, OUT / 3], rel=0.01)
     assert [row[:6] for row in rows(ax)] == ["line 1", "line 0"]
-    ax = plot_sensitivities(day, by="outage_set", top=2, ax=blank())
+    ax = plot_sensitivities(day, table="outage_set", top=2, ax=blank())
     assert [bar.get_width() for bar in ax.patches] == day.outage_set.plc[:2].tolist()
     assert "2 largest of 3" in ax.get_title()
     ax.figure.draw_without_rendering()
-    assert rows(plot_sensitivities(day, "edns_mw", by="bus", ax=blank())) == ["bus 1"]
-    empty = plot_sensitivities(day, "pgc", by="farm", ax=blank())
+    assert rows(plot_sensitivities(day, "edns_mw", table="bus", ax=blank())) == ["bus 1"]
+    empty = plot_sensitivities(day, "pgc", table="farm", ax=blank())
     assert "No renewable unit" in empty.texts[0].get_text()
 
 
@@ -202,7 +202,7 @@ def test_wrong_input_says_what_can_be_drawn(net, trace, day):
         (plot_day_ahead, [trace], {}, "run_day_ahead, not Trace"),
         (plot_day_ahead, [day, "saidi_h"], {}, "'pgc'"),
         (plot_sensitivities, [trace], {}, "run_short_term"),
-        (plot_sensitivities, [day, "pgc"], {"by": "bus"}, "'edns_mw'"),
+        (plot_sensitivities, [day, "pgc"], {"table": "bus"}, "'edns_mw'"),
         (plot_log_fit, [[1, 2, 3]], {}, "fit_arrivals"),
     ]:
         with pytest.raises(pprel.InputError, match=words):
