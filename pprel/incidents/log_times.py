@@ -57,6 +57,7 @@ def read_times(
     duration_h = (last - first) / _HOUR
     if "end" in cells.headers:
         cells.refuse(duration_h < 0, "end", "is before the start.")
+        cells.refuse(duration_h > _LONGEST_H, "end", "is over ten years after the start.")
     starts = _in_zone(first, zone)
     dates_only = _midnights(starts)
     if stated_h is not None:
@@ -68,6 +69,8 @@ def read_times(
         last = np.where(np.isnat(last) | differs | dates_only, first + span, last)
     elif dates_only and "end" in cells.headers and _midnights(_in_zone(last, zone)):
         cells.note("warning", "The log has no times of day, so durations are whole days")
+    elif dates_only and "end" in cells.headers:
+        cells.note("warning", "Only the ends have a time of day, so durations run from midnight")
     for name in [name for name in ("end", "duration") if name in cells.headers][:1]:
         unknown = np.isnan(duration_h) & ~np.isnat(first)
         cells.refuse(unknown, name, "is empty. Give the end or the duration.")

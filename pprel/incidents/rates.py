@@ -31,6 +31,8 @@ def failure_rates(
         prior = _prior_faults(n, size)
         shape, scale = prior + n, 1 / (prior * size.sum() / n.sum() + size)
         table["shrunk"] = shape * scale
+        # The prior comes from the same faults, which must not narrow the interval twice.
+        shape, scale = np.minimum(shape, n.sum()), scale * np.maximum(shape / n.sum(), 1)
         table["shrunk_low"] = special.gammaincinv(shape, tail) * scale
         table["shrunk_high"] = special.gammaincinv(shape, 1 - tail) * scale
     return table
@@ -50,12 +52,12 @@ def _counts(faults: ArrayLike, exposure: ArrayLike) -> pd.DataFrame:
 
 
 def _prior_faults(faults: np.ndarray, exposure: np.ndarray) -> float:
-    """The gamma prior's shape, by moments. It never weighs more than the class's own faults."""
+    """The gamma prior's shape, by moments: at least one fault, and at most those of the class."""
     total = float(faults.sum())
     expected = total * exposure / exposure.sum()
     excess = ((faults - expected) ** 2 / expected).sum() - (len(faults) - 1)
     room = total - (expected**2).sum() / total
-    return min(room / excess, total) if len(faults) > 1 and excess > 0 else total
+    return min(max(room / excess, 1.0), total) if len(faults) > 1 and excess > 0 else total
 
 
 def repair_laws(hours: np.ndarray) -> pd.DataFrame:

@@ -197,7 +197,7 @@ def _result(
         "quick_evaluations": optimiser.sketch.evaluations,
     }
     return SwitchPlan(
-        plan=plan.assign(gain=-np.diff(values), candidate=positions),
+        plan=plan.assign(gain=np.diff(np.negative(values)), candidate=positions),
         curve=_curve(optimiser),
         system=pd.Series(system, dtype=float),
         assumptions=notes_table([*notes, *map(Note._make, confirmed.assumptions.to_numpy())]),
