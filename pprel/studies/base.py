@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, fields
 from functools import cache
-from html import escape
 from importlib.metadata import version
 from textwrap import indent
 
 import pandas as pd
 
 from pprel._version import __version__
-from pprel.studies.formatting import figure_of, notes_html, notes_text
+from pprel.studies.formatting import as_text, figure_of, headline_text, notes_text, result_html
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,27 +31,17 @@ class StudyResult:
 
     def summary(self, *, rows: int = 5) -> str:
         """The headline figures, the worst `rows` of each table and the assumptions, as text."""
-        headline = self._headline()
-        label, value = (headline[column].str.len().max() for column in headline.columns[:2])
-        lines = [f"  {a:<{label}}  {b:>{value}}  {c}" for a, b, c in headline.to_numpy()]
-        blocks = [self._marked_title(), "\n".join(lines)]
+        blocks = [self._marked_title(), headline_text(self._headline())]
         for title, table in self._details(rows).items():
-            blocks.append(f"{title}\n{indent(table.to_string(index=False), '  ')}")
+            blocks.append(f"{title}\n{indent(as_text(table).to_string(index=False), '  ')}")
         return "\n\n".join([*blocks, notes_text(self.assumptions)])
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        parts = [
-            f"<p><b>{escape(self._marked_title())}</b></p>",
-            self._headline().to_html(index=False, header=False, border=0),
-        ]
-        for title, table in self._details(5).items():
-            parts += [f"<p><b>{escape(title)}</b></p>", table.to_html(index=False, border=0)]
-        body = "".join([*parts, notes_html(self.assumptions)])
-        # The classes keep a notebook from reading $...$ in a name as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        title, headline = self._marked_title(), self._headline()
+        return result_html(title, headline, self._details(5), self.assumptions)
 
     def _marked_title(self) -> str:
         return ("Partial result. " if self.run.get("partial") else "") + self._title()

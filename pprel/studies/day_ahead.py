@@ -13,7 +13,7 @@ from pprel.errors import InputError
 from pprel.studies import options
 from pprel.studies.short_term.forecast_errors import Correlation, Margins
 from pprel.studies.short_term.reserve import ReserveRule
-from pprel.studies.short_term.result import ShortTermResult, as_text
+from pprel.studies.short_term.result import ShortTermResult, risks_as_text
 from pprel.studies.short_term.study import Settings, ShortTermStudy
 from pprel.studies.short_term.tables import step_figures
 from pprel.studies.store import store_tables
@@ -39,13 +39,22 @@ class DayAheadResult(ShortTermResult):
 
     def _title(self) -> str:
         passing = (self.steps["verdict"] == "pass").sum()
-        model = self.run["model"]
-        return f"Day-ahead study, {model} model: {passing} of {len(self.steps)} steps pass. Means:"
+        return f"Day-ahead study, {self._model()} model: {passing} of {len(self.steps)} steps pass"
+
+    def _headline(self) -> pd.DataFrame:
+        rows = super()._headline().to_numpy()
+        return pd.DataFrame((*row, f"{meaning} (mean of the steps)") for *row, meaning in rows)
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         steps = self.steps.rename_axis("step").reset_index()
-        shown = ["time" if "time" in steps else "step", "plc", "pgc", "verdict", "reserve_needed"]
-        return {"Steps": as_text(steps[shown]), **super()._details(rows)}
+        timed = "time" in steps
+        shown = risks_as_text(steps[["time" if timed else "step", "plc", "pgc", "verdict"]])
+        if pd.notna(self.run["reserve"]) and not self.passed:
+            needed = steps["reserve_needed"].map("{:.0%}".format, na_action="ignore")
+            needed = needed.astype(object).where(needed.notna(), "none helps")
+            shown["reserve_needed"] = needed.mask(steps["verdict"] == "pass", "")
+        title = "Steps" if timed else "Steps (0 is the forecast's first row)"
+        return {title: shown, **super()._details(rows)}
 
 
 def run_day_ahead(

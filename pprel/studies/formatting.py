@@ -1,14 +1,20 @@
 """Figures as text for people."""
 
 import math
+import re
 import textwrap
+from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
 import pandas as pd
 
-_LEAST_PLAIN, _MOST_PLAIN = 1e-5, 1e15  # beyond these, zeros are too many to count
+_LEAST_PLAIN, _MOST_PLAIN = 1e-4, 1e15  # beyond these, zeros are too many to count
 _NEAR_ONE = ("asai", "availability")
 _GUESSES_SHOWN = 3
+_NOISE = 1e-12  # of a probability, or of the MW that it weighs
+_MOST_DIGITS = 7
+_FIGURE = re.compile(r"[-+±<(). ,e%\d]*")
 
 
 def figure(value: float, se: float = math.nan, digits: int = 4) -> str:
@@ -47,6 +53,36 @@ def named_figure(name: str, value: float, se: float = math.nan) -> str:
     return figure(value, se)
 
 
+def amount(value: float) -> str:
+    """A count or a sum of money: a whole one has no decimals."""
+    return f"{value:,.0f}" if float(value).is_integer() else figure(value)
+
+
+def risk(value: float, se: float = math.nan, digits: int = 3) -> str:
+    """A probability or an expected power, with no digits for numerical noise."""
+    return f"<{_NOISE:g}" if 0 < value < _NOISE else figure(value, se, digits)
+
+
+def digits_between(lower: float, upper: float) -> int:
+    """Enough significant digits to tell two bounds apart."""
+    apart = (n for n in range(3, _MOST_DIGITS) if f"{lower:.{n}g}" != f"{upper:.{n}g}")
+    return next(apart, 3 if lower == upper else _MOST_DIGITS)
+
+
+def between(lower: float, upper: float) -> str:
+    """A probability's bounds, rounded outwards so that they still hold."""
+    digits = digits_between(lower, upper)
+    bounds = {
+        ROUND_FLOOR: 0 if lower < _NOISE else lower,
+        ROUND_CEILING: _NOISE if 0 < upper < _NOISE else upper,
+    }
+    low, high = (
+        figure(float(Context(digits, way).create_decimal(f"{bound:.12g}")), digits=digits)
+        for way, bound in bounds.items()
+    )
+    return f"between {low} and {high}"
+
+
 def figure_of(row: pd.Series, name: str) -> str:
     """One figure of a result row, with its `_se` if it has one."""
     return named_figure(name, row[name], row.get(f"{name}_se", math.nan))
@@ -58,6 +94,55 @@ def readable(frame: pd.DataFrame, labels: list[str], figures: list[str]) -> pd.D
     return frame[labels].assign(
         **{name: [figure_of(row, name) for row in rows] for name in figures}
     )
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose remaining floats are rounded; a column of whole numbers has no decimals."""
+    shown = table.astype(object).where(table.notna(), "-")
+    for name, column in table.select_dtypes("float").items():
+        whole = (column.dropna() % 1 == 0).all()
+        shown[name] = [amount(x) if whole else named_figure(str(name), x) for x in column]
+    return shown.astype(str)
+
+
+def headline_text(headline: pd.DataFrame) -> str:
+    """Rows of a label, a figure and its meaning."""
+    label, value = (headline[column].str.len().max() for column in headline.columns[:2])
+    lines = (f"  {a:<{label}}  {b:>{value}}  {c}" for a, b, c in headline.to_numpy())
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def result_html(
+    title: str, headline: pd.DataFrame, details: dict[str, pd.DataFrame], assumptions: pd.DataFrame
+) -> str:
+    """A result for a notebook."""
+    parts = [f"<p><b>{escape(title)}</b></p>", _table_html(headline, header=False)]
+    for name, table in details.items():
+        parts += [f"<p><b>{escape(name)}</b></p>", _table_html(as_text(table), header=True)]
+    body = "".join([*parts, notes_html(assumptions)])
+    # The classes keep a notebook from reading $...$ in a name as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _table_html(table: pd.DataFrame, *, header: bool) -> str:
+    """Text goes left and figures right; a notebook's own style would put everything right."""
+    styles = [
+        "text-align:right;white-space:nowrap" if _holds_figures(column) else "text-align:left"
+        for _, column in table.items()
+    ]
+
+    def row(tag: str, cells: Iterable[object]) -> str:
+        pairs = zip(styles, cells, strict=True)
+        inner = (f'<{tag} style="{style}">{escape(str(cell))}</{tag}>' for style, cell in pairs)
+        return f"<tr>{''.join(inner)}</tr>"
+
+    head = f"<thead>{row('th', table.columns)}</thead>" if header else ""
+    body = "".join(row("td", cells) for cells in table.to_numpy())
+    return f'<table class="dataframe">{head}<tbody>{body}</tbody></table>'
+
+
+def _holds_figures(column: pd.Series) -> bool:
+    return 2 * sum(bool(_FIGURE.fullmatch(str(cell))) for cell in column) > len(column)
 
 
 def notes_text(assumptions: pd.DataFrame) -> str:

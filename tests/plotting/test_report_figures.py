@@ -1,8 +1,18 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from pprel.studies.formatting import figure, named_figure, notes_text
+from pprel.studies.formatting import (
+    as_text,
+    between,
+    figure,
+    named_figure,
+    notes_text,
+    result_html,
+    risk,
+)
 
 
 @pytest.mark.parametrize(
@@ -37,6 +47,22 @@ def test_a_printed_estimate_is_within_a_tenth_of_its_error():
 def test_an_availability_is_not_rounded_to_one():
     assert named_figure("asai", 0.99991234) == "0.9999123"
     assert named_figure("availability", 1 - 1.2e-9) == "0.9999999988"
+
+
+def test_bounds_are_rounded_outwards_and_told_apart():
+    assert between(0.001906, 0.002001) == "between 0.00190 and 0.00201"
+    assert between(0.990012, 0.990022) == "between 0.99001 and 0.99003"
+    assert between(4e-17, 9.408e-6) == "between 0 and 9.41e-6"
+    assert [risk(p) for p in (0, 4.53e-17, 4.01e-5)] == ["0", "<1e-12", "4.01e-5"]
+
+
+def test_a_notebook_has_text_left_and_figures_right():
+    table = pd.DataFrame({"law": ["a", "b"], "shape": [np.nan, 1.094811], "cost": [2.0, 8000.0]})
+    assert as_text(table).to_numpy().tolist() == [["a", "-", "2"], ["b", "1.095", "8,000"]]
+    headline = pd.DataFrame([("SAIDI", "1.41 ± 0.07", "hours")])
+    page = result_html("", headline, {"Laws": table}, pd.DataFrame({"kind": [], "text": []}))
+    left = re.findall(r'text-align:left">([^<]*)', page)
+    assert left == ["SAIDI", "hours", "law", "a", "b"]
 
 
 def test_a_summary_counts_the_later_guesses_and_keeps_the_rest():

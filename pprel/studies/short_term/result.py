@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pprel.studies.base import StudyResult
-from pprel.studies.formatting import figure_of
+from pprel.studies.formatting import between, digits_between, risk
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,20 +32,29 @@ class ShortTermResult(StudyResult):
 
     def _title(self) -> str:
         method = "enumeration and FORM" if self.run["method"] == "form" else "Monte Carlo"
-        return f"Short-term study, {self.run['model']} model, by {method}"
+        return f"Short-term study, {self._model()} model, by {method}"
+
+    def _model(self) -> str:
+        model = str(self.run["model"])
+        return model.upper() if model in ("ac", "dc") else model.replace("_", "-")
 
     def _headline(self) -> pd.DataFrame:
         system = self.system
 
-        def bounds(index: str) -> str:
-            return f"between {system[f'{index}_lower']:.3g} and {system[f'{index}_upper']:.3g}"
+        def bounded(index: str, meaning: str) -> tuple[str, str, str]:
+            value, se, *bounds = (system[index + end] for end in ("", "_se", "_lower", "_upper"))
+            shown = risk(value, se, digits_between(*bounds))
+            return index.upper(), shown, f"{meaning}, {between(*bounds)}"
+
+        def power(name: str) -> str:
+            return risk(system[name], system.get(f"{name}_se", 0))
 
         return pd.DataFrame(
             [
-                ("PLC", figure_of(system, "plc"), f"load curtailed, {bounds('plc')}"),
-                ("PGC", figure_of(system, "pgc"), f"renewables curtailed, {bounds('pgc')}"),
-                ("EDNS", figure_of(system, "edns_mw"), "MW of load, expected"),
-                ("Spilled", figure_of(system, "spilled_mw"), "MW of renewables, expected"),
+                bounded("plc", "load curtailed"),
+                bounded("pgc", "renewables curtailed"),
+                ("EDNS", power("edns_mw"), "MW of load, expected"),
+                ("Spilled", power("spilled_mw"), "MW of renewables, expected"),
             ]
         )
 
@@ -58,9 +67,9 @@ class ShortTermResult(StudyResult):
                 ["input", "name", "plc_share", "pgc_share"]
             ],
         }
-        return {title: as_text(table) for title, table in tables.items() if len(table)}
+        return {title: risks_as_text(table) for title, table in tables.items() if len(table)}
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
+def risks_as_text(table: pd.DataFrame) -> pd.DataFrame:
     """Three digits for every number."""
-    return table.map(lambda x: (f"{x:.3g}" if x == x else "-") if isinstance(x, float) else x)
+    return table.map(lambda x: risk(x) if isinstance(x, float) else x)
