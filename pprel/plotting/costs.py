@@ -12,7 +12,7 @@ from pprel.planning import AgeingResult, Design, MaintenancePlan, SwitchPlan
 from pprel.plotting import parts
 from pprel.plotting.labels import label, name_and_unit
 from pprel.plotting.style import BLUE, GREEN, ORANGE, RED, axes, finish
-from pprel.studies.formatting import figure
+from pprel.studies.formatting import amount, figure, named_figure
 from pprel.studies.simulation.stopping import Z_95
 
 _MOST_DOTS = 60
@@ -52,7 +52,7 @@ def plot_cost_curve(
     marker = "o" if len(curve) <= _MOST_DOTS else ""
     steps: dict[str, Any] = {"drawstyle": "steps-post", "label": "Best found for each budget"}
     handles = ax.plot(curve["cost"], curve[column], color=BLUE, marker=marker, ms=4, **steps)
-    text = f"Chosen: {value:.{8 if column == 'availability' else 4}g} for {figure(cost)}"
+    text = f"Chosen: {named_figure(column, value)} for {amount(cost)}"
     handles += ax.plot(cost, value, "*", color=RED, markersize=14, label=text)
     if column == "lolp" and curve[column].max() > 30 * curve[column].min() > 0:
         ax.set_yscale("log")
@@ -60,7 +60,7 @@ def plot_cost_curve(
         ax.ticklabel_format(axis="y", useOffset=False)
     parts.footer(ax, handles, [] if decision.optimal else ["Not proven optimal."])
     _money_axis(ax)
-    return finish(ax, x="Investment (money)", y=parts.upright(label(column)), grid="both")
+    return finish(ax, x="Investment", y=parts.upright(label(column)), grid="both")
 
 
 def plot_ageing(
@@ -123,7 +123,7 @@ def _spending(plan: MaintenancePlan, column: str | None, ax: Axes | None) -> Axe
     parts.footer(ax, handles[::-1], [note])
     _money_axis(ax)
     name, unit = name_and_unit(column)
-    x = "Spent so far on repairs and maintenance (money, undiscounted)"
+    x = "Spent so far on repairs and maintenance (undiscounted)"
     return finish(ax, x=x, y=parts.upright(f"{name}, mean so far ({unit})"), grid="both")
 
 

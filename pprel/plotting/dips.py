@@ -9,8 +9,9 @@ from pandapower import pandapowerNet
 
 from pprel.data.gabarits import Gabarit, read_gabarits
 from pprel.errors import InputError
-from pprel.plotting import captions, style
+from pprel.plotting import captions, parts, style
 from pprel.studies import options
+from pprel.studies.tables import element_names
 from pprel.studies.trace import Trace
 
 # Hollow and of different sizes, as units on one bus share a point.
@@ -67,11 +68,11 @@ def plot_dips(
         at_s = np.full(len(buses), clearing_s)
         ax.plot(at_s, buses, "_", color=style.GREY, alpha=0.5, markersize=14, label="Buses")
         _units(ax, units)
-        _name_units(ax, units, with_gabarit=len(curves) > 1)
+        _name_units(ax, units.assign(name=_names(net, units)), with_gabarit=len(curves) > 1)
     table, index, name = trace.steps.iloc[0][["table", "index", "name"]]
     what = "Dips from a fault on" if shorted else "No dip from the failure of"
     captions.title(ax, f"{what} {captions.element(table, index, name)}")
-    captions.legend_below(ax, columns=2)
+    parts.footer(ax)
     return style.finish(ax, x="Duration of the dip (s)", y="Remaining voltage (pu)", grid="both")
 
 
@@ -103,17 +104,29 @@ def _units(ax: Axes, units: pd.DataFrame) -> None:
             )  # fmt: skip
 
 
+def _names(net: pandapowerNet, units: pd.DataFrame) -> list[str]:
+    names = {
+        table: dict(zip(net[table].index, element_names(net, table), strict=True))
+        for table in set(units["table"])
+    }
+    return [
+        captions.element(table, index, names[table].get(index, ""))
+        for table, index in units[["table", "index"]].to_numpy()
+    ]
+
+
 def _name_units(ax: Axes, units: pd.DataFrame, *, with_gabarit: bool) -> None:
     """One name for each band of voltage, so that none overlaps, on the side that has room."""
     units = units.sort_values("vm_pu", kind="stable")
     while len(units):
         unit = units.iloc[0]
         near, point = (units["vm_pu"] < unit["vm_pu"] + _NAME_GAP_PU).sum(), unit[_POINT].tolist()
-        own = unit["gabarit"] if with_gabarit and near == 1 else ""
-        text = captions.element(unit["table"], unit["index"], own)
+        text = captions.several(units["name"].iloc[:near].tolist(), "units")
+        if with_gabarit and near == 1 and unit["gabarit"]:
+            text += f", {style.literal(unit['gabarit'])}"
         left = ax.transLimits.transform(ax.transScale.transform(point))[0] > 0.5
         ax.annotate(
-            text + f" and {near - 1} more" * int(near > 1), point, (-10 if left else 10, 0),
+            text, point, (-10 if left else 10, 0),
             textcoords="offset points", ha="right" if left else "left", va="center",
             fontsize="small", bbox={"color": "white", "alpha": 0.7, "pad": 0.5},
         )  # fmt: skip

@@ -7,7 +7,7 @@ from scipy import stats
 
 from pprel.errors import InputError
 from pprel.incidents import ArrivalResult, OutageLog, fit_arrivals
-from pprel.plotting import captions, style
+from pprel.plotting import captions, parts, style
 from pprel.studies.formatting import figure
 
 
@@ -50,7 +50,7 @@ def plot_log_fit(fit: ArrivalResult | OutageLog, *, ax: Axes | None = None) -> A
     ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     ax.yaxis.set_major_formatter("{x:,.0f}")
     captions.title(ax, f"{total:,.0f} incidents in {window:,.0f} days")
-    captions.legend_below(ax, columns=2)
+    parts.footer(ax)
     return style.finish(ax, x=x_label, y="Incidents so far")
 
 

@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
+from matplotlib.transforms import Bbox
 from pandapower import pandapowerNet
 from scipy.spatial import KDTree
 
@@ -21,16 +22,19 @@ from pprel.plotting import parts
 from pprel.plotting.geometry import Geometry, geometry_of, switch_places
 from pprel.plotting.labels import label
 from pprel.plotting.marks import Marks, drawable_tables, marks_of
-from pprel.plotting.style import COLOUR_MAP, GREY, RED, axes
+from pprel.plotting.style import COLOUR_MAP, GREY, RED, axes, literal
 from pprel.studies import options
 from pprel.studies.base import StudyResult
 from pprel.studies.formatting import figure
 from pprel.studies.store import PREFIX
+from pprel.studies.tables import element_names
 
 _WIRE = "#A6A6A6"
 _LARGEST_PT = 9.0
 _SMALLEST_ON_MAP_PT = (2.0, 5.0)  # with thousands of points, and with few
 _MOST_BUS_DOTS = 150
+_MOST_BUS_NAMES, _NAME_PT = 30, 8
+_SHORTEST_DASHED_PT = 30  # a shorter branch hides under its ends and its switch
 _ABOVE = 13  # what pandapower's simple_plot draws
 _OF_TABLE = {"feeder": "of the feeder", "element": "by element", "component": "by component"}
 
@@ -76,6 +80,8 @@ def plot_network(
     handles = _draw_edges(ax, geometry, marks, colours, dot_pt, worse)
     handles += _draw_points(ax, marks, colours, dot_pt, worse)
     handles += _draw_symbols(ax, net, geometry, dot_pt)
+    if len(net.bus) <= _MOST_BUS_NAMES:
+        _name_buses(ax, net, geometry)
     if geometry.schematic:  # a few rows are not stretched over the whole height
         ax.update_datalim(geometry.xy.mean(axis=0) + np.array([[0, -1.5], [0, 1.5]]))
     ax.margins(0.04)
@@ -133,14 +139,19 @@ def _size_in(geometry: Geometry) -> tuple[float, float]:
     return width_in, 0.8 + (width_in - 1.2) * float(np.clip(shape, 0.45, 1.05))
 
 
+def _scale_pt(ax: Axes, geometry: Geometry) -> np.ndarray:
+    """Roughly, the points on paper for a unit of x and of y."""
+    room_pt = 0.85 * np.array(ax.bbox.size) * 72 / ax.figure.dpi  # less the colour bar and legend
+    scale = room_pt / np.maximum(np.ptp(geometry.xy, axis=0), 3 if geometry.schematic else 1e-12)
+    return np.asarray(scale if geometry.schematic else scale.min())
+
+
 def _dot_pt(ax: Axes, geometry: Geometry, marks: Marks) -> float:
     """A diameter at which no two points of a layout touch, and few of a map."""
     points = np.unique(marks.xy, axis=0)
     if len(points) < 2:
         points = np.unique(geometry.xy, axis=0)
-    room_pt = 0.85 * np.array(ax.bbox.size) * 72 / ax.figure.dpi  # less the colour bar and legend
-    scale = room_pt / np.maximum(np.ptp(geometry.xy, axis=0), 3 if geometry.schematic else 1e-12)
-    on_paper = points * (scale if geometry.schematic else scale.min())
+    on_paper = points * _scale_pt(ax, geometry)
     gaps_pt = np.minimum(KDTree(on_paper).query(on_paper, 2)[0][:, 1], 2 * _LARGEST_PT)
     if geometry.schematic:
         return float(min(0.9 * gaps_pt.min(), _LARGEST_PT))
@@ -177,7 +188,9 @@ def _draw_edges(
     handles: list[Artist] = []
     if len(coloured) and (plain & closed).any():
         handles.append(Line2D([], [], color=_WIRE, label="No figure"))
-    if not closed.all():
+    scale_pt = _scale_pt(ax, geometry)
+    spans = (np.ptp(geometry.paths[row], axis=0) * scale_pt for row in np.flatnonzero(~closed))
+    if any(np.hypot(*span_pt) > _SHORTEST_DASHED_PT for span_pt in spans):
         handles.append(Line2D([], [], color=_WIRE, linestyle="--", label="Open branch"))
     return handles
 
@@ -202,6 +215,21 @@ def _draw_symbols(ax: Axes, net: pandapowerNet, geometry: Geometry, dot_pt: floa
         *_symbol(ax, sources, "Source", "s", max(1.4 * dot_pt, 7), "white", "black", 1),
         *_symbol(ax, opened, "Open switch", "D", np.clip(1.1 * dot_pt, 3, 6), "white", RED, 3),
     ]
+
+
+def _name_buses(ax: Axes, net: pandapowerNet, geometry: Geometry) -> None:
+    """By name, or else by index. A name that would cover an earlier one is left out."""
+    taken: list[Bbox] = []
+    on_paper = geometry.xy * _scale_pt(ax, geometry)
+    for at, (index, name) in enumerate(zip(net.bus.index, element_names(net, "bus"), strict=True)):
+        text = literal(name or f"bus {index}")
+        box = Bbox.from_bounds(*on_paper[at], 0.6 * _NAME_PT * len(text), _NAME_PT)
+        if not box.count_overlaps(taken):
+            taken.append(box)
+            ax.annotate(
+                text, geometry.xy[at], (5, 5), textcoords="offset points", fontsize=_NAME_PT,
+                color=GREY, zorder=_ABOVE + 4, gid="bus name",
+            )  # fmt: skip
 
 
 def _symbol(

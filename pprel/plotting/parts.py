@@ -66,12 +66,16 @@ def width_pt(ax: Axes) -> float:
 
 def footer(
     ax: Axes,
-    handles: Sequence[Artist | Container] = (),
+    handles: Sequence[Artist | Container] | None = None,
     notes: Sequence[str] = (),
     *,
     drop_pt: float = 36,
 ) -> None:
-    """A legend and notes under the axes, where they hide nothing and leave room for a title."""
+    """A legend and notes under the axes, where they hide nothing and leave room for a title.
+
+    By default the legend has all that is drawn with a label.
+    """
+    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if not handles and not notes:
         return
     room = max(int(width_pt(ax) / 4.9), 30)  # in characters
@@ -79,7 +83,7 @@ def footer(
     figure: Any = ax.figure
     below = offset_copy(ax.transAxes, figure, y=-drop_pt, units="points")
     if handles:
-        columns = len(handles) if sum(lengths) <= room else min(max(room // max(lengths), 1), 2)
+        columns = len(handles) if sum(lengths) <= room else min(max(room // max(lengths), 1), 3)
         ax.legend(
             handles=handles,
             loc="upper center",
@@ -90,7 +94,7 @@ def footer(
             fontsize=9,
             borderaxespad=0,
             columnspacing=1.4,
-            handlelength=1.6,
+            handlelength=2.5,
         )
         drop_pt += 7 + 13.5 * -(-len(handles) // columns)
     if notes:

@@ -13,7 +13,7 @@ from pandapower import pandapowerNet
 from pprel.data.checks import require
 from pprel.errors import InputError
 from pprel.grid.model import Grid
-from pprel.plotting import captions, style
+from pprel.plotting import captions, parts, style
 from pprel.response.relays import Inverse, Melting, Stage
 from pprel.response.settings import Settings
 from pprel.studies.tables import element_names
@@ -92,7 +92,7 @@ def plot_relay_curves(
     fault = None if trace is None else trace.steps.iloc[0][["table", "index", "name"]]
     where = "" if fault is None else f", fault on {captions.element(*fault)}"
     captions.title(ax, f"Time-current curves{where}")
-    captions.legend_below(ax, handles, columns=2)
+    parts.footer(ax, handles)
     return style.finish(ax, x=f"Current (kA at {vn_kv:g} kV)", y="Time to clear (s)", grid="both")
 
 
@@ -190,14 +190,16 @@ def _line(ax: Axes, curve: _Curve, vn_kv: float, end_ka: float) -> Line2D:
 def _dress(net: pandapowerNet, lines: list[Line2D], groups: list[list[_Curve]]) -> list[Line2D]:
     """Tell the first lines apart, by colour and by dashes; return those for the legend."""
     for line, group, colour, dashes in zip(lines, groups, style.COLOURS, _DASHES, strict=False):
-        (table, index), others = group[0].key, len({curve.key for curve in group}) - 1
-        name = element_names(net, table)[net[table].index.get_loc(index)]
-        label = f"{table} {index} and {others} alike"
-        label = label if others else captions.element(table, index, name)
-        label += ", earth" * group[0].earth
+        names = [
+            captions.element(
+                table, index, element_names(net, table)[net[table].index.get_loc(index)]
+            )
+            for table, index in dict.fromkeys(curve.key for curve in group)
+        ]
+        label = captions.several(names, "devices") + ", earth" * group[0].earth
         line.set(color=colour, linestyle=dashes, linewidth=1.8, zorder=2, label=label)
     if rest := lines[len(_DASHES) :]:
-        rest[0].set_label(f"{len(rest)} more; choose with devices=")
+        rest[0].set_label(f"{len(rest)} more curves; choose with devices=")
     return lines[: len(_DASHES) + 1]
 
 

@@ -9,11 +9,12 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from pprel.errors import InputError
-from pprel.plotting import captions, labels, style
+from pprel.plotting import captions, labels, parts, style
 from pprel.studies import options
 from pprel.studies.day_ahead import DayAheadResult
 from pprel.studies.formatting import figure
 from pprel.studies.short_term import ShortTermResult
+from pprel.studies.simulation.stopping import Z_95
 
 _THRESHOLD = {"plc": "threshold", "pgc": "pgc_threshold"}
 _LOOKS = {"plc": (style.BLUE, "o", "--"), "pgc": (style.GREEN, "s", ":")}
@@ -22,7 +23,7 @@ _VERDICTS = {
     "undecided": ("step undecided", "d", style.ORANGE),
     "fail": ("step fails, on PLC or PGC", "X", style.RED),
 }
-_DECADES_BELOW = 5  # under the threshold, smaller figures say nothing more
+_DECADES_BELOW = 2  # under the threshold, smaller figures say nothing more
 _MOST_MARKERS = 50
 _PARTS = {
     "component": ("component", "components", ("plc", "pgc")),
@@ -39,7 +40,7 @@ def plot_day_ahead(
     """PLC or PGC at each step, with its bounds, its threshold and the step's verdict.
 
     The scale is logarithmic, with a short linear foot so that zero has a place. Sampled figures
-    carry a bar of one standard error. The verdicts, along the top, judge both indices.
+    carry their 95 % interval. The verdicts, along the top, judge both indices.
 
     Args:
         result: the result of `run_day_ahead`.
@@ -69,7 +70,7 @@ def plot_day_ahead(
             )  # fmt: skip
     passing = (steps["verdict"] == "pass").sum()
     ax.set_title(f"{passing} of {len(steps)} steps pass", fontsize="medium", pad=16)
-    captions.legend_below(ax, columns=len(columns) + 1)
+    parts.footer(ax)
     y_label = labels.label(columns[0]) if len(columns) == 1 else "Probability of curtailment"
     return style.finish(ax, x=x_label, y=y_label.replace(" (", "\n("))
 
@@ -77,7 +78,11 @@ def plot_day_ahead(
 def _step_axis(ax: Axes, steps: pd.DataFrame) -> tuple[np.ndarray, str]:
     if "time" not in steps:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-        x, label, margin = np.arange(len(steps), dtype=float), "Step", 1.0
+        x, label, margin = (
+            np.arange(len(steps), dtype=float),
+            "Step (0 is the forecast's first row)",
+            1.0,
+        )
     else:
         zone = steps["time"].iloc[0].tzinfo
         locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)
@@ -94,11 +99,11 @@ def _index(ax: Axes, x: np.ndarray, steps: pd.DataFrame, name: str, limit: float
     (colour, marker, dashes), text = _LOOKS[name], name.upper()
     value, se = steps[name].to_numpy(), steps[f"{name}_se"].to_numpy()
     lower, upper = steps[f"{name}_lower"], steps[f"{name}_upper"]
-    label = f"{text} ± standard error" if (se > 0).any() else text
     every = 1 + len(x) // _MOST_MARKERS
-    ax.plot(x, value, color=colour, marker=marker, ms=4, markevery=every, label=label, zorder=3)
+    ax.plot(x, value, color=colour, marker=marker, ms=4, markevery=every, label=text, zorder=3)
     if (se > 0).any():
-        ax.vlines(x, np.maximum(value - se, 0), np.minimum(value + se, 1), colour, linewidth=1)
+        low, high = np.clip([value - Z_95 * se, value + Z_95 * se], 0, 1)
+        ax.vlines(x, low, high, colour, linewidth=1, label=f"{text}, 95 % interval")
     ax.fill_between(
         x, lower, upper, color=colour, alpha=0.2, label=f"{text} bounds",
         linewidth=8 if len(x) == 1 else 0,
@@ -182,19 +187,19 @@ def _outages(text: str) -> str:
 def _bars(ax: Axes, rows: pd.DataFrame, column: str, names: list[str], *, digits: int) -> None:
     value, y = rows[column].to_numpy(), np.arange(len(rows))
     se = rows[f"{column}_se"].to_numpy() if f"{column}_se" in rows else np.zeros(len(rows))
-    bars = ax.barh(y, value, color=style.SKY, xerr=se if (se > 0).any() else None)
-    texts = [
-        figure(v, error) if error > 0 else f"{v:.{digits}g}"
-        for v, error in zip(value, se, strict=True)
-    ]
+    bars = ax.barh(y, value, color=style.SKY, xerr=Z_95 * se if (se > 0).any() else None)
+    texts = [figure(v, error, digits) for v, error in zip(value, se, strict=True)]
     if f"{column}_share" in rows:
         shares = rows[f"{column}_share"]
         texts = [f"{text} ({_percent(share)})" for text, share in zip(texts, shares, strict=True)]
     ax.bar_label(bars, texts, padding=3, fontsize="small")
     ax.set_yticks(y, names, fontsize="small")
-    ax.set(xlim=(0, 1.45 * np.nanmax([value, value + se])), ylim=(max(len(rows), 4) - 0.4, -0.6))
+    ax.set(
+        xlim=(0, 1.45 * np.nanmax([value, value + Z_95 * se])), ylim=(max(len(rows), 4) - 0.4, -0.6)
+    )
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
-    ax.xaxis.set_major_formatter("{x:.3g}")
+    ax.ticklabel_format(axis="x", scilimits=(-4, 5))
+    parts.footer(ax, notes=[parts.ERRORS] * bool((se > 0).any()))
 
 
 def _percent(share: float) -> str:

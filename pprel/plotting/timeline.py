@@ -34,7 +34,7 @@ def plot_timeline(trace: Trace, *, ax: Axes | None = None) -> Axes:
         raise InputError(
             f"plot_timeline draws the result of pprel.trace_fault, not {type(trace).__name__}."
         )
-    steps = trace.steps
+    steps = _trips_together(trace.steps)
     room = _MOST_ROWS if ax is None else _room(style.axes(ax))
     row = _rows(steps, room)
     count = row[-1] + 1
@@ -61,6 +61,14 @@ def plot_timeline(trace: Trace, *, ax: Axes | None = None) -> Axes:
     cleared = f", cleared in {captions.duration(cleared_s)}" if cleared_s > 0 else ""
     captions.title(ax, f"{steps['reason'].iloc[0].capitalize()}{cleared}")
     return style.finish(ax, x="Time since the failure", y="Actions and customers off", grid="both")
+
+
+def _trips_together(steps: pd.DataFrame) -> pd.DataFrame:
+    """Trips of one moment share their outcome: a unit that trips with a breaker holds no island."""
+    trips = steps["action"] == "trip"
+    follows = trips & trips.shift(fill_value=False) & (steps["time_h"].diff() == 0)
+    off = steps["customers_off"].groupby((~follows).cumsum().to_numpy()).transform("last")
+    return steps.assign(customers_off=off)
 
 
 def _room(ax: Axes) -> int:

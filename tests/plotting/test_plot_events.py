@@ -90,7 +90,8 @@ def test_a_trace_adds_up_and_tabulates(trace):
 
 
 def test_a_timeline_has_the_customers_and_a_row_an_action(trace):
-    ax = plot_timeline(trace, ax=blank())
+    held = trace.steps.assign(customers_off=[0, 0, 30, 0])  # as if the unit held an island at first
+    ax = plot_timeline(replace(trace, steps=held), ax=blank())
     assert drawn(ax, "Customers").get_xydata()[[0, 1, -2]].tolist() == [[0, 0], [0, 30], [4, 0]]
     assert [row.split(" (")[0] for row in rows(ax)[2:]] == [
         "fault: line 1", "trip: switch 1", "trip: sgen 1", "repair: line 1",
@@ -143,7 +144,7 @@ def test_equal_fuses_share_a_line_and_currents_are_referred(net):
     ax = plot_relay_curves(net, [0, 2, 3], ax=blank())
     assert len(ax.lines) == 2
     assert "20 kV" in ax.get_xlabel()
-    assert time_at(drawn(ax, "switch 2 and 1 alike"), 1.0 * 0.4 / 20) == pytest.approx(0.1, 1e-3)
+    assert time_at(drawn(ax, "switch 2 and switch 3"), 1.0 * 0.4 / 20) == pytest.approx(0.1, 1e-3)
 
 
 def test_day_ahead_shows_zeros_thresholds_and_verdicts(day):
@@ -163,7 +164,8 @@ def test_day_ahead_shows_bounds_and_errors_on_plain_steps(day):
         plc=0.2, plc_se=0.05, plc_lower=0.1, plc_upper=0.3
     )
     ax = plot_day_ahead(replace(day, steps=steps), ax=blank())
-    assert ax.collections[0].get_segments()[2] == pytest.approx(np.array([[2, 0.15], [2, 0.25]]))
+    whisker = drawn(ax, "PLC, 95 % interval").get_segments()[2]
+    assert whisker == pytest.approx(np.array([[2, 0.102], [2, 0.298]]), abs=1e-5)
     assert set(drawn(ax, "PLC bounds").get_paths()[0].vertices[:, 1]) == {0.1, 0.3}
 
 
