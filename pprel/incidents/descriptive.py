@@ -22,6 +22,9 @@ class LogDescription(NamedTuple):
     summary: pd.DataFrame
     correlations: pd.DataFrame
 
+    def _title(self) -> str:
+        return "Description of an outage log"
+
 
 class FactorAnalysis(NamedTuple):
     """The axes, each variable's tie to them, and each incident's place along them."""
@@ -30,6 +33,9 @@ class FactorAnalysis(NamedTuple):
     coordinates: pd.DataFrame  # squared correlations; for a category, correlation ratios
     contributions: pd.DataFrame
     scores: pd.DataFrame
+
+    def _title(self) -> str:
+        return "Factor analysis of an outage log"
 
 
 def describe_log(log: LogSource) -> LogDescription:

@@ -44,12 +44,16 @@ class DataImport:
         # The classes keep a notebook from reading $...$ in a name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
+    def _title(self) -> str:
+        return "Data read from an asset register"
+
     def _headline(self) -> str:
         counts = self.applied.drop_duplicates(["table", "index"])["table"].value_counts()
-        tables = ", ".join(f"{count:,} {table}" for table, count in counts.items())
+        tables = ", ".join(f"{count:,} in net.{table}" for table, count in counts.items())
         total = int(counts.sum())
         text = f"The register gave data for {total:,} element{'s' * (total != 1)}"
-        text += f" ({tables})" if tables else ""
+        if total:
+            text += f" of net.{counts.index[0]}" if len(counts) == 1 else f" ({tables})"
         return f"{text}, and changed {self.changed:,} value{'s' * (self.changed != 1)}."
 
     def _sections(self) -> dict[str, list[str]]:

@@ -9,9 +9,17 @@ import pandas as pd
 from pprel.data.notes import Note, notes_table
 from pprel.incidents.arrivals.times import DAY, YEAR_DAYS, Arrivals, read_arrivals
 from pprel.studies.base import StudyResult, versions
+from pprel.studies.formatting import amount
 from pprel.studies.options import number, whole
 
 SEASON_SAMPLES = 9999
+_MEANINGS = {
+    "incidents": ("Incidents", "in the window"),
+    "window_days": ("Window", "days"),
+    "rate_per_year": ("Rate", "incidents a year"),
+    "incident_days": ("Days with incidents", "as logged"),
+    "incident_days_at_constant_rate": ("Days expected", "with incidents, at a constant rate"),
+}
 Estimate = tuple[float, float, float]
 
 
@@ -31,10 +39,15 @@ class ArrivalResult(StudyResult):
     def _title(self) -> str:
         return "Arrival models"
 
+    def _headline(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            (label, amount(self.system[name]), text) for name, (label, text) in _MEANINGS.items()
+        )
+
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         title = f"Parameters with {100 * self.run['confidence']:g} % intervals"
         parts = {title: self.parameters, "Tests of a constant rate": self.tests}
-        return {name: part.map("{:.4g}".format).reset_index() for name, part in parts.items()}
+        return {name: part.reset_index() for name, part in parts.items()}
 
 
 def fit_arrivals(

@@ -8,15 +8,16 @@ import pandas as pd
 from pprel.studies.base import StudyResult
 from pprel.studies.formatting import figure_of, readable
 
+_DISCOUNTED = "over the horizon, in today's money"
 _MEANINGS = {
     "saifi": ("SAIFI", "interruptions per customer and year, on average"),
     "saidi_h": ("SAIDI", "hours per customer and year, on average"),
     "ens_mwh": ("ENS", "MWh per year, on average"),
     "worst_outage_h": ("Worst load", "expected hours in its worst year"),
-    "corrective_cost": ("Repairs", "over the horizon, in today's money"),
-    "preventive_cost": ("Maintenance", "likewise, with replacements at the end of life"),
-    "interruption_cost": ("Interruptions", "likewise"),
-    "total_cost": ("Total", "likewise"),
+    "corrective_cost": ("Repairs", _DISCOUNTED),
+    "preventive_cost": ("Maintenance", f"{_DISCOUNTED}, with replacements at the end of life"),
+    "interruption_cost": ("Interruptions", _DISCOUNTED),
+    "total_cost": ("Total", _DISCOUNTED),
 }
 
 

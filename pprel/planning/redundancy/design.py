@@ -14,7 +14,7 @@ from pprel.planning.redundancy.choices import Choices, spread
 from pprel.planning.redundancy.network import build_net, hourly_profile
 from pprel.planning.redundancy.problem import Problem
 from pprel.studies import options
-from pprel.studies.formatting import figure
+from pprel.studies.formatting import named_figure
 
 _MEANINGS = {
     "cost": ("Cost", "in the catalogue's money"),
@@ -84,16 +84,14 @@ class Design(Decision):
         return f"Redundancy design by {way}"
 
     def _headline(self) -> pd.DataFrame:
-        shown = {name: figure(value) for name, value in self.system.items()}
+        shown = {name: named_figure(str(name), value) for name, value in self.system.items()}
         shown |= {name: f"{self.system[name]:,.12g}" for name in ("cost", "capacity_mw")}
-        shown["availability"] = f"{self.system['availability']:.8f}"
         return pd.DataFrame((label, shown[name], unit) for name, (label, unit) in _MEANINGS.items())
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         details = {"Units to buy": self.plan}
         if len(self.front) > 1:
             some = self.front.iloc[spread(np.arange(len(self.front)), rows)]
-            some = some.assign(availability=some["availability"].map("{:.9f}".format))
             title = f"Front ({len(some)} of {len(self.front):,}; chosen: row {self.run['row']})"
             details[title] = some[["cost", "availability", "units"]].reset_index(names="row")
         return details

@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 
 from pprel.planning.decision import Decision
 from pprel.planning.switches.changes import Candidate, changed
-from pprel.studies.formatting import figure, readable
+from pprel.studies.formatting import amount, figure, readable
 
 _HEADLINES = {
     "saifi": ("SAIFI", "interruptions a customer and year"),
@@ -23,8 +23,9 @@ class SwitchPlan(Decision):
     """The devices to automate or add, and what each level of spending would buy.
 
     Attributes:
-        plan: a row an action, the most rewarding first. `gain` is the fall of the objective that
-            it adds to the rows above it, and `candidate` its position among the candidates.
+        plan: a row an action. `gain` is the fall of the objective that it adds to the rows above
+            it, and `candidate` its position among the candidates. The most rewarding come first;
+            of actions that only pay together, such as a tie and a switch, the last has the gain.
         curve: by rising `cost`, the best sets found: their indices, and their candidates.
         system: `cost`, `actions`, and the indices with the plan and, as `*_before`, without it.
     """
@@ -39,11 +40,13 @@ class SwitchPlan(Decision):
         return changed(net, chosen)[0]
 
     def _title(self) -> str:
-        return f"Switch plan for {self.run['objective']}, of {self.run['candidates']:,} candidates"
+        objective = self.run["objective"]
+        aim = _HEADLINES[objective][0] if objective in _HEADLINES else objective
+        return f"Switch plan for {aim}, of {self.run['candidates']:,} candidates"
 
     def _headline(self) -> pd.DataFrame:
         system = self.system
-        rows = [("Cost", figure(system["cost"]), f"for {system['actions']:.0f} of the candidates")]
+        rows = [("Cost", amount(system["cost"]), f"for {system['actions']:.0f} of the candidates")]
         for name, (label, unit) in _HEADLINES.items():
             if (before := system[f"{name}_before"]) or name != "interruption_cost":
                 rows.append((label, figure(system[name]), f"{unit}; {figure(before)} before"))
@@ -60,7 +63,9 @@ class SwitchPlan(Decision):
             "Plan" if len(self.plan) <= shown else f"Plan: the first {shown} of {len(self.plan)}"
         )
         curve = self.curve.iloc[:: -(len(self.curve) // shown + 1)].iloc[::-1]
+        actions = readable(plan.fillna({"bus": "", "to_bus": ""}), [*labels, "cost"], ["gain"])
+        enables = (self.plan["gain"] == 0) & (self.plan["gain"].iloc[::-1].cummax().iloc[::-1] > 0)
         return {
-            title: readable(plan.fillna({"bus": "", "to_bus": ""}), labels, ["cost", "gain"]),
-            "Curve": readable(curve, ["actions"], ["cost", "saifi", "saidi_h", "ens_mwh"]),
+            title: actions.assign(gain=actions["gain"].mask(enables, "with rows below")),
+            "Curve": readable(curve, ["actions", "cost"], ["saifi", "saidi_h", "ens_mwh"]),
         }

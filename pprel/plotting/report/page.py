@@ -57,14 +57,9 @@ def _headline(contents: Contents) -> list[tuple[str, ...]]:
     """Where a result labels a figure by its column, the column's name and unit stand in."""
     system = contents.tables.get("system", pd.DataFrame())
     rows: list[tuple[str, ...]] = []
-    stated = ""
     for label, value, meaning in contents.headline:
         if label in system and not meaning:
             label, meaning = header(label, "system", contents.result)
-        if meaning.startswith("likewise"):  # the card before it may be on another line
-            meaning = meaning.replace("likewise", stated)
-        else:
-            stated = meaning
         rows.append((label, value, meaning))
     return rows
 
