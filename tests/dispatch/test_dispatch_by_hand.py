@@ -12,7 +12,7 @@ from small_nets import line, load, new_net, switch
 
 import pprel
 from pprel.errors import DataWarning, InputError
-from pprel.grid.dispatch import LARGE, ac, compile_system
+from pprel.grid.dispatch import LARGE, ac, compile_system, dc
 
 NETWORKS = pytest.mark.parametrize("model", ["dc", "ac"])
 MODELS = pytest.mark.parametrize("model", ["copper_plate", "dc", "ac"])
@@ -104,6 +104,7 @@ def test_shedding_follows_priority(model):
 
 
 @NETWORKS
+@pytest.mark.filterwarnings("ignore:Left out")
 def test_couplers_switches_and_parallel_circuits(model):
     net = new_net(4)
     for _ in range(2):
@@ -248,3 +249,16 @@ def test_bad_input_is_named(spoil, options, message):
     spoil(net)
     with pytest.raises(InputError, match=message):
         compile_system(net, **{"model": "dc", **options})
+
+
+def test_a_split_that_rounding_defeats_keeps_the_least_shedding(monkeypatch):
+    study = Study(chain(), "dc")
+    solve = dc._Model.solve
+
+    def only_the_total(model, program):
+        is_split = model._highs.getNumRow() > model._rows
+        return dc.Solution("infeasible") if is_split else solve(model, program)
+
+    monkeypatch.setattr(dc._Model, "solve", only_the_total)
+    found = study.without().shedding(study.at(load=2.0))
+    assert (found.status, found.shed_mw.sum()) == ("solved", approx(120 - 80 - 20))

@@ -13,7 +13,7 @@ from scipy import sparse
 from pprel.grid.dispatch.islands import Island
 from pprel.grid.dispatch.network import Network
 from pprel.grid.dispatch.program import Levers, Program, Solution
-from pprel.grid.dispatch.results import THRESHOLD_MW
+from pprel.grid.dispatch.results import threshold_mw
 from pprel.grid.dispatch.system import System
 from pprel.grid.dispatch.uncongested import Uncongested
 
@@ -54,14 +54,15 @@ class DcSolver:
         """Of the optima, the one whose losses are the nearest to pro rata within each group."""
         at_stake_mw = np.maximum(program.size_mva.real, 0) * (program.cost_per_mw != 0)
         lost_mw = np.abs(solution.shares - (program.cost_per_mw < 0)) * at_stake_mw
-        if sum(lost_mw[group].sum() for group in groups) < THRESHOLD_MW:
+        least_mw = threshold_mw(program.size_mva.real[self._levers.serve])
+        if sum(lost_mw[group].sum() for group in groups) < least_mw:
             return solution
         groups = [group[at_stake_mw[group] > 0] for group in groups]
         if sum(map(len, groups)) < 2:
             return solution
         model = self._model("split")
         model.load(program)
-        return self._counted(model.level(program, solution, groups))
+        return model.level(program, solution, groups)
 
     def _model(self, kind: str) -> "_Model":
         if kind not in self._models:
@@ -157,7 +158,10 @@ class _Model:
         return Solution("solved", value[self._factor] / self._scale_mw, shares, worth)
 
     def level(self, program: Program, optimum: Solution, groups: list[np.ndarray]) -> Solution:
-        """At the optimal cost, minimise the largest share lost, fix who bears it, and go on."""
+        """At the optimal cost, minimise the largest share lost, fix who bears it, and go on.
+
+        Rounding can leave a stage no room. The stage before it is an optimum too, and is kept.
+        """
         highs, size_mw = self._highs, program.size_mva.real
         least = float(program.cost_per_mw @ (optimum.shares * size_mw))
         self._add_rows(sparse.csr_matrix(self._cost), np.array([-np.inf]), np.array([least + 1e-7]))
@@ -174,7 +178,7 @@ class _Model:
             self._add_rows(rows, np.full(len(group), -np.inf), offset_mw)
             free = np.ones(len(group), bool)
             while free.any() and (solution := self.solve(program)).status == "solved":
-                found = highs.getSolution()
+                optimum, found = solution, highs.getSolution()
                 largest_mw = found.col_value[self._share]
                 binding = free & (np.abs(found.row_dual[first:]) > 1e-7)
                 binding = binding if binding.any() and largest_mw > 1e-6 else free.copy()
@@ -188,7 +192,7 @@ class _Model:
             if solution.status != "solved":
                 break
         highs.deleteRows(1, np.array([self._rows], np.int32))
-        return solution if solution.status == "solved" else Solution("failed")
+        return optimum
 
 
 def _matrix(network: Network, levers: Levers, x_unit: float) -> sparse.csr_matrix:
