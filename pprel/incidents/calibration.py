@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +11,20 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data.edit import set_data
+from pprel.data.files.names import words
 from pprel.data.notes import Note, name_rows, notes_table
 from pprel.errors import InputError
-from pprel.incidents.log import LogSource, as_log
+from pprel.incidents.log import LogSource, OutageLog, as_log
 from pprel.incidents.matching import list_assets, place_faults
 from pprel.incidents.rates import failure_rates, repair_laws
 from pprel.sampling.streams import HOURS_PER_YEAR
 from pprel.studies import options
 from pprel.studies.base import StudyResult, versions
+from pprel.studies.formatting import amount, readable
 
 _CLASS = ["table", "asset_class"]
+_MOMENTARY_H = 3 / 60
+_PLANNED = {"planned", "scheduled", "programme", "programmee", "programmes", "programmees"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,12 +43,33 @@ class Calibration(StudyResult):
     repair: pd.DataFrame
     unmatched: pd.DataFrame
 
-    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
-        shown = {
-            "Rates": self.rates[self.rates["faults"] > 0],
-            "Repair laws": self.repair,
-            "Unmatched incidents": self.unmatched.head(rows),
+    def _title(self) -> str:
+        return "Failure rates and repair times from an outage log"
+
+    def _headline(self) -> pd.DataFrame:
+        use = "written to the net" if self.run["written"] else "not written to the net"
+        meanings = {
+            "years": "covered by the log",
+            "faults": f"in the rates, which are {use}",
+            "unmatched": "incidents that count in no rate",
         }
+        return pd.DataFrame(
+            (name.capitalize(), amount(self.system[name]), text) for name, text in meanings.items()
+        )
+
+    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
+        interval = f"with {100 * self.run['confidence']:g} % intervals"
+        shown = {f"Rates, {interval}": self.rates[self.rates["faults"] > 0]}
+        if len(self.feeder) and self.run["shrink"]:
+            worst = self.feeder.sort_values("shrunk", ascending=False, kind="stable")
+            worst = worst.groupby(_CLASS).head(rows).sort_values(_CLASS, kind="stable")
+            title = f"Highest rates by feeder ({len(worst)} of {len(self.feeder):,})"
+            columns = [*_CLASS, "feeder", "faults", "rate", "shrunk", "shrunk_low", "shrunk_high"]
+            shown[f"{title}; the shrunk rate is the one to use"] = worst[columns]
+        if len(self.repair):
+            laws = readable(self.repair, [*_CLASS, "law", "shape", "aic", "repairs"], ["repair_h"])
+            shown["Repair laws"] = laws.assign(chosen=np.where(laws.duplicated(_CLASS), "", "yes"))
+        shown["Unmatched incidents"] = self.unmatched.head(rows)
         return {title: table for title, table in shown.items() if len(table)}
 
 
@@ -90,6 +116,8 @@ def calibrate(
             f"{len(unmatched)} incidents count in no rate, so rates may be too low: lines "
             f"{name_rows(unmatched['line'].tolist())} of the log. See the table `unmatched`."
         )
+    for doubt in _doubts(log, faults):
+        fit.warn(doubt)
     for note in fit.notes:
         if note.kind == "warning":
             warnings.warn(note.text, stacklevel=2)
@@ -106,6 +134,23 @@ def calibrate(
         assumptions=notes_table([*log.notes, Note("method", "", text), *fit.notes]),
         run=pd.Series({"confidence": confidence, "shrink": shrink, "written": write, **versions()}),
     )
+
+
+def _doubts(log: OutageLog, faults: pd.DataFrame) -> Iterator[str]:
+    """Why the incidents counted may not be the net's permanent faults."""
+    if bad := log.problems["line"].nunique():
+        yield f"{bad} bad rows were left out of the log, so rates may be too low. Correct them."
+    steps = log.steps
+    if "transient" not in steps:
+        brief = ~steps["sustained"] if "sustained" in steps else steps["duration_h"] <= _MOMENTARY_H
+        brief = (brief & (steps["customers"] != 0)).groupby(steps["incident"]).all()
+        if lines := faults["line"][brief[faults.index] & ~(faults["repair_h"] > 0)].tolist():
+            yield (
+                f"{len(lines)} momentary incidents count as permanent faults: lines "
+                f"{name_rows(lines)} of the log. Mark those that were not in a column `transient`."
+            )
+    if causes := [c for c in faults["cause"].unique() if _PLANNED.intersection(words(c))]:
+        yield f"Incidents with the causes {causes} count as faults. Leave out planned outages."
 
 
 class _Fit:

@@ -12,8 +12,14 @@ from pprel.data.notes import Note, name_rows, notes_table
 from pprel.errors import InputError
 from pprel.studies import options
 from pprel.studies.base import StudyResult, versions
+from pprel.studies.formatting import figure_of, readable
 from pprel.studies.monte_carlo import run_monte_carlo
 
+_MEANINGS = {
+    "saidi_h": ("SAIDI", "hours per customer, expected"),
+    "saidi_h_sd": ("Spread", "hours, SAIDI's standard deviation from year to year"),
+    "faults": ("Faults", "expected"),
+}
 _LEVELS = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]
 
 
@@ -50,8 +56,17 @@ class Forecast(StudyResult):
             raise InputError("Give the observed year's saidi_h, its faults, or both.")
         return pd.DataFrame(rows, ["observed", "at_most", "at_least", "at_least_se"]).T
 
+    def _title(self) -> str:
+        return "Forecast of one year" + " (± one standard error)" * bool(self.system["saidi_h_se"])
+
+    def _headline(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            (label, figure_of(self.system, name), text) for name, (label, text) in _MEANINGS.items()
+        )
+
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
-        return {"Quantiles": self.quantiles.reset_index(), "Worst feeders": self.feeder.head(rows)}
+        worst = readable(self.feeder.head(rows), ["name", "customers"], ["saidi_h", "share"])
+        return {"Quantiles": self.quantiles.reset_index(), "Worst feeders": worst}
 
 
 def forecast(
@@ -119,6 +134,10 @@ def _of_table(
         per_yr = _column(table, "faults_per_yr", ", or lengths with rates=")
     text = "Each fault cuts its whole feeder for a fixed time; staged restoration would give less."
     notes = [Note("method", "", text)]
+    sources = [name for name in table if name == "faults_per_yr" or str(name).endswith("km")]
+    if rates and (unused := [name for name in sources if name not in rates]):
+        text = f"The columns {unused} add no faults, as rates= does not name them."
+        notes.append(Note("excluded", "", text))
     if "duration_h" in table:
         duration_h = _column(table, "duration_h")
     else:

@@ -1,6 +1,7 @@
 """Reads a utility's outage log into restoration steps and incidents."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
@@ -13,13 +14,15 @@ import pandas as pd
 from pprel.data.files.reader import read_table
 from pprel.data.files.table import Table, fold
 from pprel.data.notes import Note, notes_table
-from pprel.errors import InputError
+from pprel.errors import DataWarning, InputError
 from pprel.incidents.log_cells import Cells, NoUnitError
 from pprel.incidents.log_columns import FLAGS, LABELS, UNITS_H, field_of, match_columns, unit_of
 from pprel.incidents.log_times import Times, read_times
+from pprel.studies.formatting import amount, headline_text, result_html
 
 _AMOUNTS = ("customers", "power_kva", "substations", "repair_h")
 _MOST_PROBLEMS_SHOWN = 100
+_LONG_SILENCE = pd.Timedelta(days=30)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,9 +63,26 @@ class OutageLog:
         return table.sort_values("start", kind="stable")
 
     def __repr__(self) -> str:
-        return (
-            f"Outage log of {self.steps['incident'].nunique():,} incidents in "
-            f"{len(self.steps):,} steps, over {self.years:.4g} years from {self.start:%Y-%m-%d}"
+        return f"{self._title()}\n\n{headline_text(self._headline())}"
+
+    def _repr_html_(self) -> str:
+        columns = ["start", "duration_h", "customers", "feeder", "element", "cause"]
+        first = self.incidents.head().filter(columns).dropna(axis="columns", how="all")
+        tables = {"First incidents": first, "First problems": self.problems.head()}
+        details = {title: table for title, table in tables.items() if len(table)}
+        return result_html(self._title(), self._headline(), details, self.assumptions)
+
+    def _title(self) -> str:
+        return "Outage log"
+
+    def _headline(self) -> pd.DataFrame:
+        incidents, window = self.steps["incident"].nunique(), (self.start, self.end)
+        return pd.DataFrame(
+            [
+                ("Incidents", f"{incidents:,}", f"in {len(self.steps):,} restoration steps"),
+                ("Years", amount(self.years), "from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*window)),
+                ("Problems", f"{len(self.problems):,}", "in rows that are left out"),
+            ]
         )
 
 
@@ -112,20 +132,23 @@ def read_log(
     steps = _steps(cells, times, mark)
     _find_duplicates(cells, times)
     problems, good = _settle(cells, on_bad_rows)
+    stated = start is not None, end is not None
     if isinstance(source, pd.DataFrame):  # a simulated log knows its own window
         start, end = start or source.attrs.get("start"), end or source.attrs.get("end")
     first, last = _window(cells, times.start[good], start, end)
-    began = steps["start"].where(good).groupby(steps["incident"]).transform("min")
+    began = _began(steps, good)
+    if (steps["start"] - began > _LONG_SILENCE).any():
+        _split_reused_numbers(cells, steps, good)
+        began = _began(steps, good)
     inside = ((began >= first) & (began < last)).to_numpy()
     cells.note("excluded", "Incidents that start outside the window are left out", good & ~inside)
-    late = (steps["start"] - began > pd.Timedelta(days=30)).to_numpy()
-    cells.note(
-        "warning", "Steps start over 30 days into their incident: is its number reused?", late
-    )
     if not (good & inside).all():
         steps = steps[good & inside].reset_index(drop=True)
     if "customers" in cells.headers:
         steps["customers"] = steps["customers"].round().astype(np.int64)
+    _check_coverage(cells, steps["start"], (first, last), stated)
+    for note in (note for note in cells.notes if note.kind == "warning"):
+        warnings.warn(note.text, DataWarning, stacklevel=2)
     return OutageLog(steps, first, last, problems, cells.notes, times.dates_only)
 
 
@@ -198,6 +221,26 @@ def _identities(cells: Cells, count: int) -> dict[str, np.ndarray]:
     return {"incident": codes, "reference": names}
 
 
+def _began(steps: pd.DataFrame, good: np.ndarray) -> pd.Series:
+    return steps["start"].where(good).groupby(steps["incident"]).transform("min")
+
+
+def _split_reused_numbers(cells: Cells, steps: pd.DataFrame, good: np.ndarray) -> None:
+    """Many utilities number their incidents afresh each year."""
+    rows = steps[good].sort_values(["incident", "start"])
+    start_h = (rows["start"] - rows["start"].min()) / pd.Timedelta(hours=1)
+    over_h = start_h + rows.filter(["duration_h", "repair_h"]).max(axis=1).fillna(0)
+    before_h = over_h.groupby(rows["incident"]).cummax().groupby(rows["incident"]).shift()
+    reused = start_h - before_h > _LONG_SILENCE / pd.Timedelta(hours=1)
+    if not reused.any():
+        return
+    if "reference" not in steps:
+        steps.insert(1, "reference", steps["incident"])
+    steps["incident"] = (reused | before_h.isna()).cumsum().reindex(steps.index, fill_value=0) - 1
+    text = "A number that returns over 30 days after its incident was over starts a new incident"
+    cells.note("guess", text, reused.reindex(steps.index, fill_value=False).to_numpy())
+
+
 def _find_duplicates(cells: Cells, times: Times) -> None:
     """Find the rows that repeat another in every column, the unused ones too."""
     table = cells.table
@@ -252,6 +295,29 @@ def _window(
         window = f"from {first:%Y-%m-%d} until {last:%Y-%m-%d}"
         cells.note("default", f"The log is taken to be complete {window}, by calendar years")
     return first, last
+
+
+def _check_coverage(
+    cells: Cells,
+    starts: pd.Series,
+    window: tuple[pd.Timestamp, pd.Timestamp],
+    stated: tuple[bool, bool],
+) -> None:
+    """Warn where an assumed end of the window is emptier than chance explains."""
+    if starts.empty:
+        return
+    first, last = window
+    for empty, given in zip((starts.min() - first, last - starts.max()), stated, strict=True):
+        if given or empty <= _LONG_SILENCE:
+            continue
+        if (1 - empty / (last - first)) ** ((starts - first).dt.days.nunique() - 1) < 1e-4:
+            text = (
+                f"The incidents run from {starts.min():%Y-%m-%d} to {starts.max():%Y-%m-%d}, but "
+                f"the window from {first:%Y-%m-%d} until {last:%Y-%m-%d}. If the log covers less, "
+                "rates and yearly means are too low: give start= and end="
+            )
+            cells.note("warning", text)
+            return
 
 
 def _bound(name: str, value: Any, zone: tzinfo | None) -> pd.Timestamp:

@@ -135,3 +135,72 @@ def test_years_without_faults_give_an_empty_log():
     log = pprel.run_monte_carlo(one_line(rate=1e-3), years=2, log=True, power_flow=False).log
     assert log.empty
     assert read_log(log, **log.attrs).years == 2
+
+
+def faults_log(count=4, **columns):
+    rows = {"start": pd.date_range("2020-03-01", periods=count), "customers": 5, "duration_h": 1}
+    return read_log(pd.DataFrame(rows | {"repair_h": 2} | columns), on_bad_rows="report", **WINDOW)
+
+
+def counted(fit):
+    return fit.rates.query("faults > 0").set_index("asset_class")["faults"].to_dict()
+
+
+def test_numbers_in_a_log_are_not_taken_for_buses_named_by_numbers(net):
+    net.bus["name"], net.line["name"] = range(4), None
+    log = faults_log(element=[0, 1, 2, 2], asset_class=["cable", "line", "cable", None])
+    with pytest.warns(UserWarning, match="1 incidents count in no rate"):
+        assert counted(calibrate(net, log)) == {"cable": 2, "overhead": 1}
+
+
+def test_names_that_count_from_one_do_not_hide_the_indices(net):
+    net.line["name"], net.line["type"] = ["Line 1", "Line 2", "Line 3"], "cs"
+    log = faults_log(3, element=["line 1", "line 2", "Line 2"], feeder=["Line 1", "Line 3", None])
+    fit = calibrate(net, log)
+    assert fit.feeder.set_index("feeder")["faults"].to_dict() == {"Line 1": 2, "Line 3": 1}
+
+
+def test_own_classes_and_a_word_that_covers_several(net):
+    net.line["insulation"] = ["paper", None, None]
+    log = faults_log(asset_class=["Paper", "overhead", "cable", "line"])
+    with pytest.warns(UserWarning, match="2 incidents count in no rate"):
+        fit = calibrate(net, log, classes="insulation")
+    assert set(fit.unmatched["problem"]) == {"matches several classes"}
+    expected = [1 / (2 * 2), 1 / (3 * 2), 0.5]
+    assert net.line["rel_failures_per_km_yr"].tolist() == pytest.approx(expected, rel=1e-3)
+
+
+def test_feeders_whose_names_differ_in_case_keep_their_own_faults(net):
+    net.switch["name"] = ["a", None, "A"]
+    fit = calibrate(net, faults_log(asset_class="cable", feeder="a"))
+    assert fit.feeder.set_index("feeder")["faults"].to_dict() == {"a": 4, "A": 0}
+
+
+def test_rows_that_may_not_be_faults_and_rows_left_out_are_warned_of(net):
+    rows = {"element": "north", "duration_h": [5, 0.001, 5, -1], "repair_h": [5, None, 5, 5]}
+    with pytest.warns(UserWarning, match="bad rows|momentary|planned") as caught:
+        calibrate(net, faults_log(**rows, cause=["Tree", "Tree", "Coupure programmée", "Tree"]))
+    assert len(caught) == 3
+
+
+def test_few_faults_give_neither_narrow_intervals_nor_extreme_feeders():
+    alone = failure_rates([10], [1], shrink=True).iloc[0]
+    assert alone["shrunk_low"] == pytest.approx(alone["low"])
+    # One fault in 10 km-years is a prior of that weight.
+    assert failure_rates([1, 0], [2, 8], shrink=True)["shrunk"].tolist() == pytest.approx(
+        [2 / 12, 1 / 18]
+    )
+
+
+def test_a_forecast_names_the_lengths_that_have_no_rate():
+    table = pd.DataFrame({"customers": [1], "paper_km": 1, "overhead_km": 9, "duration_h": 1})
+    result = forecast(table, rates={"paper_km": 0.1}, years=10)
+    assert "['overhead_km'] add no faults" in " ".join(result.assumptions["text"])
+
+
+def test_the_log_of_a_run_with_weather_has_its_indices(net):
+    weather = pprel.Weather(adverse_h=20, repair_factor=2)
+    result = pprel.run_monte_carlo(net, years=20, log=True, power_flow=False, weather=weather)
+    observed = observed_indices(result.log, customers=60, by=None).iloc[0]
+    for name in ("saifi", "saidi_h", "maifi"):
+        assert observed[name] == pytest.approx(result.system[name], rel=1e-9)

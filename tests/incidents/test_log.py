@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pprel.data.files import quick
-from pprel.errors import InputError
+from pprel.errors import DataWarning, InputError
 from pprel.incidents import (
     describe_log,
     factor_analysis,
@@ -167,3 +167,27 @@ def test_cells_as_spreadsheets_spell_them(saved):
     assert log.steps["power_kva"].isna().tolist() == [True, False, False]
     assert log.steps["feeder"].nunique() == 2
     assert log.assumptions["text"].str.contains("differ only in case").any()
+
+
+def test_incident_numbers_that_restart_each_year_are_new_incidents():
+    starts = ["2021-01-07 10:00", "2020-01-05 10:00", "2020-01-05 12:00", "2020-02-01 10:00"]
+    rows = {"incident": [1, 1, 1, 2], "start": starts, "duration_h": 1, "customers": [20, 4, 6, -1]}
+    log = read_log(pd.DataFrame(rows), on_bad_rows="report")
+    indices = observed_indices(log, customers=10)
+    assert indices[["incidents", "saidi_h"]].to_numpy().tolist() == [[1, 1], [1, 2]]
+    assert log.incidents["reference"].tolist() == [1, 1]
+
+
+def test_a_log_of_part_years_warns_unless_its_window_is_given(recwarn):
+    rows = pd.DataFrame({"start": pd.date_range("2020-07-01", "2021-06-30", freq="5D")})
+    assert read_log(rows, start="2020-07-01", end="2021-07-01").years == pytest.approx(1, abs=0.01)
+    assert not [one for one in recwarn if one.category is DataWarning]
+    with pytest.warns(DataWarning, match="give start= and end="):
+        read_log(rows)
+
+
+def test_doubtful_durations_are_not_taken_silently():
+    with pytest.raises(InputError, match="over ten years"):
+        read_log(pd.DataFrame({"start": ["2020-01-05 10:00"], "end": "2099-12-31 00:00"}))
+    with pytest.warns(DataWarning, match="from midnight"):
+        read_log(pd.DataFrame({"start": ["2020-01-05"], "end": "2020-01-05 11:00"}))
