@@ -28,7 +28,7 @@ def maintenance(
     ] = None,
     triggers: Annotated[
         list[float] | None,
-        typer.Option(help="Act only at this multiple of the rate; repeatable.  [default: any age]"),
+        typer.Option(metavar="X", help="Act only at this multiple of the rate; repeatable."),
     ] = None,
     max_actions: Annotated[int | None, typer.Option(help="The most on one element.")] = None,
     method: Annotated[
