@@ -66,7 +66,8 @@ class Forecast(StudyResult):
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         worst = readable(self.feeder.head(rows), ["name", "customers"], ["saidi_h", "share"])
-        return {"Quantiles": self.quantiles.reset_index(), "Worst feeders": worst}
+        quantiles = self.quantiles.rename(index=lambda level: f"{100 * level:g} %").reset_index()
+        return {"Quantiles": quantiles, "Worst feeders": worst}
 
 
 def forecast(

@@ -227,7 +227,7 @@ def _name_buses(ax: Axes, net: pandapowerNet, geometry: Geometry) -> None:
         if not box.count_overlaps(taken):
             taken.append(box)
             ax.annotate(
-                text, geometry.xy[at], (5, 5), textcoords="offset points", fontsize=_NAME_PT,
+                text, geometry.xy[at], (7, 6), textcoords="offset points", fontsize=_NAME_PT,
                 color=GREY, zorder=_ABOVE + 4, gid="bus name",
             )  # fmt: skip
 

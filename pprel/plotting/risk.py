@@ -198,7 +198,7 @@ def _bars(ax: Axes, rows: pd.DataFrame, column: str, names: list[str], *, digits
         xlim=(0, 1.45 * np.nanmax([value, value + Z_95 * se])), ylim=(max(len(rows), 4) - 0.4, -0.6)
     )
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
-    ax.ticklabel_format(axis="x", scilimits=(-4, 5))
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x:.3g}".replace("e-0", "e-"))
     parts.footer(ax, notes=[parts.ERRORS] * bool((se > 0).any()))
 
 

@@ -8,7 +8,14 @@ from textwrap import indent
 import pandas as pd
 
 from pprel._version import __version__
-from pprel.studies.formatting import as_text, figure_of, headline_text, notes_text, result_html
+from pprel.studies.formatting import (
+    amount,
+    as_text,
+    figure_of,
+    headline_text,
+    notes_text,
+    result_html,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,11 +61,12 @@ class StudyResult:
         system = self.system
 
         def shown(name: str) -> str:
-            is_count = f"{name}_se" not in system and float(system[name]).is_integer()
-            return f"{system[name]:,.0f}" if is_count else figure_of(system, name)
+            return figure_of(system, name) if f"{name}_se" in system else amount(system[name])
 
         names = [name for name in system.index if not name.endswith("_se")]
-        return pd.DataFrame((name, shown(name), "") for name in names)
+        return pd.DataFrame(
+            (name.replace("_", " ").capitalize(), shown(name), "") for name in names
+        )
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         """Short tables of text, by title."""

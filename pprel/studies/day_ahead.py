@@ -20,6 +20,7 @@ from pprel.studies.store import store_tables
 
 _VERDICTS = np.array(["pass", "undecided", "fail"], dtype=object)
 _RESERVE_STEP = 0.01
+_NO_RESERVE = {"pass": "", "undecided": "none found", "fail": "none helps"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,8 +52,9 @@ class DayAheadResult(ShortTermResult):
         shown = risks_as_text(steps[["time" if timed else "step", "plc", "pgc", "verdict"]])
         if pd.notna(self.run["reserve"]) and not self.passed:
             needed = steps["reserve_needed"].map("{:.0%}".format, na_action="ignore")
-            needed = needed.astype(object).where(needed.notna(), "none helps")
-            shown["reserve_needed"] = needed.mask(steps["verdict"] == "pass", "")
+            shown["reserve_needed"] = needed.astype(object).where(
+                needed.notna(), steps["verdict"].map(_NO_RESERVE)
+            )
         title = "Steps" if timed else "Steps (0 is the forecast's first row)"
         return {title: shown, **super()._details(rows)}
 

@@ -165,5 +165,5 @@ def notes_html(assumptions: pd.DataFrame) -> str:
     warned = assumptions.loc[assumptions["kind"] == "warning", "text"]
     warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warned)
     items = "".join(f"<li>{escape(text)}</li>" for text in assumptions["text"])
-    title = f"<summary>{len(assumptions)} assumptions</summary>"
+    title = f"<summary>{len(assumptions)} assumption{'s' * (len(assumptions) != 1)}</summary>"
     return f"{warnings}<details>{title}<ul>{items}</ul></details>"

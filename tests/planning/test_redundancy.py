@@ -257,7 +257,7 @@ def test_the_verb(tmp_path):
     printed = run(catalogue, load, "--availability", 0.99, "--json", "--save", saved)
     assert json.loads(printed.stdout)["system"]["cost"] == 3
     assert "rel_failures_per_yr" in saved.read_text()
-    assert "0.99900000" in run(catalogue, 10, "--max-units", 3).stdout
+    assert " 0.9990000 " in run(catalogue, 10, "--max-units", 3).stdout
     refused = run("amara2021_budget", "--budget", 94)
     assert (refused.exit_code, "244.17" in refused.stderr) == (2, True)
     assert run(catalogue, load, "--save-profile", load).exit_code == 2

@@ -5,14 +5,12 @@ from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 
-import pandas as pd
 from jinja2 import Environment, StrictUndefined, Template
 from pandapower import pandapowerNet
 
 from pprel._version import __version__
 from pprel.data.files.writer import legal_text
 from pprel.plotting.report.contents import Contents
-from pprel.plotting.report.headers import header
 from pprel.plotting.report.pictures import pictures_of
 from pprel.plotting.report.tables import as_text, page_tables
 
@@ -37,7 +35,7 @@ def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
         title=title,
         subtitle="" if title == contents.title else contents.title,
         partial=run.get("partial", False),
-        headline=_headline(contents),
+        headline=contents.headline,
         warnings=notes.get("warning", []),
         pictures=pictures_of(contents.result, net),
         tables=tables,
@@ -51,17 +49,6 @@ def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
         script_hash=_digest(script),
     )
     return legal_text(html)
-
-
-def _headline(contents: Contents) -> list[tuple[str, ...]]:
-    """Where a result labels a figure by its column, the column's name and unit stand in."""
-    system = contents.tables.get("system", pd.DataFrame())
-    rows: list[tuple[str, ...]] = []
-    for label, value, meaning in contents.headline:
-        if label in system and not meaning:
-            label, meaning = header(label, "system", contents.result)
-        rows.append((label, value, meaning))
-    return rows
 
 
 def _source(name: str) -> str:
