@@ -41,7 +41,7 @@ assert lean.system["plc_lower"] > 0.002
 assert rts.gen.at[lean.component.nlargest(1, "plc")["index"].item(), "max_p_mw"] == 400
 """,
     "4_outage_log_to_plan": """
-assert lines.nlargest(1, "shrunk")["feeder"].item() == "F1"
+assert calibration.feeder.nlargest(1, "shrunk")["feeder"].item() == "F1"
 assert (arrivals.tests["p_value"] > 0.05).all()
 assert (switches.plan["bus"] <= net.line.loc[old_lines, "to_bus"].max()).mean() > 0.5
 assert renewal.years["saidi_h"].max() < renewal.baseline["saidi_h"].max()
