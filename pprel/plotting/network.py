@@ -223,7 +223,9 @@ def _name_buses(ax: Axes, net: pandapowerNet, geometry: Geometry) -> None:
     on_paper = geometry.xy * _scale_pt(ax, geometry)
     for at, (index, name) in enumerate(zip(net.bus.index, element_names(net, "bus"), strict=True)):
         text = literal(name or f"bus {index}")
-        box = Bbox.from_bounds(*on_paper[at], 0.6 * _NAME_PT * len(text), _NAME_PT)
+        box = Bbox.from_bounds(
+            on_paper[at, 0], on_paper[at, 1], 0.6 * _NAME_PT * len(text), _NAME_PT
+        )
         if not box.count_overlaps(taken):
             taken.append(box)
             ax.annotate(
