@@ -111,6 +111,16 @@ def short_circuit_notes(
     return notes
 
 
+def own_rating_mva(net: pandapowerNet, table: str) -> np.ndarray:
+    """The `sn_mva` that the user gave. A guess for short circuits is no capacity, so it is NaN."""
+    sn_mva = native(net[table], "sn_mva")
+    if guesses.RECORD not in net[table] or not len(sn_mva):
+        return sn_mva
+    codes, records = pd.factorize(values(net, table, guesses.RECORD))
+    guessed = np.array([guesses.entries(record).get("sn_mva", "") for record in records], object)
+    return np.where(_holds(net[table], "sn_mva", guessed, codes), np.nan, sn_mva)
+
+
 def _texts(frame: pd.DataFrame, name: str) -> np.ndarray:
     cells = frame[name] if name in frame else [""] * len(frame)
     texts = np.array([str(cell).strip().lower() for cell in cells], dtype=object)

@@ -4,6 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data.notes import Kind, Note, name_rows
+from pprel.data.short_circuit import own_rating_mva
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, column, unit_values
 from pprel.grid.flow.sharing import MAX_MW, MIN_MW
@@ -47,7 +48,8 @@ class Ratings:
         # A storage counts charging as positive.
         max_mw = np.where(battery, np.where(np.isnan(low_mw), np.abs(high_mw), -low_mw), high_mw)
         max_mw[self._renewable] = np.abs(rows.p_mw[self._renewable])
-        for name, guess in (("sn_mva", self._column("sn_mva")), ("p_mw", np.abs(rows.p_mw))):
+        sn_mva = rows.gather(lambda table: own_rating_mva(self._net, table))
+        for name, guess in (("sn_mva", sn_mva), ("p_mw", np.abs(rows.p_mw))):
             used = self.steered & ~np.isfinite(max_mw) & np.isfinite(guess)
             max_mw[used] = guess[used]
             self._note("default", used, f"have no max_p_mw: {name} is taken as their capacity.")

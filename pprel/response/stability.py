@@ -6,10 +6,10 @@ The criteria are those of Megdiche 2004, III.2.3.2.
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data.notes import Note
+from pprel.data.short_circuit import own_rating_mva
 from pprel.errors import InputError
 from pprel.grid.elements import column
 from pprel.grid.model import Grid
@@ -77,7 +77,7 @@ class Frequency:
         self._unregulated = np.zeros(len(machines), bool)
         self.applies = bool(self._judged.any())
 
-        self._rated_mw = machines.rows.gather(lambda table: _rating_mw(net[table]))
+        self._rated_mw = machines.rows.gather(lambda table: _rating_mw(net, table))
         self._mw_per_hz = np.nan_to_num(self._rated_mw / machines.read("rel_droop") / self._f_hz)
         self._ramp_mw_per_s = np.nan_to_num(machines.read("rel_ramp_mw_per_s"), nan=np.inf)
         stiff = machines.device[machines.is_slack & machines.is_source & (self._mw_per_hz == 0)]
@@ -171,6 +171,7 @@ class Frequency:
         yield from self._machines.named(self._unregulated, "warning", text)
 
 
-def _rating_mw(frame: pd.DataFrame) -> np.ndarray:
-    choices = [np.abs(column(frame, name)) for name in ("max_p_mw", "sn_mva", "p_mw")]
+def _rating_mw(net: pandapowerNet, table: str) -> np.ndarray:
+    limit_mw, p_mw = (np.abs(column(net[table], name)) for name in ("max_p_mw", "p_mw"))
+    choices = [limit_mw, np.abs(own_rating_mva(net, table)), p_mw]
     return np.select([np.isfinite(choice) for choice in choices], choices)

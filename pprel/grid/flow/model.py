@@ -74,7 +74,7 @@ class Model:
     xwards: np.ndarray
     injection_bus: np.ndarray
     gen_vm_pu: np.ndarray  # by injection: the voltage that it holds, or NaN
-    # Islanding gens that hold their voltage beside a grid source only, and the solver for that.
+    # Where units can island, gens hold their voltage beside a grid source only; and their solver.
     parallel_gens: np.ndarray
     gen_solver: int
     first_unit_slot: int  # sources from here on are islanding units
@@ -117,7 +117,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Mo
     sources = elements.sources
     forming, grid_sources = sources.unit[sources.unit >= 0], np.count_nonzero(sources.unit < 0)
     if not grid_sources:
-        gen_vm_pu[forming] = np.nan
+        gen_vm_pu[:] = np.nan
     q_slot = source_slot + len(sources)
     return Model(
         buses=_buses(prepared, elements, ends, y_shunt, notes),
@@ -127,7 +127,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Mo
         xwards=_xwards(prepared, elements),
         injection_bus=injections.bus.astype(np.int32),
         gen_vm_pu=gen_vm_pu,
-        parallel_gens=forming[~np.isnan(gen_vm_pu[forming])],
+        parallel_gens=np.flatnonzero(~np.isnan(gen_vm_pu) & (len(forming) > 0)),
         gen_solver=_gen_solver(prepared),
         first_unit_slot=source_slot + int(grid_sources),
         vm_slots=slice(0, len(elements.bus_index)),

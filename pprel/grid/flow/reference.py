@@ -59,6 +59,7 @@ class Reference:
         row = np.where(is_unit, len(net.ext_grid) + np.cumsum(is_unit) - 1, sources.row)
         self.sources = Rows(np.where(is_unit, "ext_grid", sources.table), row, row)
         if is_unit.any():
+            self.as_sgen |= self.elements.injections.table == "gen"
             added = pd.DataFrame({"bus": self.elements.bus_index[sources.bus[is_unit]]}).assign(
                 vm_pu=np.abs(self.model.sources["v"][is_unit]), va_degree=0.0, in_service=False
             )
