@@ -26,7 +26,7 @@ def check_target(
             f"{flag} {path} is of an unknown type. End its name in {' or '.join(suffixes)}."
         )
     check_writable(path)
-    for other in filter(None, inputs):
+    for other in (os.fspath(other) for other in inputs if other):
         same = os.path.realpath(other) == os.path.realpath(path)
         if same or (os.path.exists(other) and path.exists() and path.samefile(other)):
             raise InputError(f"{flag} {path} would replace the input {other}. Choose another name.")

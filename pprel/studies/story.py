@@ -105,6 +105,9 @@ class Story:
         transfer = bool(closing) and not change.trips
         late = opened[grid.graph.touching(grid.live(self._closed))[opened] & transfer]
 
+        if change.trips:  # a unit that trips along with a breaker holds up no island in between
+            self._closed[opened[devices.unit[opened] >= 0]] = False
+
         def switch(device: int) -> Row:
             self._closed[device] = state.closed[device]
             action, reason = self._why(device, change)

@@ -29,7 +29,7 @@ def test_json_holds_the_indices_and_the_arrival_tests(run):
 
 def test_summary_without_customers_has_no_saidi(run):
     text = run(*SETTLED).stdout
-    assert "12 incidents" in text
+    assert ["Incidents", "12"] in [line.split()[:2] for line in text.splitlines()]
     assert "saidi" not in text
 
 

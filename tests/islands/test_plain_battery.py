@@ -38,3 +38,11 @@ def test_one_of_unknown_size_lasts_and_is_named():
     result = pprel.run_analytic(net, power_flow=False)
     assert result.load.outage_h.tolist() == [0, 0]
     assert result.assumptions.text.str.contains("storage 0 gives its set power for ever").any()
+
+
+def test_a_trace_credits_no_island_between_the_trips_of_one_moment():
+    net = spur()
+    pprel.set_data(net, "line", 0, device_to="switch")  # the unit now feeds the fault
+    steps = pprel.trace_fault(net, "line", 0, power_flow=False).steps
+    trips = steps[steps.action == "trip"]
+    assert trips[["table", "customers_off"]].to_numpy().tolist() == [["line", 2], ["sgen", 2]]

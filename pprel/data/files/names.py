@@ -81,7 +81,8 @@ class Names:
     def named_or_numbered(self, cell: Any) -> list[int]:
         """The row with this index, and the rows with this name."""
         index = whole(cell)
-        return list(dict.fromkeys([*([index] if index in self.of else []), *self.named(cell)]))
+        numbered = [index] if index is not None and index in self.of else []
+        return list(dict.fromkeys([*numbered, *self.named(cell)]))
 
     def bears(self, index: int, cell: Any) -> bool:
         """Whether a row has this name, even if a spreadsheet has turned 007 into 7."""

@@ -118,9 +118,9 @@ def _from_frame(frame: object, title: str, known: Known) -> Table:
         raise InputError(f"{title} must be a DataFrame or a path, not {type(frame).__name__}.")
     labels: Any = frame.index.to_flat_index().to_numpy()
     levels = [n for n in frame.index.names if n and n not in frame and known(fold(n))]
-    frame = frame.reset_index(levels) if levels else frame
-    check_unique(title, map(str, frame.columns))
-    columns = {str(name): _array(column) for name, column in frame.items()}
+    flat = frame.reset_index(levels) if levels else frame
+    check_unique(title, map(str, flat.columns))
+    columns = {str(name): _array(column) for name, column in flat.items()}
     return Table(title, columns, labels, delimiter=",")  # so that "1.234" is a decimal
 
 

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from pprel.data.notes import name_rows, notes_table
 from pprel.data.register import DataImport
 from pprel.errors import InputError
-from pprel.incidents import Calibration, Forecast, OutageLog
+from pprel.incidents import Forecast, OutageLog
 from pprel.incidents.descriptive import FactorAnalysis, LogDescription
 from pprel.studies.adequacy import AdequacyResult
 from pprel.studies.base import StudyResult
@@ -20,14 +20,6 @@ from pprel.studies.result import Result
 ONE_ROW = ("system", "run")
 _RESERVED = ("format_version", "kind", "title", "report")
 _LOADS = ("load", "asymmetric_load", "motor")
-_TITLES = {
-    Calibration: "Failure rates and repair times from an outage log",
-    Forecast: "Forecast of one year",
-    LogDescription: "Description of an outage log",
-    FactorAnalysis: "Factor analysis of an outage log",
-    OutageLog: "Outage log",
-    DataImport: "Data read from an asset register",
-}
 
 
 @dataclass(frozen=True)
@@ -57,7 +49,7 @@ def contents_of(result: object, net: pandapowerNet | None) -> Contents:
         tables = _with_variants(tables, result)
     elif net is not None and not isinstance(result, pd.DataFrame):
         tables = {name: _named(name, table, net) for name, table in tables.items()}
-    return replace(contents, title=_TITLES.get(type(result), contents.title), tables=tables)
+    return replace(contents, tables=tables)
 
 
 def _contents(result: object) -> Contents:
@@ -68,7 +60,7 @@ def _contents(result: object) -> Contents:
     if isinstance(result, DataImport):
         return _of_register(result)
     if isinstance(result, LogDescription | FactorAnalysis):
-        return Contents(result, "", result._asdict())
+        return Contents(result, result._title(), result._asdict())
     if isinstance(result, dict) and result and all(map(_is_named_table, result.items())):
         return Contents(result, "Tables", result)
     if isinstance(result, pd.Series):
@@ -94,13 +86,10 @@ def _is_named_table(item: tuple[object, object]) -> bool:
 
 def _of_study(result: StudyResult) -> Contents:
     title = result._marked_title().replace(" (± one standard error)", "")
-    headline = list(result._headline().itertuples(index=False, name=None))
     tables = result.tables()
     if isinstance(result, DayAheadResult):
-        title = title.removesuffix(". Means:").replace("_", " ")
-        headline = [(f"{label}, mean", *rest) for label, *rest in headline]
         tables = {"system": tables["system"], "steps": tables["steps"]} | tables
-    return Contents(result, title, tables, headline)
+    return Contents(result, title, tables, _rows(result._headline()))
 
 
 def _of_log(log: OutageLog) -> Contents:
@@ -112,12 +101,11 @@ def _of_log(log: OutageLog) -> Contents:
         "steps": log.steps.reset_index(drop=True),
         "assumptions": log.assumptions,
     }
-    headline: list[tuple[str, ...]] = [
-        ("Incidents", f"{len(log.incidents):,}", f"in {len(log.steps):,} restoration steps"),
-        ("Years", f"{log.years:.4g}", f"from {log.start:%Y-%m-%d} to {log.end:%Y-%m-%d}"),
-        ("Problems", f"{len(log.problems):,}", "in rows that are left out"),
-    ]
-    return Contents(log, "", tables, headline)
+    return Contents(log, log._title(), tables, _rows(log._headline()))
+
+
+def _rows(headline: pd.DataFrame) -> list[tuple[str, ...]]:
+    return list(headline.itertuples(index=False, name=None))
 
 
 def _of_register(read: DataImport) -> Contents:
@@ -134,7 +122,7 @@ def _of_register(read: DataImport) -> Contents:
         (name.capitalize(), f"{count:,}", meanings[name]) for name, count in counts.items()
     ]
     tables = {"system": pd.DataFrame([counts]), **tables, "assumptions": read.assumptions}
-    return Contents(read, "", tables, headline)
+    return Contents(read, read._title(), tables, headline)
 
 
 def _flat(name: str, table: pd.DataFrame, result: object) -> pd.DataFrame:
