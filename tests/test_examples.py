@@ -13,6 +13,8 @@ from pytest import approx
 EXAMPLES = Path(__file__).parents[1] / "examples"
 NOTEBOOKS = ["1_grid_study", "2_dg_protection_islanding", "3_day_ahead", "4_outage_log_to_plan"]
 
+FEWER_COLLECTIONS = "import gc; gc.set_threshold(50_000, 20, 100)"  # as in conftest.py
+
 # What each notebook's prose says of its figures, checked in its kernel after the last cell.
 CLAIMS = {
     "1_grid_study": """
@@ -80,7 +82,8 @@ def test_a_notebook_runs_and_its_prose_is_true(name, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
     notebook = read(name)
     plots = sum(cell.source.count("plotting.plot_") for cell in notebook.cells)
-    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(FEWER_COLLECTIONS))
+    notebook.cells.append(nbformat.v4.new_code_cell(f"{CLAIMS[name]}gc.freeze()"))
 
     NotebookClient(notebook, timeout=300).execute(cwd=work)
 

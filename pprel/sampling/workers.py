@@ -1,5 +1,6 @@
 """Run a job's tasks here, on this machine's cores or on a cluster. Results come in task order."""
 
+import gc
 import os
 import secrets
 import signal
@@ -147,8 +148,7 @@ class Workers:
         return get_reusable_executor(
             self._processes,
             timeout=_IDLE_S,
-            initializer=signal.signal,  # Ctrl-C reaches every process, but is the caller's
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_prepare_process,
             env={"PYTHONWARNINGS": "ignore::UserWarning"},  # the caller has shown them
         )
 
@@ -244,3 +244,8 @@ def _cores() -> int:
     from loky import cpu_count  # heeds affinity and a container's quota
 
     return cpu_count()
+
+
+def _prepare_process() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches all, but is the caller's
+    gc.set_threshold(50_000, 20, 100)  # imports make a million objects, and no garbage

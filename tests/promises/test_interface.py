@@ -34,13 +34,15 @@ def test_an_operator_of_ones_own_finds_what_the_manual_lists():
 
 def test_imports_load_no_more_than_they_need():
     script = (
-        "import sys, pprel\n"
+        "import gc, sys, pprel\n"
+        "gc.disable()\n"
         "assert not {'matplotlib', 'pandapower'} & set(sys.modules)\n"
         "import pandapower\n"
         "before = set(sys.modules)\n"
         "pprel.run_analytic, pprel.run_day_ahead, pprel.planning, pprel.incidents, pprel.networks\n"
         "new = {name.partition('.')[0] for name in set(sys.modules) - before}\n"
-        "print(*new & {'casadi', 'highspy', 'jinja2', 'matplotlib', 'distributed'})"
+        "print(*new & {'casadi', 'highspy', 'jinja2', 'matplotlib', 'distributed'})\n"
+        "gc.freeze()"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip()) == (0, ""), done.stderr
