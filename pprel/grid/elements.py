@@ -11,6 +11,8 @@ from pandapower import pandapowerNet
 
 from pprel.data import schema
 from pprel.data.columns import values
+from pprel.data.notes import name_rows
+from pprel.errors import InputError
 
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -217,8 +219,8 @@ def demand_mva(net: pandapowerNet, table: str) -> np.ndarray:
     frame = net[table]
     if table == "motor":
         p_mw = column(frame, "pn_mech_mw", 0) * column(frame, "loading_percent", 100)
-        p_mw /= column(frame, "efficiency_percent", 100)
-        q_mvar = p_mw * np.tan(np.arccos(column(frame, "cos_phi", 1)))
+        p_mw /= _motor_ratio(frame, "efficiency_percent", 100)
+        q_mvar = p_mw * np.tan(np.arccos(_motor_ratio(frame, "cos_phi", 1)))
     elif table.startswith("asymmetric"):
         p_mw = np.sum([column(frame, f"p_{phase}_mw", 0) for phase in "abc"], axis=0)
         q_mvar = np.sum([column(frame, f"q_{phase}_mvar", 0) for phase in "abc"], axis=0)
@@ -226,6 +228,16 @@ def demand_mva(net: pandapowerNet, table: str) -> np.ndarray:
         p_mw, q_mvar = column(frame, "p_mw", 0), column(frame, "q_mvar", 0)
     sign = -1 if table.endswith("gen") else 1
     return sign * column(frame, "scaling", 1) * (p_mw + 1j * q_mvar)
+
+
+def _motor_ratio(frame: pd.DataFrame, name: str, most: float) -> np.ndarray:
+    ratio = np.where(in_service(frame), column(frame, name, most), most)
+    if (bad := (ratio == 0) | (np.abs(ratio) > most)).any():
+        raise InputError(
+            f"net.motor, rows {name_rows(frame.index[bad])}: {name} gives no power. "
+            f"Write a number above 0 and up to {most:g}."
+        )
+    return ratio
 
 
 def _injections(net: pandapowerNet) -> Injections:

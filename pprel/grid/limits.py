@@ -4,6 +4,7 @@ All limits stand in one vector: lower voltages, upper voltages, branch loadings,
 Each is a ceiling on a quantity of the order of 1, so that excesses can be compared.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -61,6 +62,7 @@ class Limits:
         ]
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
+        self._unchecked = list(_unchecked(net))
         self._relaxed = np.zeros(len(self._stated), bool)
         self.overload_h = np.zeros(len(self._stated))
         self.overload_h[self._first[2] : self._first[3]] = elements.branches.gather(
@@ -109,7 +111,8 @@ class Limits:
             when = f" at step {step} of the profile" if len(self.profiles.factors) > 1 else ""
             raise InputError(
                 f"The load flow of the intact net does not converge{when}. Check the loads and "
-                "impedances with pandapower.diagnostic, or pass power_flow=False."
+                "impedances with pandapower.diagnostic, and that sources and gens on one bus have "
+                "one vm_pu, or pass power_flow=False."
             )
         ceiling = np.fmax(self._stated, loaded.quantities)
         # No unit gives more than its capacity, whatever the intact net asks of it.
@@ -189,7 +192,7 @@ class Limits:
             Note("limit", table, f"The intact net breaks {words}: relaxed to the intact value.")
             for table, words in self.name(np.flatnonzero(self._relaxed).tolist())
         ]
-        return [*relaxed, *self.solver.notes]
+        return [*relaxed, *self._unchecked, *self.solver.notes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,6 +228,19 @@ class OperatingPoint:
         weakest = circuit.weakest_bus(self.p_mw, self.q_mvar, on)
         relief = circuit.voltage_relief(weakest, self.p_mw, self.q_mvar, on)
         return relief * np.sign(relief.sum()), 0.0
+
+
+def _unchecked(net: pandapowerNet) -> Iterator[Note]:
+    """Limits that look checked and are not."""
+    for name, none, default in (("min_vm_pu", 0, 0.9), ("max_vm_pu", 2, 1.1)):
+        if len(rows := net.bus.index[column(net.bus, name) == none]):
+            text = (
+                f"{name} is {none} on bus {name_rows(rows)}, which is no limit. create_bus writes "
+                f"that once another bus has a limit: empty these cells for the default {default}."
+            )
+            yield Note("warning", "bus", text)
+    if len(rows := net.switch.index[column(net.switch, "in_ka") > 0]):
+        yield Note("limit", "switch", f"in_ka is not checked on switch {name_rows(rows)}.")
 
 
 def _overload_h(net: pandapowerNet, table: str) -> np.ndarray:

@@ -36,7 +36,7 @@ def compile_loads(
         return rows.gather(lambda table: values(net, table, name))
 
     connected_mva = rows.gather(lambda table: column(net[table], "sn_mva"))
-    if not (connected_mva > 0).all():
+    if not ((connected_mva > 0) & np.isfinite(connected_mva)).all():
         # Ratings and demands are not comparable, so one basis serves all loads.
         connected_mva = np.hypot(injections.p_mw[chosen], injections.q_mvar[chosen])
     return Loads(

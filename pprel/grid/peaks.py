@@ -75,14 +75,21 @@ class Peaks:
     def _net_load_mw(self, chosen: np.ndarray) -> np.ndarray:
         profiles = self._profiles
         columns = profiles.factors.shape[1]
-        weight_mw = np.bincount(profiles.p_column[chosen], profiles.p_mw[chosen], columns)
+        weight_mw = np.bincount(profiles.flow_column[chosen], profiles.p_mw[chosen], columns)
         return profiles.factors[self._distinct] @ weight_mw
 
     def _compare_steps(self) -> np.ndarray:
-        """`[a, b]`: in step a no load is lower and no output higher than in b, and one differs."""
-        p_mw = np.array([self._profiles.at(step)[0] for step in self._distinct])
+        """`[a, b]`: in step a no load is lower and no output higher than in b, and one differs.
+
+        Reactive power that follows a course of its own must be no lower either. No step covers
+        one in which a load exports: unlike a unit, it cannot be curtailed without an interruption.
+        """
+        profiles = self._profiles
+        p_mw, q_mvar = np.stack([profiles.at(step) for step in self._distinct], axis=1)
         at_least = np.array([(row >= p_mw).all(axis=1) for row in p_mw])
-        return at_least & ~at_least.T
+        own = q_mvar[:, (profiles.q_column != profiles.flow_column) | (profiles.p_mw == 0)]
+        covers = np.array([((row == own) | (row > own) & (own >= 0)).all(axis=1) for row in own])
+        return at_least & ~at_least.T & covers & ~((p_mw < 0) & profiles.is_load).any(axis=1)
 
     def _sort(self, feeder: int) -> tuple[np.ndarray, np.ndarray]:
         # The feeder's own peak decides most transfers; the system's loads what it shares.

@@ -39,7 +39,11 @@ _CONSTANT = "Loads and generation are constant at the net's own values"
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Injection i draws `p_mw[i] * factors[t, p_column[i]]` at step t, and likewise for Q."""
+    """Injection i draws `p_mw[i] * factors[t, p_column[i]]` at step t, and likewise for Q.
+
+    Where a load draws at some steps and exports at others, its `p_column` is 0 while it exports,
+    so that exports do not cancel energy lost. The load flow takes `flow_column`.
+    """
 
     step_h: float
     factors: np.ndarray  # steps x columns; one row and one column of ones when constant
@@ -48,17 +52,25 @@ class Profiles:
     p_column: np.ndarray
     q_column: np.ndarray
     notes: list[Note]
+    signed_column: np.ndarray | None = None
+    is_load: np.ndarray | bool = False
+
+    @property
+    def flow_column(self) -> np.ndarray:
+        """As `p_column`, with the exports of loads."""
+        return self.p_column if self.signed_column is None else self.signed_column
 
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Every injection's P and Q. The profile repeats past its end."""
         row = self.factors[step % len(self.factors)]
-        return self.p_mw * row[self.p_column], self.q_mvar * row[self.q_column]
+        return self.p_mw * row[self.flow_column], self.q_mvar * row[self.q_column]
 
 
 class _Builder:
     """Collects, for the P (side 0) and Q (side 1) of each injection, the series that scale it."""
 
     def __init__(self, injections: Injections) -> None:
+        self.injections = injections
         self.power = np.array([injections.p_mw, injections.q_mvar], dtype=float)
         self.series: dict[Hashable, np.ndarray] = {}
         self.terms: list[list[tuple[Hashable, ...]]] = [[()] * len(injections) for _ in "pq"]
@@ -89,10 +101,26 @@ class _Builder:
                     product *= self.series[key]
                 by_terms[terms] = by_content.setdefault(product.tobytes(), len(by_content))
             chosen[side, position] = by_terms[terms]
+        drawn = self._without_exports(chosen[0], by_content)
+        for table, positions in self.injections.by_table.items():
+            if len(labels := self.injections.index[positions[(drawn != chosen[0])[positions]]]):
+                text = f"Steps of negative power lose no energy: {table} {name_rows(labels)}."
+                notes = [*notes, Note("method", table, text)]
         factors = np.column_stack([np.frombuffer(raw) for raw in by_content] or [np.ones(steps)])
-        for array in (factors, self.power, chosen):
+        for array in (factors, self.power, chosen, drawn):
             array.setflags(write=False)
-        return Profiles(step_h, factors, self.power[0], self.power[1], chosen[0], chosen[1], notes)
+        (p_mw, q_mvar), is_load = self.power, self.injections.is_load
+        return Profiles(step_h, factors, p_mw, q_mvar, drawn, chosen[1], notes, chosen[0], is_load)
+
+    def _without_exports(self, signed: np.ndarray, by_content: dict[bytes, int]) -> np.ndarray:
+        """Give each load whose power changes sign a column that keeps only what it draws."""
+        drawn, signs = signed.copy(), np.sign(self.power[0]) * self.injections.is_load
+        for number, factors in enumerate([np.frombuffer(raw) for raw in by_content]):
+            for sign in (1, -1) if factors.min() < 0 < factors.max() else ():
+                if (loads := (signed == number) & (signs == sign)).any():
+                    kept = np.where(sign * factors > 0, factors, 0.0)
+                    drawn[loads] = by_content.setdefault(kept.tobytes(), len(by_content))
+        return drawn
 
 
 def compile_profiles(
