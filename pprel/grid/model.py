@@ -1,5 +1,7 @@
 """The compiled grid: sections, joined by devices."""
 
+from functools import cached_property
+
 import numpy as np
 from pandapower import pandapowerNet
 
@@ -41,6 +43,20 @@ class Grid:
 
         order, _ = self.graph.tree(self.source_section, self.devices.normally_closed)
         self.loads = compile_loads(net, self.elements.injections, self.injection_section, order)
+
+    @cached_property
+    def same_place(self) -> dict[int, list[int]]:
+        """For each device on a branch with `parallel = n`, its copies on all n circuits."""
+        devices, branches = self.devices, self.elements.branches
+        on_branch = np.flatnonzero(devices.link < self.links.first_coupler)
+        branch = branches.terminal_branch[devices.link[on_branch]]
+        # The circuits of a row follow each other, with two terminals each.
+        first_link = devices.link[on_branch] - 2 * branches.circuit[branch]
+        copied = np.isin(first_link, first_link[branches.circuit[branch] > 0])
+        places: dict[tuple[int, str, int], list[int]] = {}
+        for device, link in zip(on_branch[copied].tolist(), first_link[copied], strict=True):
+            places.setdefault((link, devices.table[device], devices.row[device]), []).append(device)
+        return {device: copies for copies in places.values() for device in copies}
 
     def live(self, closed: np.ndarray) -> np.ndarray:
         """The mask of the sections that have a path to a source."""

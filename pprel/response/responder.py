@@ -248,5 +248,6 @@ class Responder:
             "Each plan fits the highest net load of the faulted feeder and of the system over the "
             f"mean repair time. A fault's start times fall into up to {most} load bands (at most "
             f"{MOST_PLANS} are tried on a long profile), each planned at its top; this overstates "
-            f"no fault's outage by more than {worst:.1%}."
+            f"no fault's outage by more than {worst:.1%}. On a long profile, a helping feeder's "
+            "peak at another time is not checked."
         )

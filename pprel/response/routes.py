@@ -14,6 +14,7 @@ class Route(NamedTuple):
 
     devices: tuple[int, ...]
     donor: int
+    closes: tuple[int, ...]  # the devices, and their copies on parallel circuits
 
 
 class Routes:
@@ -24,9 +25,10 @@ class Routes:
     ) -> None:
         self.part = grid.graph.components(closed)
         self.live = grid.graph.reach(supplies, closed)
+        self._same_place, self._can_close = grid.same_place, usable & ~closed
         self.open = [
             (device, *grid.graph.ends[device].tolist())
-            for device in np.flatnonzero(usable & ~closed).tolist()
+            for device in np.flatnonzero(self._can_close).tolist()
         ]
         self._exits = defaultdict(list)
         for device, one, other in self.open:
@@ -36,7 +38,7 @@ class Routes:
     def to_supply(self, section: int, taken: tuple[int, ...] = ()) -> Iterator[Route]:
         """Routes from a section to supply, shortest first, through dark parts only."""
         if self.live[section]:
-            yield Route(taken, section)
+            yield self._route(taken, section)
             return
         queue, seen = [(self.part[section], taken)], {self.part[section]}
         for part, devices in queue:
@@ -44,10 +46,14 @@ class Routes:
                 if device in devices:
                     continue
                 if self.live[beyond]:
-                    yield Route((*devices, device), beyond)
+                    yield self._route((*devices, device), beyond)
                 elif self.part[beyond] not in seen:
                     seen.add(self.part[beyond])
                     queue.append((self.part[beyond], (*devices, device)))
+
+    def _route(self, devices: tuple[int, ...], donor: int) -> Route:
+        copies = (copy for device in devices for copy in self._same_place.get(device, (device,)))
+        return Route(devices, donor, tuple(dict.fromkeys(c for c in copies if self._can_close[c])))
 
     def alternatives(self, movable: np.ndarray) -> list[tuple[int, Route]]:
         """Second routes to live sections of `movable`, each with the section that it enters."""

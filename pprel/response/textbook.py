@@ -129,7 +129,7 @@ class _Stage:
                 route = next(found, None)
                 if route is None:
                     break
-                closed[list(route.devices)] = True
+                closed[list(route.closes)] = True
                 used.append(route)
         return closed, used
 
@@ -148,7 +148,7 @@ class _Stage:
         best = self._trial(start)
         for route in routes:
             closed = best.closed.copy()
-            closed[list(route.devices)] = True
+            closed[list(route.closes)] = True
             best = min(best, self._trial(closed), key=self._rank)
         return best
 
@@ -169,7 +169,7 @@ class _Stage:
                 high = place - 1
             else:
                 closed = state.closed.copy()
-                closed[cuts[place]], closed[list(route.devices)] = False, True
+                closed[cuts[place]], closed[list(route.closes)] = False, True
                 trial = self._trial(closed)
                 best = min(best, trial, key=self._rank)
                 shed = trial.shed[loads.injection] & all_moved

@@ -34,6 +34,17 @@ def test_a_step_with_less_power_but_more_reactive_power_is_checked():
     assert result.load["outage_h"].tolist() == approx([10, 1, 1])
 
 
+@pytest.mark.parametrize("out_of_service", [False, True])
+def test_a_tie_of_two_circuits_is_closed_whole(out_of_service):
+    net = tied_feeder(tie_mva=2)
+    net.line.loc[3, "parallel"] = 2
+    if out_of_service:
+        net.switch = net.switch.drop(4)
+        net.line.loc[3, "in_service"] = False
+        pprel.set_data(net, "line", 3, tie=True)
+    assert pprel.run_analytic(net).load["outage_h"].tolist() == approx([1, 1, 1])
+
+
 def test_limits_that_are_not_checked_are_named():
     net = tied_feeder()
     pp.create_bus(net, 20, min_vm_pu=0.95, max_vm_pu=1.05)  # writes 0 and 2 on the others
