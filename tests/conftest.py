@@ -23,7 +23,10 @@ GROUPS = {
     "overlaps": "overlaps",
 }
 # The longest groups go first. The first two compile different kernels, which the rest then load.
-FIRST = ("distribution", "transmission", "faults", "simbench", "test_workers", "schutterwald")
+FIRST = (
+    *("distribution", "transmission", "faults", "simbench", "test_workers", "schutterwald"),
+    *("test_megdiche_networks", "manual", "notebooks", "test_maintenance"),
+)
 
 
 def pytest_configure(config):

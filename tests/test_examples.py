@@ -69,10 +69,8 @@ def test_a_notebook_is_stored_without_outputs_and_its_links_hold(name):
     assert [to for to in re.findall(r"\]\(([^)#]+)", prose) if not (EXAMPLES / to).exists()] == []
 
 
-# A group each lets the two workers share them.
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=pytest.mark.xdist_group(f"notebook_{n}")) for n in NOTEBOOKS]
-)
+@pytest.mark.xdist_group("notebooks")
+@pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_notebook_runs_and_its_prose_is_true(name, tmp_path, monkeypatch):
     work = tmp_path / "work"
     work.mkdir()

@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from pprel.data.notes import Note
 from pprel.data.timeseries import read_time_series
+from pprel.grid.profiles import Profiles
 from pprel.sampling.fingerprint import digest, net_fingerprint
 from pprel.sampling.workers import Job
 from pprel.studies.simulation.simulator import Simulator
@@ -53,7 +54,7 @@ class PooledStudy(Study):
 
     def fingerprint(self) -> dict[str, str]:
         """Digests of all that a block depends on."""
-        options = {**self._model, **self._sampling, "profiles": vars(self.profiles) | {"notes": 0}}
+        options = {**self._model, **self._sampling, "profiles": _powers(self.profiles)}
         options["cemi"] = options.pop("thresholds")
         named = {name: digest(value) for name, value in options.items()}
         return {"the study": "monte_carlo", **named, **net_fingerprint(self.net)}
@@ -69,6 +70,19 @@ class PooledStudy(Study):
 
 
 _COUNTS = ("states_", "faults_")
+
+
+def _powers(profiles: Profiles) -> list[Any]:
+    """Each injection's power over time, however it is stored: old checkpoints must stay valid."""
+    shapes = [digest(column) for column in profiles.factors.T]
+    sides = (profiles.p_mw, profiles.flow_column), (profiles.q_mvar, profiles.q_column)
+    return [
+        profiles.step_h,
+        *(
+            [(power, shapes[column]) if power else 0 for power, column in zip(*side, strict=True)]
+            for side in sides
+        ),
+    ]
 
 
 class _Recipe:
