@@ -7,13 +7,14 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from pytest import approx
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 NOTEBOOKS = ["1_grid_study", "2_dg_protection_islanding", "3_day_ahead", "4_outage_log_to_plan"]
 
-FEWER_COLLECTIONS = "import gc; gc.set_threshold(50_000, 20, 100)"  # as in conftest.py
+ASYNC_CLIENT = "jupyter_client.asynchronous.AsyncKernelClient"
 
 # What each notebook's prose says of its figures, checked in its kernel after the last cell.
 CLAIMS = {
@@ -69,26 +70,38 @@ def test_a_notebook_is_stored_without_outputs_and_its_links_hold(name):
     assert [to for to in re.findall(r"\]\(([^)#]+)", prose) if not (EXAMPLES / to).exists()] == []
 
 
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all notebooks, since its imports cost as much as they do."""
+    home = tmp_path_factory.mktemp("kernel")
+    with pytest.MonkeyPatch.context() as patch:
+        # With no kernels of the user's in sight, "python3" is this very interpreter.
+        for variable in ("IPYTHONDIR", "JUPYTER_DATA_DIR"):
+            patch.setenv(variable, str(home / variable))
+        patch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
+        manager = KernelManager(kernel_name="python3", client_class=ASYNC_CLIENT)
+        manager.start_kernel(cwd=str(home))
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
 @pytest.mark.xdist_group("notebooks")
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_runs_and_its_prose_is_true(name, tmp_path, monkeypatch):
-    work = tmp_path / "work"
-    work.mkdir()
-    # With no kernels of the user's in sight, "python3" is this very interpreter.
-    for variable in ("IPYTHONDIR", "JUPYTER_DATA_DIR"):
-        monkeypatch.setenv(variable, str(tmp_path / variable))
-    monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
+def test_a_notebook_runs_and_its_prose_is_true(name, kernel, tmp_path):
     notebook = read(name)
     plots = sum(cell.source.count("plotting.plot_") for cell in notebook.cells)
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(FEWER_COLLECTIONS))
-    notebook.cells.append(nbformat.v4.new_code_cell(f"{CLAIMS[name]}gc.freeze()"))
+    start = f"import gc, os; gc.set_threshold(50_000, 20, 100); os.chdir({str(tmp_path)!r})"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"{start}\n%reset -f"))
+    notebook.cells.append(nbformat.v4.new_code_cell(f"{CLAIMS[name]}%reset -f"))
 
-    NotebookClient(notebook, timeout=300).execute(cwd=work)
+    client = NotebookClient(notebook, km=kernel, timeout=300)
+    client.execute()
+    client.kc.stop_channels()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == plots
     assert [output.text for output in outputs if "Warning" in output.get("text", "")] == []
-    assert list(work.iterdir()) == []
+    assert list(tmp_path.iterdir()) == []
 
 
 def figures(name, text):

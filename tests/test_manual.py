@@ -4,6 +4,8 @@ import ast
 import inspect
 import re
 import shlex
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
@@ -82,6 +84,9 @@ def assert_printed(comment, output):
 def empty_folder(tmp_path, monkeypatch):
     """Work in a new folder, with no window for pictures."""
     monkeypatch.chdir(tmp_path)
+    # The same load flow, without the seconds that pandapower takes to compile it.
+    loader = import_module("pandapower.networks.mv_oberrhein")
+    monkeypatch.setattr(loader, "runpp", partial(loader.runpp, numba=False))
     backend = matplotlib.get_backend()
     with matplotlib.rc_context():
         plt.switch_backend("agg")

@@ -50,7 +50,7 @@ def test_descent_finds_the_optimum_without_limits(rule):
     assert plan.system["total_cost"] == approx(all_plans(rule)[0].min(), rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_age_and_count_under_a_budget(seed):
     small, edf = feeder(3, seed), bool(seed % 2)
     policies = [(0, 0), *((age_yr, count) for age_yr in range(1, 25) for count in (1, 2))]

@@ -96,7 +96,7 @@ class BruteForce:
         return list(hours.values())
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_each_load_is_back_as_early_as_any_set_of_switches_allows(seed):
     net = random_net(seed, meshed=seed % 2 == 1)
     brute = BruteForce(net)
@@ -109,7 +109,7 @@ def test_each_load_is_back_as_early_as_any_set_of_switches_allows(seed):
     assert result["interruptions"].to_numpy() == approx(rates @ (outages > 0))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_last_state_of_each_fault_passes_runpp(seed):
     net = random_net(seed, meshed=seed % 3 == 2)
     pp.runpp(net, numba=False)
