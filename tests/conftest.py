@@ -1,6 +1,7 @@
 """Keeps the suite quick. Nothing here changes what a test or pprel computes."""
 
 import gc
+import io
 import os
 
 import pytest
@@ -74,4 +75,24 @@ def _empty_tables_are_built_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pandapowerNet, "create_dataframes", staticmethod(tables))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _empty_tables_are_parsed_once():
+    """Most of the time that a small net takes to open goes on the same empty tables."""
+    import pandas as pd
+
+    parse, parsed = pd.read_json, {}
+
+    def read_json(source, **options):
+        if not (isinstance(source, io.StringIO) and source.getvalue().endswith('"data":[]}')):
+            return parse(source, **options)
+        key = source.getvalue(), repr(options)
+        if key not in parsed:
+            parsed[key] = parse(source, **options)
+        return parsed[key].copy()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pd, "read_json", read_json)
         yield
