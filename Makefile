@@ -9,7 +9,7 @@ PIP_INSTALL := $(RUN) -m pip install --quiet --disable-pip-version-check
 demo: install
 	$(RUN) -m pprel assess mv_oberrhein --typical-data --method monte-carlo
 
-# On another Python: make test PYTHON=python3.13 VENV=.venv-3.13. In part: TESTS=tests/flow
+# On another Python: make test PYTHON=python3.13 VENV=.venv-3.13. In part: TESTS=tests/solvers
 test: install
 	$(RUN) -m pytest -n 2 --dist loadgroup $(TESTS)
 

@@ -12,11 +12,11 @@ import pandapower as pp
 from timing import report
 
 import pprel
+from pprel.core.constants import Z_95
 from pprel.networks import rbts_bus2
-from pprel.studies.indices import SAIDI, SAIFI
-from pprel.studies.simulation.simulator import BLOCK_YEARS, Simulator
-from pprel.studies.simulation.stopping import Z_95
-from pprel.studies.study import Study
+from pprel.studies.distribution.indices import SAIDI, SAIFI
+from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS, Simulator
+from pprel.studies.distribution.study import Study
 
 SEEDS, YEARS = 400, 2000
 PER_YR, REPAIR_H = np.array([2.0, 0.7]), np.array([200.0, 60.0])

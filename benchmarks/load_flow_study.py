@@ -4,8 +4,8 @@ import pandapower.networks as pn
 from synthetic import hourly_profile
 from timing import QUICK, cpu_s, report, runpp_s
 
-from pprel.data.typical import add_typical_data
-from pprel.studies.monte_carlo import run_monte_carlo
+from pprel.data.typical.fill import add_typical_data
+from pprel.studies.distribution.monte_carlo.run import run_monte_carlo
 
 YEARS = 1_000 if QUICK else 100_000
 TARGET_CALLS = 300

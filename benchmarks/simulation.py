@@ -9,7 +9,7 @@ import numpy as np
 from timing import QUICK, cpu_s, report
 
 from pprel.networks import rbts_bus2
-from pprel.studies.monte_carlo import run_monte_carlo
+from pprel.studies.distribution.monte_carlo.run import run_monte_carlo
 
 YEARS, FLOOR_YEARS = (100_000, 500_000) if QUICK else (1_000_000, 5_000_000)
 TARGET, GOAL = 10, 3

@@ -85,7 +85,7 @@ def main() -> None:
     import pandapower.networks as pn
 
     from pprel.grid.elements import compile_elements
-    from pprel.grid.flow import FlowSolver
+    from pprel.solvers.power_flow import FlowSolver
 
     net = pn.case33bw()
     elements = compile_elements(net)

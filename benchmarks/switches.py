@@ -3,7 +3,7 @@
 import pandapower.networks as pn
 from timing import QUICK, cpu_s, report, runpp_s
 
-from pprel.data.typical import add_typical_data
+from pprel.data.typical.fill import add_typical_data
 from pprel.planning.switches import plan_switches
 
 COUNT = 2 if QUICK else 10

@@ -1,6 +1,6 @@
 """Write an operator of your own, and set it beside the shipped ones on RBTS Bus 2.
 
-pprel/response/two_trials.py is a fuller example, with ties, trial closings and refusals.
+pprel/response/restoration/two_trials.py is a fuller one, with ties, trial closings and refusals.
 """
 
 import numpy as np

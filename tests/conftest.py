@@ -17,11 +17,9 @@ gc.set_threshold(50_000, 20, 100)
 GROUPS = {
     "adequacy": "transmission",
     "short_term": "transmission",
-    "studies": "distribution",
+    "distribution": "distribution",
     "short_circuit": "faults",
     "protection": "faults",
-    "islands": "islands",
-    "overlaps": "overlaps",
 }
 # The longest groups go first. The first two compile different kernels, which the rest then load.
 FIRST = (

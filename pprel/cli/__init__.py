@@ -5,16 +5,16 @@ from typing import Annotated
 import typer
 
 from pprel._version import __version__
-from pprel.cli.adequacy import adequacy
-from pprel.cli.assess import assess
-from pprel.cli.check import check
-from pprel.cli.day_ahead import day_ahead
-from pprel.cli.design import design
+from pprel.cli.commands.adequacy import adequacy
+from pprel.cli.commands.assess import assess
+from pprel.cli.commands.check import check
+from pprel.cli.commands.day_ahead import day_ahead
+from pprel.cli.commands.design import design
+from pprel.cli.commands.incidents import incidents
+from pprel.cli.commands.maintenance import maintenance
+from pprel.cli.commands.switches import switches
+from pprel.cli.commands.template import template
 from pprel.cli.groups import with_groups
-from pprel.cli.incidents import incidents
-from pprel.cli.maintenance import maintenance
-from pprel.cli.switches import switches
-from pprel.cli.template import template
 
 app = typer.Typer(
     name="pprel",

@@ -9,10 +9,10 @@ import typer
 from pandapower import pandapowerNet
 
 from pprel.cli.output import print_text
-from pprel.data.files.atomic import check_writable
+from pprel.core.result import StudyResult
 from pprel.errors import InputError
-from pprel.plotting.report import SUFFIXES, report_json, write_report
-from pprel.studies.base import StudyResult
+from pprel.io.atomic import check_writable
+from pprel.report import SUFFIXES, report_json, write_report
 
 
 def check_target(

@@ -15,8 +15,8 @@ from pandapower import pandapowerNet
 from pandapower.io_utils import DeserializationNotAllowed
 
 from pprel.cli.output import one_line
-from pprel.data.files.atomic import write_atomically
 from pprel.errors import InputError
+from pprel.io.atomic import write_atomically
 
 _SMALLEST_SQLITE_PAGE = 512
 # pandapower's readers check nothing, so a foreign file fails wherever it happens to.

@@ -12,7 +12,7 @@ from pandapower import pandapowerNet
 from pprel.cli.nets import load_net
 from pprel.data.register import read_data
 from pprel.data.timeseries import read_time_series
-from pprel.data.typical import add_typical_data
+from pprel.data.typical.fill import add_typical_data
 from pprel.errors import InputError
 
 _DATE_FLAGS = ("dayfirst", "timezone")

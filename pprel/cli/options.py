@@ -15,7 +15,7 @@ class EngineName(StrEnum):
     PANDAPOWER = "pandapower"
 
 
-class Operator(StrEnum):
+class OperatorName(StrEnum):
     TEXTBOOK = "textbook"
     SEARCH = "search"
 
@@ -36,7 +36,7 @@ Save = Annotated[
 
 
 @dataclass(frozen=True)
-class Model:
+class ResponseOptions:
     """How a distribution study responds to a fault."""
 
     power_flow: Annotated[
@@ -44,8 +44,9 @@ class Model:
     ] = True
     engine: Engine = EngineName.AUTO
     operator: Annotated[
-        Operator, typer.Option(help="Know where each fault is, or find it by detectors and trials.")
-    ] = Operator.TEXTBOOK
+        OperatorName,
+        typer.Option(help="Know where each fault is, or find it by detectors and trials."),
+    ] = OperatorName.TEXTBOOK
     shedding: Annotated[
         Shedding, typer.Option(help="Meet limits by dropping single loads, or whole sections.")
     ] = Shedding.PRIORITY

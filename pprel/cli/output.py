@@ -10,8 +10,8 @@ from typing import Any
 
 import typer
 
-from pprel.data.files.strict_json import json_text
 from pprel.errors import DataWarning, InputError
+from pprel.io.strict_json import json_text
 
 BAD_INPUT = 2
 

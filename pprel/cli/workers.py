@@ -7,15 +7,15 @@ from typing import Annotated, Any
 
 import typer
 
+from pprel.core.result import StudyResult
 from pprel.errors import InputError
-from pprel.studies.base import StudyResult
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
 _CONNECT_S = 10
 
 
 @dataclass(frozen=True)
-class Workers:
+class WorkerOptions:
     """Where a study works."""
 
     jobs: Annotated[

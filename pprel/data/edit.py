@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data import columns, guesses, problems, schema, version
-from pprel.data.notes import name_rows
-from pprel.data.problems import Problem
+from pprel.core.assumptions import name_rows
+from pprel.data import columns, guesses, schema, version
+from pprel.data.validation import problems
+from pprel.data.validation.problems import Problem
 from pprel.errors import InputError
 
 _OTHER_RATE = {

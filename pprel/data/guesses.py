@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import Note, name_rows
 from pprel.data import columns, schema
-from pprel.data.catalogues import CITATIONS, KW_PER_CUSTOMER
-from pprel.data.notes import Note, name_rows
+from pprel.data.typical.catalogues import CITATIONS, KW_PER_CUSTOMER
 
 RECORD = "rel_guessed"
 SOURCE = "source"  # the record's key for the catalogue of the row's failure data

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from pprel.data import catalogues, schema
+from pprel.data import schema
+from pprel.data.typical import catalogues
 
 _TABLE_GROUPS = {
     schema.TABLES: "all",

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.files.dates import localize, read_dates
-from pprel.data.files.names import Names, nearest
-from pprel.data.files.numbers import find_decimal, read_flags, read_numbers
-from pprel.data.files.reader import read_table
-from pprel.data.files.steps import is_time_name, read_axis, step_of_h
-from pprel.data.files.table import Table, check_unique, fold, quote
-from pprel.data.notes import Note, name_rows
+from pprel.core.assumptions import Note, name_rows
 from pprel.errors import DataWarning, InputError
+from pprel.io.dates import localize, read_dates
+from pprel.io.names import Names, nearest
+from pprel.io.numbers import find_decimal, read_flags, read_numbers
+from pprel.io.reader import read_table
+from pprel.io.steps import is_time_name, read_axis, step_of_h
+from pprel.io.table import Table, check_unique, fold, quote
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 

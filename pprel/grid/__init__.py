@@ -1,1 +1,1 @@
-"""The net compiled to arrays: topology and load flow."""
+"""The one reading of a net: its elements, topology, units, limits, failure modes and profiles."""

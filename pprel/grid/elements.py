@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import name_rows
 from pprel.data import schema
 from pprel.data.columns import values
-from pprel.data.notes import name_rows
 from pprel.errors import InputError
 
 BRANCH_ENDS = {
@@ -256,3 +256,10 @@ def _injections(net: pandapowerNet) -> Injections:
         q_mvar=power_mva.imag.copy(),
         is_load=np.isin(rows.table, LOAD_TABLES),
     )
+
+
+def element_names(net: pandapowerNet, table: str) -> np.ndarray:
+    """The `name` column as text, empty where there is none."""
+    if "name" not in net[table]:
+        return np.full(len(net[table]), "", dtype=object)
+    return net[table]["name"].astype("string").fillna("").to_numpy(object)

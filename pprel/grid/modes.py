@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import name_rows
 from pprel.data.columns import failures_per_yr, values
-from pprel.data.notes import name_rows
 from pprel.errors import InputError
 from pprel.grid.elements import Rows, column
 from pprel.grid.failures import NOTHING, Fault, Parts

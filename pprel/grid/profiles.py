@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.notes import Note, name_rows
+from pprel.core.assumptions import Note, name_rows
 from pprel.data.timeseries import Source, TimeSeries, resolve, step_of_local_stamps_h
 from pprel.errors import DataWarning, InputError
 from pprel.grid.elements import (

@@ -3,11 +3,12 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.data.notes import Kind, Note, name_rows
-from pprel.data.short_circuit import own_rating_mva
+from pprel.core.assumptions import Kind, Note, name_rows
+from pprel.data.typical.short_circuit import own_rating_mva
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, column, unit_values
-from pprel.grid.flow.sharing import MAX_MW, MIN_MW
+
+MIN_MW, MAX_MW, MIN_MVAR, MAX_MVAR = range(4)
 
 
 class Ratings:

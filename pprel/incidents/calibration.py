@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core import options
+from pprel.core.assumptions import Note, name_rows, notes_table
+from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.formatting import amount, readable
+from pprel.core.result import StudyResult, versions
 from pprel.data.edit import set_data
-from pprel.data.files.names import words
-from pprel.data.notes import Note, name_rows, notes_table
 from pprel.errors import InputError
 from pprel.incidents.log import LogSource, OutageLog, as_log
 from pprel.incidents.matching import list_assets, place_faults
 from pprel.incidents.rates import failure_rates, repair_laws
-from pprel.sampling.streams import HOURS_PER_YEAR
-from pprel.studies import options
-from pprel.studies.base import StudyResult, versions
-from pprel.studies.formatting import amount, readable
+from pprel.io.names import words
 
 _CLASS = ["table", "asset_class"]
 _MOMENTARY_H = 3 / 60

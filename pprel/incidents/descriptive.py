@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pprel.data.notes import name_rows
+from pprel.core.assumptions import name_rows
 from pprel.errors import InputError
 from pprel.incidents.log import LogSource, as_log
 from pprel.incidents.observed import NOT_RECORDED

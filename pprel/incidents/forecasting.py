@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.notes import Note, name_rows, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, name_rows, notes_table
+from pprel.core.formatting import figure_of, readable
+from pprel.core.result import StudyResult, versions
 from pprel.errors import InputError
-from pprel.studies import options
-from pprel.studies.base import StudyResult, versions
-from pprel.studies.formatting import figure_of, readable
-from pprel.studies.monte_carlo import run_monte_carlo
+from pprel.studies.distribution.monte_carlo.run import run_monte_carlo
 
 _MEANINGS = {
     "saidi_h": ("SAIDI", "hours per customer, expected"),

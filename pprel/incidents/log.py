@@ -11,14 +11,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.reader import read_table
-from pprel.data.files.table import Table, fold
-from pprel.data.notes import Note, notes_table
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.formatting import amount, headline_text, result_html
 from pprel.errors import DataWarning, InputError
-from pprel.incidents.log_cells import Cells, NoUnitError
+from pprel.incidents.log_cells import LogCells, NoUnitError
 from pprel.incidents.log_columns import FLAGS, LABELS, UNITS_H, field_of, match_columns, unit_of
 from pprel.incidents.log_times import Times, read_times
-from pprel.studies.formatting import amount, headline_text, result_html
+from pprel.io.reader import read_table
+from pprel.io.table import Table, fold
 
 _AMOUNTS = ("customers", "power_kva", "substations", "repair_h")
 _MOST_PROBLEMS_SHOWN = 100
@@ -124,7 +124,9 @@ def read_log(
     if duration_unit is not None and duration_unit not in UNITS_H:
         raise InputError(f"duration_unit={duration_unit!r} is unknown. Use s, min, h or d.")
     table = _table(source, columns or {}, encoding, sheet)
-    cells = Cells(table, match_columns(table.source, table.columns, columns or {}), [*table.notes])
+    cells = LogCells(
+        table, match_columns(table.source, table.columns, columns or {}), [*table.notes]
+    )
     if unused := [name for name in table.columns if name and name not in cells.headers.values()]:
         cells.note("excluded", f"The columns {unused} are not used")
     mark = cells.decimal([n for n in ("duration", *_AMOUNTS) if n in cells.headers], decimal)
@@ -175,7 +177,7 @@ def _table(source: Any, given: Mapping[str, str], encoding: str | None, sheet: s
     return table
 
 
-def _stated_h(cells: Cells, decimal: str, unit: str | None) -> np.ndarray | None:
+def _stated_h(cells: LogCells, decimal: str, unit: str | None) -> np.ndarray | None:
     if "duration" not in cells.headers:
         return None
     header = cells.headers["duration"]
@@ -188,7 +190,7 @@ def _stated_h(cells: Cells, decimal: str, unit: str | None) -> np.ndarray | None
     return None
 
 
-def _steps(cells: Cells, times: Times, decimal: str) -> pd.DataFrame:
+def _steps(cells: LogCells, times: Times, decimal: str) -> pd.DataFrame:
     steps: dict[str, Any] = _identities(cells, len(times.start))
     steps |= {"start": times.start, "end": times.end, "duration_h": times.duration_h}
     steps["customers"] = np.nan
@@ -202,7 +204,7 @@ def _steps(cells: Cells, times: Times, decimal: str) -> pd.DataFrame:
     return pd.DataFrame(steps | {"line": np.asarray(cells.table.lines)})
 
 
-def _identities(cells: Cells, count: int) -> dict[str, np.ndarray]:
+def _identities(cells: LogCells, count: int) -> dict[str, np.ndarray]:
     """Incident numbers: the log's own if they are integers, else new ones beside a `reference`."""
     if "incident" not in cells.headers:
         return {"incident": np.arange(count)}
@@ -225,7 +227,7 @@ def _began(steps: pd.DataFrame, good: np.ndarray) -> pd.Series:
     return steps["start"].where(good).groupby(steps["incident"]).transform("min")
 
 
-def _split_reused_numbers(cells: Cells, steps: pd.DataFrame, good: np.ndarray) -> None:
+def _split_reused_numbers(cells: LogCells, steps: pd.DataFrame, good: np.ndarray) -> None:
     """Many utilities number their incidents afresh each year."""
     rows = steps[good].sort_values(["incident", "start"])
     start_h = (rows["start"] - rows["start"].min()) / pd.Timedelta(hours=1)
@@ -241,7 +243,7 @@ def _split_reused_numbers(cells: Cells, steps: pd.DataFrame, good: np.ndarray) -
     cells.note("guess", text, reused.reindex(steps.index, fill_value=False).to_numpy())
 
 
-def _find_duplicates(cells: Cells, times: Times) -> None:
+def _find_duplicates(cells: LogCells, times: Times) -> None:
     """Find the rows that repeat another in every column, the unused ones too."""
     table = cells.table
     rows = np.flatnonzero(times.start.duplicated(keep=False) & times.start.notna())
@@ -262,7 +264,7 @@ def _find_duplicates(cells: Cells, times: Times) -> None:
         cells.problems.append((int(row), "", f"is a duplicate of {table.place(original)}."))
 
 
-def _settle(cells: Cells, on_bad_rows: str) -> tuple[pd.DataFrame, np.ndarray]:
+def _settle(cells: LogCells, on_bad_rows: str) -> tuple[pd.DataFrame, np.ndarray]:
     """The table of problems and the mask of good rows, or else the error."""
     table, found = cells.table, sorted(cells.problems)
     good = np.ones(len(table.lines), bool)
@@ -283,7 +285,7 @@ def _settle(cells: Cells, on_bad_rows: str) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def _window(
-    cells: Cells, starts: pd.DatetimeIndex, start: Any, end: Any
+    cells: LogCells, starts: pd.DatetimeIndex, start: Any, end: Any
 ) -> tuple[pd.Timestamp, pd.Timestamp]:
     if starts.empty and (start is None or end is None):
         raise InputError(f"{cells.table.source} has no rows. Add some, or pass start= and end=.")
@@ -298,7 +300,7 @@ def _window(
 
 
 def _check_coverage(
-    cells: Cells,
+    cells: LogCells,
     starts: pd.Series,
     window: tuple[pd.Timestamp, pd.Timestamp],
     stated: tuple[bool, bool],

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.dates import read_clock
-from pprel.data.files.names import label
-from pprel.data.files.numbers import cell_flag, cell_number, find_decimal
-from pprel.data.files.table import Table, fold, is_empty, quote
-from pprel.data.notes import Kind, Note, name_rows
+from pprel.core.assumptions import Kind, Note, name_rows
 from pprel.errors import InputError
+from pprel.io.dates import read_clock
+from pprel.io.names import label
+from pprel.io.numbers import cell_flag, cell_number, find_decimal
+from pprel.io.table import Table, fold, is_empty, quote
 
 
 @dataclass
-class Cells:
+class LogCells:
     """A table, each field's header in it, and what has been found wrong or guessed so far."""
 
     table: Table

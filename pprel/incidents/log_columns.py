@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from pprel.data.files.names import given_header, words
-from pprel.data.files.table import quote
 from pprel.errors import InputError
+from pprel.io.names import given_header, words
+from pprel.io.table import quote
 
 LABELS = ("feeder", "element", "asset_class", "cause", "voltage")
 FLAGS = ("sustained", "transient")

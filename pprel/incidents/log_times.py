@@ -8,20 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.dates import (
-    FIRST_YEAR,
-    LAST_YEAR,
-    find_dayfirst,
-    find_zone,
-    parse_date,
-    read_clock,
-)
-from pprel.data.files.table import is_empty
-from pprel.incidents.log_cells import Cells
+from pprel.core.constants import HOURS_PER_YEAR
+from pprel.incidents.log_cells import LogCells
+from pprel.io.dates import FIRST_YEAR, LAST_YEAR, find_dayfirst, find_zone, parse_date, read_clock
+from pprel.io.table import is_empty
 
 _HOUR = np.timedelta64(1, "h")
 _MISMATCH_H = 0.05  # half of a tenth of an hour, the coarsest usual rounding
-_LONGEST_H = 10 * 8760
+_LONGEST_H = 10 * HOURS_PER_YEAR
 _CLOCKS = (" %H:%M:%S", " %H:%M", "T%H:%M:%S", "T%H:%M", " %H:%M:%S.%f", "")
 
 
@@ -41,7 +35,10 @@ class Times(NamedTuple):
 
 
 def read_times(
-    cells: Cells, stated_h: np.ndarray | None, timezone: str | tzinfo | None, dayfirst: bool | None
+    cells: LogCells,
+    stated_h: np.ndarray | None,
+    timezone: str | tzinfo | None,
+    dayfirst: bool | None,
 ) -> Times:
     """Each row's times. `stated_h` is the duration column, if there is one."""
     dayfirst = _dayfirst(cells) if dayfirst is None else dayfirst
@@ -87,7 +84,7 @@ def _in_zone(values: np.ndarray, zone: tzinfo | None) -> pd.DatetimeIndex:
     return times if zone is None else times.tz_localize(UTC).tz_convert(zone)
 
 
-def _zone(cells: Cells, given: str | tzinfo | None, found: tzinfo | None) -> tzinfo | None:
+def _zone(cells: LogCells, given: str | tzinfo | None, found: tzinfo | None) -> tzinfo | None:
     if given is None:
         if found is None:
             cells.note("default", "No time zone is given, so durations ignore clock changes")
@@ -97,7 +94,7 @@ def _zone(cells: Cells, given: str | tzinfo | None, found: tzinfo | None) -> tzi
     return find_zone(given)
 
 
-def _dayfirst(cells: Cells) -> bool:
+def _dayfirst(cells: LogCells) -> bool:
     """The order that either column shows. Dates that start with the year need none."""
     names = [name for name in ("start", "end") if name in cells.headers]
     texts = [cells.raw(name) for name in names if cells.raw(name).dtype == object]
@@ -110,7 +107,7 @@ def _dayfirst(cells: Cells) -> bool:
     return find_dayfirst(replace(cells.table, columns={header: both}, lines=lines), header)
 
 
-def _stamps(cells: Cells, name: str, dayfirst: bool) -> Stamps:
+def _stamps(cells: LogCells, name: str, dayfirst: bool) -> Stamps:
     raw = cells.raw(name)
     if isinstance(raw, pd.DatetimeIndex):
         return Stamps(raw.tz_convert(None).to_numpy(), np.ones(len(raw), bool), raw.tz)
@@ -162,7 +159,7 @@ def _common_form(raw: np.ndarray, dayfirst: bool) -> Stamps:
     return Stamps(np.full(len(raw), "NaT", "M8[ns]"), np.zeros(len(raw), bool))
 
 
-def _with_clock(cells: Cells, name: str, days: Stamps) -> Stamps:
+def _with_clock(cells: LogCells, name: str, days: Stamps) -> Stamps:
     """Add the time of day, where it has a column of its own."""
     if f"{name}_time" not in cells.headers:
         return days
@@ -178,7 +175,7 @@ def _clock_s(cell: Any) -> float | None:
     return None if clock is None else clock.total_seconds()
 
 
-def _ends(cells: Cells, start: Stamps, dayfirst: bool) -> Stamps:
+def _ends(cells: LogCells, start: Stamps, dayfirst: bool) -> Stamps:
     if "end" not in cells.headers and "end_time" in cells.headers:
         cells.headers["end"] = cells.headers["end_time"]
         if any(_clock_s(cell) is not None for cell in cells.raw("end")[:100]):
@@ -193,7 +190,7 @@ def _ends(cells: Cells, start: Stamps, dayfirst: bool) -> Stamps:
 
 
 def _instants(
-    cells: Cells, name: str, stamps: Stamps, zone: tzinfo | None, *, named: bool
+    cells: LogCells, name: str, stamps: Stamps, zone: tzinfo | None, *, named: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The earliest and the latest instant, in UTC, that each cell can mean."""
     local = ~stamps.exact & ~np.isnat(stamps.values)

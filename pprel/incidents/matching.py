@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.checks import require
 from pprel.data.columns import in_service, native
-from pprel.data.files.names import label, loose
 from pprel.data.schema import FAILING_TABLES
+from pprel.data.validation.checks import require
 from pprel.errors import InputError
+from pprel.grid.elements import element_names
 from pprel.grid.failures import compile_parts
 from pprel.grid.feeders import find_feeders
 from pprel.grid.model import Grid
-from pprel.studies.simulation.export import asset_classes, feeders_of_parts
-from pprel.studies.tables import element_names
+from pprel.io.names import label, loose
+from pprel.studies.distribution.monte_carlo.export import asset_classes, feeders_of_parts
 
 # A simulated log's causes that have rate columns of their own.
 _OTHER_KINDS = ("short_outage", "spurious", "common_mode")

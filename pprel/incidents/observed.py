@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pprel.data.notes import name_rows
+from pprel.core.assumptions import name_rows
 from pprel.errors import InputError
 from pprel.incidents.log import LogSource, OutageLog, as_log
 from pprel.incidents.log_columns import LABELS, remedy

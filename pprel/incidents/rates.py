@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from pprel.core import options
 from pprel.errors import InputError
-from pprel.studies import options
 
 FEWEST_FOR_A_SHAPE = 10
 

@@ -4,8 +4,8 @@ import tomllib
 
 import pandas as pd
 
+from pprel.core import options
 from pprel.networks.folders import data_folder
-from pprel.studies import options
 
 CATALOGUES = ("amara2021", "amara2021_budget")
 

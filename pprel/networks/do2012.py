@@ -6,7 +6,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.per_unit import Case, build, read_tables, read_toml
+from pprel.networks.per_unit import PerUnitCase, build, read_tables, read_toml
 
 
 def three_bus(variant: str = "plc") -> pandapowerNet:
@@ -31,7 +31,7 @@ def three_bus(variant: str = "plc") -> pandapowerNet:
     buses = tables["buses"].assign(vn_kv=132, p_mw=[100, 0, 0], q_mvar=[10, 0, 0])
     if variant == "ch2":
         buses["q_mvar"] = lines["failures_per_yr"] = 0
-    return build(Case(f"3-bus, variant {variant}", buses, units, lines, slack_bus=2))
+    return build(PerUnitCase(f"3-bus, variant {variant}", buses, units, lines, slack_bus=2))
 
 
 def ieee14() -> pandapowerNet:
@@ -42,7 +42,9 @@ def ieee14() -> pandapowerNet:
     """
     tables = read_tables("ieee14")
     buses, units, lines, trafos = (tables[name] for name in ("buses", "units", "lines", "trafos"))
-    case = Case("IEEE 14", buses, units, lines, slack_bus=1, trafos=trafos, power_curve="cubic")
+    case = PerUnitCase(
+        "IEEE 14", buses, units, lines, slack_bus=1, trafos=trafos, power_curve="cubic"
+    )
     return build(case)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.sketch import Row, Sketch, read_data
+from pprel.networks.sketch import NetBuilder, Row, read_data
 
 _FOLLOWING_CASE, _THICK_CASE = 2, 3
 _THICK_MM2 = 240
@@ -31,7 +31,7 @@ def lv_grid(case: int | str = 1) -> pandapowerNet:
     Adapted from Megdiche 2004: `networks/lv_grid/README.md` lists what is assumed.
     """
     number, data = _case(case), read_data("lv_grid")
-    sketch = Sketch(f"{data['name']}, case {number}", data["vn_kv"])
+    sketch = NetBuilder(f"{data['name']}, case {number}", data["vn_kv"])
     for node, place in enumerate(data["places"], 1):
         sketch.bus(str(node), *place)
     _lines(sketch, data, thick=number == _THICK_CASE)
@@ -60,7 +60,7 @@ def _case(case: int | str) -> int:
     return int(case)
 
 
-def _lines(sketch: Sketch, data: Row, *, thick: bool) -> None:
+def _lines(sketch: NetBuilder, data: Row, *, thick: bool) -> None:
     for line in data["lines"]:
         one, other = map(str, line["ends"])
         conductor = data["conductors"][str(_THICK_MM2 if thick else line["mm2"])]
@@ -71,7 +71,7 @@ def _lines(sketch: Sketch, data: Row, *, thick: bool) -> None:
             sketch.switch(name, end, index, **data["breaker"], **data["repairs"])
 
 
-def _loads(sketch: Sketch, data: Row) -> float:
+def _loads(sketch: NetBuilder, data: Row) -> float:
     """Add the loads, and return their total."""
     total_mw = 0.0
     for group in data["loads"]:
@@ -92,7 +92,7 @@ def _fuel_cells(data: Row) -> dict[str, int]:
     return {f"FC{node}-{number}": node for node, number in places}
 
 
-def _units(sketch: Sketch, data: Row, *, load_mw: float) -> None:
+def _units(sketch: NetBuilder, data: Row, *, load_mw: float) -> None:
     cell, cells = data["fuel_cells"]["unit"] | data["repairs"], _fuel_cells(data)
     for name, node in cells.items():
         sketch.attach("sgen", name, str(node), **cell)

@@ -10,10 +10,10 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.networks.folders import data_folder, empty_net
 
 BASE_MVA = 100.0
-HOURS_PER_YR = 8760.0
 KM_PER_MILE = 1.609344
 MIN_VM_PU, MAX_VM_PU = 0.95, 1.05
 FORECAST_SHARE = 0.6  # of a farm's rating: its output at 10 m/s
@@ -22,7 +22,7 @@ LOSS_SHARE = 0.02  # of the load, allowed for in the stored dispatch
 
 
 @dataclass
-class Case:
+class PerUnitCase:
     """A case's tables, which name buses by the source's numbers."""
 
     name: str
@@ -49,13 +49,13 @@ def read_tables(folder: str) -> dict[str, pd.DataFrame]:
     }
     for table in tables.values():
         if "failures_per_h" in table:
-            table["failures_per_yr"] = table.pop("failures_per_h") * HOURS_PER_YR
+            table["failures_per_yr"] = table.pop("failures_per_h") * HOURS_PER_YEAR
         if "mttf_h" in table:
-            table["failures_per_yr"] = HOURS_PER_YR / table.pop("mttf_h")
+            table["failures_per_yr"] = HOURS_PER_YEAR / table.pop("mttf_h")
     return tables
 
 
-def build(case: Case) -> pandapowerNet:
+def build(case: PerUnitCase) -> pandapowerNet:
     """The net of a case. Rows keep the order of the case's tables."""
     net = empty_net()
     net.name, net.sn_mva, net.f_hz = case.name, BASE_MVA, case.f_hz
@@ -114,7 +114,7 @@ def _dispatch_mw(units: pd.DataFrame, load_mw: float) -> np.ndarray:
     return p_mw.round(3)
 
 
-def _create_units(net: pandapowerNet, case: Case, buses: pd.DataFrame) -> None:
+def _create_units(net: pandapowerNet, case: PerUnitCase, buses: pd.DataFrame) -> None:
     units = case.units
     pp.create_gens(
         net,

@@ -39,7 +39,7 @@ COS_PHI = 0.98
 FEEDER_SPACING = 4.0
 
 
-class Case(NamedTuple):
+class Equipment(NamedTuple):
     """The equipment that one of the paper's cases has."""
 
     disconnectors: bool
@@ -49,12 +49,12 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "A": Case(disconnectors=True, fuses=True, ties=True, trafo_repair_h=200.0),
-    "B": Case(disconnectors=False, fuses=False, ties=False, trafo_repair_h=200.0),
-    "C": Case(disconnectors=False, fuses=True, ties=False, trafo_repair_h=200.0),
-    "D": Case(disconnectors=True, fuses=False, ties=True, trafo_repair_h=200.0),
-    "E": Case(disconnectors=True, fuses=True, ties=True, trafo_repair_h=10.0),
-    "F": Case(disconnectors=True, fuses=False, ties=False, trafo_repair_h=200.0),
+    "A": Equipment(disconnectors=True, fuses=True, ties=True, trafo_repair_h=200.0),
+    "B": Equipment(disconnectors=False, fuses=False, ties=False, trafo_repair_h=200.0),
+    "C": Equipment(disconnectors=False, fuses=True, ties=False, trafo_repair_h=200.0),
+    "D": Equipment(disconnectors=True, fuses=False, ties=True, trafo_repair_h=200.0),
+    "E": Equipment(disconnectors=True, fuses=True, ties=True, trafo_repair_h=10.0),
+    "F": Equipment(disconnectors=True, fuses=False, ties=False, trafo_repair_h=200.0),
 }
 
 
@@ -91,7 +91,7 @@ def rbts_bus4(case: str = "A") -> pandapowerNet:
 class _Drawing:
     """The rows of a network, collected so that each table is created in one call."""
 
-    case: Case
+    case: Equipment
     both_ends: bool
     loads: dict[str, dict[str, Any]]
     buses: list[tuple[str, float, tuple[float, float]]] = field(default_factory=list)
@@ -154,7 +154,7 @@ def _build(folder: str, case: str) -> pandapowerNet:
     return net
 
 
-def _draw(data: dict[str, Any], case: Case) -> tuple[_Drawing, dict[str, int]]:
+def _draw(data: dict[str, Any], case: Equipment) -> tuple[_Drawing, dict[str, int]]:
     groups = {number: group for group in data["loads"] for number in group["points"]}
     loads = {f"LP{number}": groups[number] for number in sorted(groups)}
     drawing = _Drawing(case, data["disconnectors_at_both_ends"], loads)

@@ -5,7 +5,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.per_unit import Case, build, read_tables, read_toml
+from pprel.networks.per_unit import PerUnitCase, build, read_tables, read_toml
 
 AREAS = {"A": 100, "B": 200, "C": 300}  # what each adds to a bus number
 AREA_SPACING = 12.0
@@ -20,7 +20,9 @@ def rts79() -> pandapowerNet:
     """
     tables = read_tables("rts79")
     buses, lines, trafos = tables["buses"], tables["lines"], tables["trafos"]
-    return build(Case("IEEE RTS-79", buses, _units(tables), lines, SLACK_BUS, trafos, f_hz=F_HZ))
+    return build(
+        PerUnitCase("IEEE RTS-79", buses, _units(tables), lines, SLACK_BUS, trafos, f_hz=F_HZ)
+    )
 
 
 def rts96(wind: bool = True) -> pandapowerNet:
@@ -38,7 +40,7 @@ def rts96(wind: bool = True) -> pandapowerNet:
     if wind:  # last, so that the other units have the same labels with and without
         farms = _three_areas(tables["area_farms"], "bus").assign(kind="wind")
         units = _joined(units, farms)
-    case = Case(
+    case = PerUnitCase(
         "IEEE RTS-96 with wind farms" if wind else "IEEE RTS-96",
         _joined(buses, tables["tie_buses"]),
         units.assign(name=_unit_names(units)),

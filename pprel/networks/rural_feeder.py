@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.sketch import Row, Sketch, read_data
+from pprel.networks.sketch import NetBuilder, Row, read_data
 
 TIES = ("D2", "C1", "E1")
 DG_MODES = (None, "parallel", "backup")
@@ -37,7 +37,7 @@ def mv_feeder(
     if unknown := [tie for tie in kept if tie not in TIES]:
         raise InputError(f"mv_feeder has no tie {unknown[0]!r}. Choose among {', '.join(TIES)}.")
 
-    sketch = Sketch(data["name"], data["vn_kv"])
+    sketch = NetBuilder(data["name"], data["vn_kv"])
     _substations(sketch, data)
     for section in sections.values():
         _section(sketch, data, section)
@@ -64,7 +64,7 @@ def _line(data: Row, km: float, permanent: float, transient: float, repair_h: fl
     }
 
 
-def _substations(sketch: Sketch, data: Row) -> None:
+def _substations(sketch: NetBuilder, data: Row) -> None:
     for name, place in data["substation_buses"].items():
         sketch.bus(name, *place)
     for name in ("Substation", "Other network"):
@@ -76,7 +76,7 @@ def _substations(sketch: Sketch, data: Row) -> None:
         )
 
 
-def _section(sketch: Sketch, data: Row, section: Row) -> None:
+def _section(sketch: NetBuilder, data: Row, section: Row) -> None:
     name = f"S{section['number']}"
     start = f"S{section['from']}" if section["from"] else "Busbar 1"
     sketch.bus(name, *section["at"])
@@ -93,7 +93,7 @@ def _section(sketch: Sketch, data: Row, section: Row) -> None:
     sketch.attach("load", name, name, **power, rel_customers=section["customers"])
 
 
-def _neighbours(sketch: Sketch, data: Row, ties: list[str]) -> None:
+def _neighbours(sketch: NetBuilder, data: Row, ties: list[str]) -> None:
     """Each is one line behind its breaker."""
     sections = data["sections"]
     permanent = sum(section["permanent"] for section in sections)
@@ -119,7 +119,7 @@ def _neighbours(sketch: Sketch, data: Row, ties: list[str]) -> None:
             sketch.switch(f"Tie {name}", f"S{feeder['tie']}", name, closed=False, **tie)
 
 
-def _cogeneration(sketch: Sketch, data: Row, section: Row, *, backup: bool) -> None:
+def _cogeneration(sketch: NetBuilder, data: Row, section: Row, *, backup: bool) -> None:
     """Half of each component's failures are short circuits, and it runs for a part of the year."""
     plant, (x, y) = data["cogeneration"], section["at"]
     share = plant["share_of_year"]
@@ -134,7 +134,7 @@ def _cogeneration(sketch: Sketch, data: Row, section: Row, *, backup: bool) -> N
         )
     connection = _device(data, "manual", share)
     sketch.switch("Plant connection", f"S{section['number']}", "Plant intake", **connection)
-    breaker = _device(data, "breaker", 0) | {"rel_reclose_shots": 0, "rel_detector": False}
+    breaker: Row = _device(data, "breaker", 0) | {"rel_reclose_shots": 0, "rel_detector": False}
     main = breaker | {"rel_failures_per_yr": shorts["breaker"]}
     sketch.switch("Plant breaker", "Plant intake", "Plant", **main)
 

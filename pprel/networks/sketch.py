@@ -27,7 +27,7 @@ def read_data(folder: str) -> Row:
     return tomllib.loads((data_folder(folder) / "network.toml").read_text(encoding="utf-8"))
 
 
-class Sketch:
+class NetBuilder:
     """Cells are pandapower's own, the same in each row of a table, and any `rel_*` ones."""
 
     def __init__(self, name: str, vn_kv: float) -> None:

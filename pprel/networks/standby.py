@@ -2,7 +2,7 @@
 
 from pandapower import pandapowerNet
 
-from pprel.networks.sketch import Sketch, read_data
+from pprel.networks.sketch import NetBuilder, read_data
 
 
 def standby_generator() -> pandapowerNet:
@@ -12,7 +12,7 @@ def standby_generator() -> pandapowerNet:
     lost there, and assumed here: see `networks/standby_generator/README.md`.
     """
     data = read_data("standby_generator")
-    sketch = Sketch(data["name"], data["vn_kv"])
+    sketch = NetBuilder(data["name"], data["vn_kv"])
     for x, name in enumerate(("Supply", "Load", "Changeover", "Breaker", "Generator")):
         sketch.bus(name, x, 0)
     sketch.attach("ext_grid", "Supply", "Supply", **data["supply"])

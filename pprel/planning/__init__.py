@@ -1,6 +1,6 @@
 """Decisions: maintenance, switches and redundancy."""
 
-from pprel.data.hazards import add_hazard
+from pprel.data.curves.hazards import add_hazard
 from pprel.planning.ageing import AgeingResult, add_typical_ageing, run_ageing
 from pprel.planning.maintenance import MaintenancePlan, plan_maintenance
 from pprel.planning.multistate import UGF, MarkovElement, parallel, series

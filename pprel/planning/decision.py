@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.result import StudyResult
+from pprel.core.store import store_tables
 from pprel.data.version import require_net
-from pprel.studies.base import StudyResult
-from pprel.studies.store import store_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from pprel.core.constants import Z_95
+from pprel.core.formatting import figure_of
 from pprel.plotting import parts
 from pprel.plotting.labels import name_and_unit
 from pprel.plotting.style import BLUE, GREY, LIGHT_GREY, ORANGE, axes, finish, literal
-from pprel.studies.comparison import Comparison
-from pprel.studies.formatting import figure_of
-from pprel.studies.simulation.stopping import Z_95
+from pprel.studies.distribution.monte_carlo.comparison import Comparison
 
 
 def plot_comparison(

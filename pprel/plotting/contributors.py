@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pprel.core import options
+from pprel.core.constants import Z_95
+from pprel.core.formatting import figure_of
+from pprel.core.result import StudyResult
 from pprel.grid.elements import LOAD_TABLES
 from pprel.plotting import parts
 from pprel.plotting.captions import element
 from pprel.plotting.labels import label
 from pprel.plotting.style import BLUE, axes, finish, literal
-from pprel.studies import options
-from pprel.studies.base import StudyResult
-from pprel.studies.formatting import figure_of
-from pprel.studies.simulation.stopping import Z_95
 
 # By table, in the order in which a column is looked for: what its rows are called.
 _ROWS = {

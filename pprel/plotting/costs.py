@@ -8,12 +8,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from pprel.core.constants import Z_95
+from pprel.core.formatting import amount, figure, named_figure
 from pprel.planning import AgeingResult, Design, MaintenancePlan, SwitchPlan
 from pprel.plotting import parts
 from pprel.plotting.labels import label, name_and_unit
 from pprel.plotting.style import BLUE, GREEN, ORANGE, RED, axes, finish
-from pprel.studies.formatting import amount, figure, named_figure
-from pprel.studies.simulation.stopping import Z_95
 
 _MOST_DOTS = 60
 

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from pandapower import pandapowerNet
 
-from pprel.data.gabarits import Gabarit, read_gabarits
+from pprel.core import options
+from pprel.data.curves.gabarits import Gabarit, read_gabarits
 from pprel.errors import InputError
+from pprel.grid.elements import element_names
 from pprel.plotting import captions, parts, style
-from pprel.studies import options
-from pprel.studies.tables import element_names
-from pprel.studies.trace import Trace
+from pprel.studies.distribution.trace.run import Trace
 
 # Hollow and of different sizes, as units on one bus share a point.
 _FATES = (

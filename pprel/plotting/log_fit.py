@@ -5,10 +5,10 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from scipy import stats
 
+from pprel.core.formatting import figure
 from pprel.errors import InputError
 from pprel.incidents import ArrivalResult, OutageLog, fit_arrivals
 from pprel.plotting import captions, parts, style
-from pprel.studies.formatting import figure
 
 
 def plot_log_fit(fit: ArrivalResult | OutageLog, *, ax: Axes | None = None) -> Axes:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.result import StudyResult
+from pprel.core.store import PREFIX
 from pprel.errors import InputError
 from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES
 from pprel.plotting import parts
 from pprel.plotting.geometry import Geometry, bus_rows, switch_places
-from pprel.studies.base import StudyResult
-from pprel.studies.store import PREFIX
 
 # In the order in which a column is looked for.
 _TABLES = ("load", "feeder", "element", "bus", "farm", "component")

@@ -16,18 +16,18 @@ from matplotlib.transforms import Bbox
 from pandapower import pandapowerNet
 from scipy.spatial import KDTree
 
+from pprel.core import options
+from pprel.core.formatting import figure
+from pprel.core.result import StudyResult
+from pprel.core.store import PREFIX
 from pprel.data.version import require_net
 from pprel.errors import InputError
+from pprel.grid.elements import element_names
 from pprel.plotting import parts
 from pprel.plotting.geometry import Geometry, geometry_of, switch_places
 from pprel.plotting.labels import label
 from pprel.plotting.marks import Marks, drawable_tables, marks_of
 from pprel.plotting.style import COLOUR_MAP, GREY, RED, axes, literal
-from pprel.studies import options
-from pprel.studies.base import StudyResult
-from pprel.studies.formatting import figure
-from pprel.studies.store import PREFIX
-from pprel.studies.tables import element_names
 
 _WIRE = "#A6A6A6"
 _LARGEST_PT = 9.0

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.container import Container
 from matplotlib.transforms import offset_copy
 
+from pprel.core import options
 from pprel.errors import InputError
 from pprel.grid.elements import LOAD_TABLES
 from pprel.plotting.style import GREY
-from pprel.studies import options
 
 # Where more is better, the worst rows are the lowest.
 HIGHER_IS_BETTER = ("asai", "availability")

@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from pandapower import pandapowerNet
 
-from pprel.data.checks import require
+from pprel.data.validation.checks import require
 from pprel.errors import InputError
+from pprel.grid.elements import element_names
 from pprel.grid.model import Grid
 from pprel.plotting import captions, parts, style
-from pprel.response.relays import Inverse, Melting, Stage
-from pprel.response.settings import Settings
-from pprel.studies.tables import element_names
-from pprel.studies.trace import Trace
+from pprel.response.protection.relays import Inverse, Melting, Stage
+from pprel.response.protection.settings import RelaySettings
+from pprel.studies.distribution.trace.run import Trace
 
 Key = tuple[str, int]
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)))
@@ -103,7 +103,7 @@ def _read_curves(net: pandapowerNet) -> list[_Curve]:
     vn_kv = net.bus["vn_kv"].to_numpy(float)[grid.links.ends[devices.link, 0]]
     curves = [
         _Curve((devices.table[k], devices.index.item(k)), bool(earth), stages, vn_kv.item(k))
-        for k, relay in Settings(net, devices).relays.items()
+        for k, relay in RelaySettings(net, devices).relays.items()
         for earth, stages in enumerate((relay.phase, relay.earth))
         if stages
     ]

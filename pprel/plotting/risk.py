@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from pprel.core import options
+from pprel.core.constants import Z_95
+from pprel.core.formatting import figure
 from pprel.errors import InputError
 from pprel.plotting import captions, labels, parts, style
-from pprel.studies import options
-from pprel.studies.day_ahead import DayAheadResult
-from pprel.studies.formatting import figure
 from pprel.studies.short_term import ShortTermResult
-from pprel.studies.simulation.stopping import Z_95
+from pprel.studies.short_term.day_ahead import DayAheadResult
 
 _THRESHOLD = {"plc": "threshold", "pgc": "pgc_threshold"}
 _LOOKS = {"plc": (style.BLUE, "o", "--"), "pgc": (style.GREEN, "s", ":")}

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from pprel.errors import InputError
 from pprel.plotting import captions, style
-from pprel.studies.trace import Trace
+from pprel.studies.distribution.trace.run import Trace
 
 _ROW_IN, _MARGINS_IN, _WIDTH_IN = 0.19, 0.9, 7.0
 _MOST_ROWS = 80

@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.container import Container
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from pprel.core.constants import Z_95
+from pprel.core.formatting import figure, figure_of
 from pprel.incidents.forecasting import Forecast
 from pprel.plotting import parts
 from pprel.plotting.labels import label
@@ -14,9 +16,7 @@ from pprel.plotting.style import BLUE, GREY, ORANGE, RED, SKY, axes, finish
 from pprel.sampling.designs import DESIGNS, LANES, group_of
 from pprel.sampling.estimators import ratio
 from pprel.studies.adequacy.result import AdequacyResult
-from pprel.studies.formatting import figure, figure_of
-from pprel.studies.result import Result
-from pprel.studies.simulation.stopping import Z_95
+from pprel.studies.distribution.result import Result
 
 Simulated = Result | AdequacyResult | Forecast
 # Ratios of two means, which the mean of the yearly values does not estimate.

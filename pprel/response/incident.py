@@ -10,15 +10,15 @@ import numpy as np
 from pprel.data.schema import MANUAL_SWITCHING_H
 from pprel.errors import InputError
 from pprel.grid.failures import NOTHING, Fault
+from pprel.grid.load_levels import Case
 from pprel.grid.model import Grid
-from pprel.grid.peaks import Case
-from pprel.response.chance import Chance
-from pprel.response.clearing import Clearer, Clearing, Place
-from pprel.response.judge import Judge
-from pprel.response.protection import tripped_devices
+from pprel.response.event_tree import Chance
+from pprel.response.protection.clearing import Clearer, Clearing, FaultLocation
+from pprel.response.protection.zones import tripped_devices
+from pprel.response.remedial.evaluation_cache import SwitchingCase
+from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.state import Background, State
 from pprel.response.timers import Timers
-from pprel.response.verdicts import Question
 
 PLACE = "place"
 # No overload protection or operator acts within the dead time of a reclosing cycle.
@@ -39,12 +39,12 @@ class Operator(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ResponseModel:
     """The grid and the rules that every incident of a study shares."""
 
     grid: Grid
     clearer: Clearer
-    judge: Judge
+    evaluator: StateEvaluator
     operator: Operator
 
     @cached_property
@@ -80,18 +80,18 @@ class Incident:
 
     def __init__(
         self,
-        model: Model,
+        model: ResponseModel,
         fault: Fault,
         background: Background,
         case: Case,
         chance: Chance,
-        place: Place | None = None,
+        place: FaultLocation | None = None,
     ) -> None:
         grid = self.grid = model.grid
         self._model, self._case, self._chance = model, case, chance
         self._was_live = background.live[grid.loads.section]
         self._out_before = background.out
-        self._timers = Timers(grid, background.out, model.judge.stored_mwh())
+        self._timers = Timers(grid, background.out, model.evaluator.stored_mwh())
         self._timers.lose(list(fault.units))
 
         self.sections = np.array(fault.sections, np.int64)
@@ -138,7 +138,7 @@ class Incident:
     @cached_property
     def load_mw(self) -> np.ndarray:
         """By load, the power that the plan is made for."""
-        p_mw, _ = self._model.judge.profiles.at(self._case[-1])
+        p_mw, _ = self._model.evaluator.profiles.at(self._case[-1])
         return np.abs(p_mw[self.grid.loads.injection])
 
     def unserved(self, state: State) -> tuple[float, ...]:
@@ -146,7 +146,7 @@ class Incident:
         off = self.interrupted(state)
         lost_mw = np.bincount(self._model.priority_class, self.load_mw * off)
         customers = self.grid.loads.customers @ off
-        return (*lost_mw.round(9).tolist(), round(float(customers), 6), np.count_nonzero(off))
+        return (*lost_mw.round(9).tolist(), round(float(customers), 6), int(np.count_nonzero(off)))
 
     def refuses(self, device: int, *, closing: bool, time_h: float = 0.0) -> bool:
         """Call on a device to move; True if it does not. The study follows both answers.
@@ -177,11 +177,11 @@ class Incident:
                 f"{type(self._model.operator).__name__} energises a faulted section at "
                 f"{time_h:g} h. Open the devices around incident.faulted first."
             )
-        if not self._model.judge.depends_on_load:
+        if not self._model.evaluator.depends_on_load:
             return State(closed, live, now.shed)
         if not (closed != now.closed)[self.grid.graph.touching(live | now.live)].any():
             return replace(now, closed=closed, live=live)
-        return self._judge(closed, live, time_h, restoring=True)
+        return self._evaluate(closed, live, time_h, restoring=True)
 
     def apply(self, state: State, time_h: float, reason: str = "") -> None:
         """Make a state from `trial` hold from `time_h` after the fault."""
@@ -213,7 +213,7 @@ class Incident:
         stuck = {d for d, closing in self.refusals if not closing and time_h < self.switching_h[d]}
         tripped = tripped_devices(self.grid, closed, self.faulted, stuck.__contains__)
         after = closed & ~tripped
-        state = self._judge(after, self.grid.live(after), time_h, restoring=False)
+        state = self._evaluate(after, self.grid.live(after), time_h, restoring=False)
         # The voltage is back for too short a time to count as supply.
         self.apply(replace(self.state, closed=closed, trying=True), time_h, reason)
         self.apply(state, time_h, "the fault is still there")
@@ -240,7 +240,7 @@ class Incident:
             self._timers.lose(empty)
             spent = np.isin(devices.unit, empty)
             self.switching_h[spent], closed, reason = np.inf, closed & ~spent, "a battery is empty"
-        state = self._judge(closed, self.grid.live(closed), time_h, restoring=not loss)
+        state = self._evaluate(closed, self.grid.live(closed), time_h, restoring=not loss)
         self._record(Change(time_h, state, reason))
 
     def _run_out(self, *, lasting: bool) -> None:
@@ -257,7 +257,7 @@ class Incident:
         self.changes.append(change)
         self._timers.follow(change.state, change.time_h)
 
-    def _clear(self, fault: Fault, place: Place, background: Background) -> Clearing:
+    def _clear(self, fault: Fault, place: FaultLocation, background: Background) -> Clearing:
         def refuses(device: int) -> bool:
             return self.refuses(device, closing=False)
 
@@ -308,7 +308,7 @@ class Incident:
             closed = self.closed_before & ~(self.tripped & (back_h > time_h))
             state = State(closed, grid.live(closed), np.zeros_like(self._out_before))
             if time_h < times_h[-1] or (self._timers.available(time_h) == self._out_before).any():
-                state = self._judge(closed, state.live, time_h, restoring=False)
+                state = self._evaluate(closed, state.live, time_h, restoring=False)
             self._record(Change(time_h, state, "recloses"))
 
     def _trip(self, devices: np.ndarray, time_h: float, lasting_h: float, reason: str) -> None:
@@ -316,7 +316,7 @@ class Incident:
         state = State(closed, self.grid.live(closed), np.zeros_like(self._out_before))
         # An island's deficit is shed at once, however short the state.
         if lasting_h > _DEAD_TIME_H or len(self.grid.unit_devices):
-            state = self._judge(closed, state.live, time_h, restoring=False, starts_timers=True)
+            state = self._evaluate(closed, state.live, time_h, restoring=False, starts_timers=True)
         self._record(Change(time_h, state, reason, trips=True))
 
     def _by_hand_h(self) -> np.ndarray:
@@ -343,7 +343,7 @@ class Incident:
         )
         return savers if devices.fuse_saving[savers & (devices.unit < 0)].all() else None
 
-    def _judge(
+    def _evaluate(
         self,
         closed: np.ndarray,
         live: np.ndarray,
@@ -353,8 +353,8 @@ class Incident:
         starts_timers: bool = False,
     ) -> State:
         """A restoration may shed only the loads that are off now."""
-        grid, judge = self.grid, self._model.judge
-        if not judge.depends_on_load:
+        grid, evaluator = self.grid, self._model.evaluator
+        if not evaluator.depends_on_load:
             return State(closed, live, np.zeros_like(self._out_before))
         available = self._timers.available(time_h)
         allowed, operable = np.ones_like(available), self.switching_h < np.inf
@@ -364,6 +364,8 @@ class Incident:
             operable = self.switching_h <= time_h
         waived = None if starts_timers else self._timers.waived(time_h)
         wanted = available & grid.connected(closed, live)
-        state = judge.judge(Question(closed, live, wanted, allowed, operable, self._case, waived))
+        state = evaluator.evaluate(
+            SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived)
+        )
         self.limited = self.limited or bool(state.breaches or state.overloads or state.shed.any())
         return state

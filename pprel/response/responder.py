@@ -4,16 +4,16 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from pprel.data.notes import Note
+from pprel.core.assumptions import Note
 from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
-from pprel.grid.peaks import FEW_STEPS, ONE_CASE, Case, Peaks, Windows
-from pprel.response import tree_pass
-from pprel.response.bands import MOST_PLANS, Bands, find_bands
-from pprel.response.chance import USUAL, Chance, Outcome, Questions, unfold
-from pprel.response.incident import PLACE, Incident, Model
-from pprel.response.screening import Screen
-from pprel.response.shedding import DIVERGED
+from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows
+from pprel.response.event_tree import USUAL, Chance, Outcome, Questions, unfold
+from pprel.response.incident import PLACE, Incident, ResponseModel
+from pprel.response.load_levels import MOST_PLANS, Bands, find_bands
+from pprel.response.remedial.shedding import DIVERGED
+from pprel.response.restoration import tree_pass
+from pprel.response.restoration.screening import Screen
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
 
@@ -30,7 +30,7 @@ class Responder:
     """
 
     def __init__(
-        self, model: Model, faults: list[Fault], feeders: Feeders, sustained_after_h: float
+        self, model: ResponseModel, faults: list[Fault], feeders: Feeders, sustained_after_h: float
     ) -> None:
         self.model, self.faults = model, faults
         self._feeders, self._sustained_after_h = feeders, sustained_after_h
@@ -39,10 +39,10 @@ class Responder:
         self._branches: dict[int, tuple[list[int], list[float]]] = {}
         self._cut_off = 0.0
         self._overlap_refusals = False
-        judge, limits = model.judge, model.judge.limits
+        evaluator, limits = model.evaluator, model.evaluator.limits
         self.peaks = None
-        if judge.depends_on_load and len(judge.profiles.factors) > 1:
-            self.peaks = Peaks(judge.profiles, feeders.of_injection)
+        if evaluator.depends_on_load and len(evaluator.profiles.factors) > 1:
+            self.peaks = LoadLevels(evaluator.profiles, feeders.of_injection)
         self.heaviest = (self.peaks.heaviest_step() if self.peaks else 0,)
         if limits is not None:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
@@ -63,7 +63,7 @@ class Responder:
         if not tree_pass.applies(self.model, len(self.faults)):
             return None
         quick = tree_pass.TreePass(self.model, self.faults, self._sustained_after_h)
-        if (limits := self.model.judge.limits) is not None:
+        if (limits := self.model.evaluator.limits) is not None:
             steps = self._extreme_steps(np.flatnonzero(quick.answers).tolist())
             quick.screen(Screen(self.model.grid, quick.tree, limits, steps))
         return quick
@@ -165,7 +165,7 @@ class Responder:
     def _find_dead_end(self, variant: int) -> frozenset[int] | None:
         """The sections that a fault leaves dark, if one device feeds them and they have no tie."""
         model, intact = self.model, self.intact
-        if model.judge.depends_on_load or not tree_pass.is_plain(model):
+        if model.evaluator.depends_on_load or not tree_pass.is_plain(model):
             return None
         grid, timeline = model.grid, self.timeline((variant,), self.heaviest)
         closed = intact.closed.copy()
@@ -211,8 +211,8 @@ class Responder:
 
     def notes(self) -> list[Note]:
         """What the responses so far have relied on."""
-        limits = self.model.judge.limits
-        notes = [*self.model.clearer.notes(), *self.model.judge.notes()]
+        limits = self.model.evaluator.limits
+        notes = [*self.model.clearer.notes(), *self.model.evaluator.notes()]
         if limits and (quick := vars(self).get("quick")) is not None and quick.answers.any():
             text = (
                 f"{quick.answers.sum():,} faults took no load flow of their own: the limits hold "

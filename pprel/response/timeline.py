@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pprel.response.chance import Questions
+from pprel.response.event_tree import Questions
 from pprel.response.incident import Incident
 
 # Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if

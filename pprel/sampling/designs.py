@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.grid.modes import Modes
-from pprel.sampling.streams import HOURS_PER_YEAR, STEP, Arrivals, Streams, mix, uniform
+from pprel.sampling.streams import STEP, Arrivals, Streams, mix, uniform
 
 # This many groups take turns, so that a repair never runs on into a year of its own group.
 LANES = 5
 
 
-class Design(NamedTuple):
+class SamplingDesign(NamedTuple):
     """How the years of a group depend on each other."""
 
     group_years: int
@@ -27,9 +28,9 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "antithetic": Design(2, mirrored=True),
-    "stratified": Design(20, mirrored=False),
-    "antithetic+stratified": Design(20, mirrored=True),
+    "antithetic": SamplingDesign(2, mirrored=True),
+    "stratified": SamplingDesign(20, mirrored=False),
+    "antithetic+stratified": SamplingDesign(20, mirrored=True),
 }
 
 
@@ -41,7 +42,7 @@ def group_of(year: np.ndarray, group_years: int) -> np.ndarray:
 class GroupedStreams(Streams):
     """Draws histories to a design."""
 
-    def __init__(self, modes: Modes, seed: int, design: Design) -> None:
+    def __init__(self, modes: Modes, seed: int, design: SamplingDesign) -> None:
         super().__init__(modes, seed)
         self._design = design
 
@@ -84,10 +85,10 @@ def _poisson(level: float, mean: float, least: int, chance: float) -> int:
 
 @njit(cache=True)
 def _arrivals(
-    key: np.ndarray, block: int, per_yr: np.ndarray, years: int, design: Design, room: int
+    key: np.ndarray, block: int, per_yr: np.ndarray, years: int, design: SamplingDesign, room: int
 ) -> Arrivals | None:
     """The arrivals of each mode and group; None if out of room."""
-    time_h, level, luck = np.empty(room), np.empty(room), np.empty(room)
+    time_h, level, branch_draw = np.empty(room), np.empty(room), np.empty(room)
     mode, count, (size, mirrored) = np.empty(room, np.int64), 0, design
     counts, place, stratum = np.empty((3, size), np.int64)
     for m, mean in enumerate(per_yr):
@@ -119,6 +120,6 @@ def _arrivals(
                         return None
                     time_h[count], mode[count] = (year + uniform(own)) * HOURS_PER_YEAR, m
                     level[count] = _level(repairs, stratum[k], busy, mirrored)
-                    luck[count] = uniform(own + STEP)
+                    branch_draw[count] = uniform(own + STEP)
                     count += 1
-    return time_h[:count], mode[:count], level[:count], luck[:count]
+    return time_h[:count], mode[:count], level[:count], branch_draw[:count]

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.grid.modes import Modes
 from pprel.sampling.laws import quantile_h
 from pprel.sampling.weather import Climate
 
-HOURS_PER_YEAR = 8760.0
 STEP = np.uint64(0x9E3779B97F4A7C15)
 # Time, mode, the level of the repair time in its law, and luck.
 Arrivals = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -27,7 +27,7 @@ class History(NamedTuple):
     time_h: np.ndarray
     mode: np.ndarray
     repair_h: np.ndarray
-    luck: np.ndarray  # uniform; decides what is left to chance after the fault
+    branch_draw: np.ndarray  # uniform; decides what is left to chance after the fault
 
 
 def stream_keys(modes: Modes, seed: int) -> np.ndarray:
@@ -72,16 +72,16 @@ class Streams:
             own_h = climate.own_horizon_h(sky)
         while (drawn := self._draw(block, own_h, room)) is None:
             room *= 2
-        time_h, mode, level, luck = drawn
+        time_h, mode, level, branch_draw = drawn
         if self._kept_share is not None:
-            kept = mix.py_func(luck.view(np.uint64)) / 2.0**64 <= self._kept_share[mode]
-            time_h, mode, level, luck = (column[kept] for column in drawn)
+            kept = mix.py_func(branch_draw.view(np.uint64)) / 2.0**64 <= self._kept_share[mode]
+            time_h, mode, level, branch_draw = (column[kept] for column in drawn)
         repair_h = self._repair_h(mode, level)
         if climate is not None:
             time_h, slower = climate.warp(sky, mode, time_h)
             repair_h = repair_h * slower
         order = np.argsort(time_h)
-        return History(time_h[order], mode[order], repair_h[order], luck[order])
+        return History(time_h[order], mode[order], repair_h[order], branch_draw[order])
 
     def _draw(self, block: int, horizon_h: np.ndarray, room: int) -> Arrivals | None:
         return _arrivals(self._key, block, self._mean_up_h, horizon_h, room)
@@ -116,7 +116,7 @@ def _arrivals(
 ) -> Arrivals | None:
     """Poisson arrivals, mode after mode, each with two uniform draws; None if out of room."""
     time_h, level, mode = np.empty(room), np.empty(room), np.empty(room, np.int64)
-    luck, count = np.empty(room), 0
+    branch_draw, count = np.empty(room), 0
     for m in range(len(key)):
         state = mix(key[m] + mix(np.uint64(block)))
         now_h = -np.log(uniform(state)) * mean_up_h[m]
@@ -124,8 +124,8 @@ def _arrivals(
             if count == room:
                 return None
             time_h[count], mode[count], level[count] = now_h, m, uniform(state + STEP)
-            luck[count] = uniform(state + STEP + STEP)
+            branch_draw[count] = uniform(state + STEP + STEP)
             count += 1
             state += STEP + STEP + STEP
             now_h -= np.log(uniform(state)) * mean_up_h[m]
-    return time_h[:count], mode[:count], level[:count], luck[:count]
+    return time_h[:count], mode[:count], level[:count], branch_draw[:count]

@@ -17,11 +17,11 @@ from typer.testing import CliRunner
 import pprel
 from pprel.cli import app, inputs
 from pprel.cli.nets import load_net
-from pprel.data.files.atomic import write_atomically
+from pprel.io.atomic import write_atomically
 
 PLATE = ("--model", "copper-plate", "--pgc-threshold", "1")
 FORECAST = "time,load_pu\n2030-01-15 00:00+01:00,0.8\n2030-01-15 01:00+01:00,1.0\n"
-verb = import_module("pprel.cli.day_ahead")
+verb = import_module("pprel.cli.commands.day_ahead")
 load_once = cache(load_net)
 
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from pprel.data import schema
-from pprel.data.checks import check, require
 from pprel.data.edit import set_data
+from pprel.data.validation.checks import check, require
 from pprel.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::pprel.errors.DataWarning", "error::RuntimeWarning")

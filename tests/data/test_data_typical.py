@@ -8,10 +8,10 @@ import pytest
 from pandapower import toolbox
 
 from pprel.data import schema
-from pprel.data.checks import check, require
 from pprel.data.columns import failures_per_yr, given, values
 from pprel.data.edit import set_data
-from pprel.data.typical import add_typical_data
+from pprel.data.typical.fill import add_typical_data
+from pprel.data.validation.checks import check, require
 from pprel.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::pprel.errors.DataWarning")

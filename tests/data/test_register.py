@@ -13,8 +13,8 @@ import small_nets
 
 import pprel
 from pprel.data import guesses
-from pprel.data.files import reader, writer
 from pprel.data.register import read_data, write_template
+from pprel.io import reader, writer
 
 pytestmark = pytest.mark.filterwarnings("error::pprel.DataWarning")
 NAMES = ["Câble é", "=SUM(A1)", "007", "twin", "twin", "1"]

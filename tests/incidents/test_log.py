@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pprel.data.files import quick
 from pprel.errors import DataWarning, InputError
 from pprel.incidents import (
     describe_log,
@@ -16,6 +15,7 @@ from pprel.incidents import (
     observed_indices,
     read_log,
 )
+from pprel.io import quick
 
 FRENCH = """Journal des incidents
 N° incident;Date de début;Durée (min);Clients coupés;Départ;Cause

@@ -11,8 +11,8 @@ from shipped_nets import sharing, shipped
 
 import pprel
 from pprel import networks
-from pprel.data.checks import require
 from pprel.data.timeseries import resolve
+from pprel.data.validation.checks import require
 
 BUILDS = [
     *(("three_bus", variant) for variant in ("ch2", "plc", "sens", "pgc")),

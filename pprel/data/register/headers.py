@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Mapping
 
 from pprel.data import schema
-from pprel.data.files.names import given_header, loose, nearest, words
-from pprel.data.files.table import quote
 from pprel.errors import InputError
+from pprel.io.names import given_header, loose, nearest, words
+from pprel.io.table import quote
 
 Given = Mapping[str, str | None]  # a field's header, or None to leave the field unread
 

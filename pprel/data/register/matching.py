@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import name_rows
 from pprel.data import schema
-from pprel.data.files.names import Names, nearest, whole
-from pprel.data.files.table import quote
-from pprel.data.notes import name_rows
 from pprel.data.register.headers import table_of
 from pprel.data.register.sheets import Sheet
 from pprel.errors import InputError
+from pprel.io.names import Names, nearest, whole
+from pprel.io.table import quote
 
 Element = tuple[str, int]
 _MOST_SUGGESTIONS = 20  # each one compares a name with all those of the net

@@ -9,16 +9,16 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import Note, name_rows, notes_table
 from pprel.data import schema, version
-from pprel.data.files.reader import TableSource
-from pprel.data.files.table import quote
-from pprel.data.notes import Note, name_rows, notes_table
 from pprel.data.register import headers
 from pprel.data.register.matching import Element, Match, Matcher
 from pprel.data.register.result import DataImport
 from pprel.data.register.sheets import Sheet, open_register, read_values
 from pprel.data.register.writing import same, write_all
 from pprel.errors import DataWarning
+from pprel.io.reader import TableSource
+from pprel.io.table import quote
 
 _Rows = list[tuple[Match, dict[str, Any]]]  # each row with its values, by `rel_*` column
 _PLACE = ["sheet", "line", "table", "index", "name"]

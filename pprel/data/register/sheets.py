@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pprel.data import columns, guesses, problems, schema
-from pprel.data.files.names import given_header, label, loose, words
-from pprel.data.files.numbers import find_decimal, read_flags, read_numbers
-from pprel.data.files.reader import TableSource, read_sheets
-from pprel.data.files.table import Table, is_empty, quote
-from pprel.data.files.writer import unguard
-from pprel.data.notes import name_rows
+from pprel.core.assumptions import name_rows
+from pprel.data import columns, guesses, schema
 from pprel.data.register import headers
 from pprel.data.register.headers import Given
+from pprel.data.validation import problems
 from pprel.errors import InputError
+from pprel.io.names import given_header, label, loose, words
+from pprel.io.numbers import find_decimal, read_flags, read_numbers
+from pprel.io.reader import TableSource, read_sheets
+from pprel.io.table import Table, is_empty, quote
+from pprel.io.writer import unguard
 
 _EXPECTED = "the elements (name or index) and their data, such as repair_h"
 _UNNAMED = ("", "Unnamed: 0")  # how pandas saves an index with no name, and reads it back

@@ -10,12 +10,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data import columns, guesses, schema, version
-from pprel.data.files.atomic import write_atomically
-from pprel.data.files.names import label
-from pprel.data.files.writer import csv_bytes, xlsx_bytes
 from pprel.data.register.headers import DESCRIBING, GUIDE, require_table
 from pprel.data.schema import Column
 from pprel.errors import InputError
+from pprel.io.atomic import write_atomically
+from pprel.io.names import label
+from pprel.io.writer import csv_bytes, xlsx_bytes
 
 _FAILURES = ("failures_per_yr", "repair_h")
 _UNIT = (*_FAILURES, "gabarit", "islanding", "renewable", "forecast_sigma")

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from pprel.data import columns, guesses, schema, version
 from pprel.data.edit import set_data, write
-from pprel.data.typical import fill_guess
+from pprel.data.typical.fill import fill_guess
 from pprel.errors import InputError
 
 Values = Mapping[int, Mapping[str, Any]]  # by index and `rel_*` column

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pprel.data.notes import Note, notes_table
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.formatting import amount
+from pprel.core.options import number, whole
+from pprel.core.result import StudyResult, versions
 from pprel.incidents.arrivals.times import DAY, YEAR_DAYS, Arrivals, read_arrivals
-from pprel.studies.base import StudyResult, versions
-from pprel.studies.formatting import amount
-from pprel.studies.options import number, whole
 
 SEASON_SAMPLES = 9999
 _MEANINGS = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pprel.data.notes import Note, notes_table
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.options import choice, number, whole
+from pprel.core.result import StudyResult, versions
 from pprel.incidents.arrivals.fits import power_law_shape, simulated_p_value
 from pprel.incidents.arrivals.times import Arrivals, read_arrivals
-from pprel.studies.base import StudyResult, versions
-from pprel.studies.options import choice, number, whole
 
 MODELS = ("homogeneous", "power_law")
 TESTS = ("ks", "cvm", "ad")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pprel.core.options import choice, number, whole
 from pprel.errors import InputError
 from pprel.incidents.arrivals.fits import ArrivalResult
-from pprel.studies.options import choice, number, whole
 
 MOST_VALUES = 5e7
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pprel.data.notes import Note, name_rows
+from pprel.core.assumptions import Note, name_rows
+from pprel.core.options import flag, number
 from pprel.errors import InputError
-from pprel.studies.options import flag, number
 
 DAY = pd.Timedelta(days=1)
 YEAR_DAYS = 365.25

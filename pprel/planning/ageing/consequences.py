@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pprel.execution.progress import progress_bar
 from pprel.planning.ageing.fleet import Fleet
 from pprel.sampling.laws import Law
-from pprel.studies.expectation import Outages, alike_modes
-from pprel.studies.indices import LOAD_FIGURES
-from pprel.studies.progress import progress_bar
-from pprel.studies.study import Study
+from pprel.studies.distribution.analytic.expectation import Outages, alike_modes
+from pprel.studies.distribution.indices import LOAD_FIGURES
+from pprel.studies.distribution.study import Study
 
 # After the means of the load figures: the mean square of the count of interruptions.
 FIGURES = (*LOAD_FIGURES, "square")

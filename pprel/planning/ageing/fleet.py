@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import Kind, Note, name_rows
 from pprel.data import schema
 from pprel.data.columns import failures_per_yr, given, native, values
+from pprel.data.curves.hazards import FLAT, Hazard, Weibull, read_hazards
 from pprel.data.edit import write
-from pprel.data.hazards import FLAT, Hazard, Weibull, read_hazards
-from pprel.data.notes import Kind, Note, name_rows
-from pprel.grid.elements import Rows
+from pprel.grid.elements import Rows, element_names
 from pprel.grid.modes import COMMON_MODE, KINDS
 from pprel.planning.ageing.wear import IDLE, Courses, Policies, Policy, Wear, follow
-from pprel.studies.study import Study
-from pprel.studies.tables import element_names
+from pprel.studies.distribution.study import Study
 
 
 class Outlook(NamedTuple):

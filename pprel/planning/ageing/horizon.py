@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.checks import require
-from pprel.data.hazards import FLAT
-from pprel.data.notes import Note
+from pprel.core import options
+from pprel.core.assumptions import Note
+from pprel.core.constants import HOURS_PER_YEAR
+from pprel.data.curves.hazards import FLAT
+from pprel.data.validation.checks import require
 from pprel.errors import InputError
 from pprel.planning.ageing.consequences import Consequences, find_consequences
 from pprel.planning.ageing.fleet import Fleet, Outlook, with_wear_only_rates
 from pprel.planning.ageing.money import COSTS, Money
 from pprel.planning.ageing.wear import Policy
-from pprel.sampling.streams import HOURS_PER_YEAR
-from pprel.studies import options
-from pprel.studies.study import Study
+from pprel.studies.distribution.study import Study
 
 LONGEST_YR = 200
 INDICES = ("saifi", "saidi_h", "maifi", "ens_mwh")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pprel.data.notes import Note
-from pprel.studies import options
-from pprel.studies.study import Study
+from pprel.core import options
+from pprel.core.assumptions import Note
+from pprel.studies.distribution.study import Study
 
 COSTS = ("corrective_cost", "preventive_cost", "interruption_cost")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pprel.studies.base import StudyResult
-from pprel.studies.formatting import figure_of, readable
+from pprel.core.formatting import figure_of, readable
+from pprel.core.result import StudyResult
 
 _DISCOUNTED = "over the horizon, in today's money"
 _MEANINGS = {

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.errors import InputError
+from pprel.execution.progress import progress_bar
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import INDICES, Estimates, Figures, Horizon
 from pprel.sampling.estimators import mean_of
-from pprel.sampling.streams import HOURS_PER_YEAR, History, Streams
-from pprel.studies.indices import SUMMED, index_weights
-from pprel.studies.progress import progress_bar
-from pprel.studies.simulation.load_spells import by_load
-from pprel.studies.simulation.schedule import Scheduler
-from pprel.studies.simulation.tally import Counter
+from pprel.sampling.streams import History, Streams
+from pprel.studies.distribution.indices import SUMMED, index_weights
+from pprel.studies.distribution.monte_carlo.load_spells import by_load
+from pprel.studies.distribution.monte_carlo.schedule import Scheduler
+from pprel.studies.distribution.monte_carlo.tally import Counter
 
 _MOST_CELLS = 2_000_000  # of loads by years, or of loads by failures, in a block
 _MOST_BLOCK_YEARS = 6000

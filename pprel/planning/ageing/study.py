@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.notes import Note, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.store import store_tables
+from pprel.grid.elements import element_names
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import Horizon
 from pprel.planning.ageing.result import AgeingResult
 from pprel.planning.ageing.simulation import simulate
 from pprel.response.incident import Operator
-from pprel.response.rules import SheddingRule
+from pprel.response.remedial.rules import SheddingRule
 from pprel.sampling.estimators import ratio
-from pprel.studies import options
-from pprel.studies.store import store_tables
-from pprel.studies.study import ProfileSource
-from pprel.studies.tables import element_names
+from pprel.studies.distribution.study import ProfileSource
 
 ONE_AT_A_TIME = Note(
     "method", "", "One failure at a time; run_ageing(method='monte_carlo') adds overlaps."

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import notes_table
 from pprel.data import guesses, version
-from pprel.data.checks import require
 from pprel.data.columns import failures_per_yr, given
-from pprel.data.notes import notes_table
-from pprel.data.typical import fill_guess
+from pprel.data.typical.fill import fill_guess
+from pprel.data.validation.checks import require
 
 _LINE: dict[str, str | float] = {
     "rel_hazard": "ocnasu_line",

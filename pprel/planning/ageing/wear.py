@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pprel.data.hazards import Hazard
+from pprel.data.curves.hazards import Hazard
 
 _SOON_YR = 1e-9  # an age that is found from a rate is a rounding error off
 Policy = tuple[bool, float, float]  # as in `Policies`

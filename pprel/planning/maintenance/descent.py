@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pprel.planning.maintenance.problem import TOLERANCE, Limits, Problem
+from pprel.planning.maintenance.problem import TOLERANCE, MaintenanceProblem, PlanLimits
 
 _MOST_SWEEPS = 100
 
 
-def descend(problem: Problem, limits: Limits, start: np.ndarray) -> np.ndarray:
+def descend(problem: MaintenanceProblem, limits: PlanLimits, start: np.ndarray) -> np.ndarray:
     """Sweep until nothing changes. Coming nearer to the limits counts before saving money."""
     search = _Search(problem, limits, start)
     for _ in range(_MOST_SWEEPS):
@@ -17,7 +17,7 @@ def descend(problem: Problem, limits: Limits, start: np.ndarray) -> np.ndarray:
 
 
 class _Search:
-    def __init__(self, problem: Problem, limits: Limits, start: np.ndarray) -> None:
+    def __init__(self, problem: MaintenanceProblem, limits: PlanLimits, start: np.ndarray) -> None:
         self._problem, self.plan = problem, start.copy()
         self._counts = problem.counts.total(problem.courses(start)[0])
         self._overspent, self._over_h = problem.excess(start, limits)
@@ -28,7 +28,7 @@ class _Search:
     def improve(self, item: int) -> bool:
         """Give an item its best policy; return whether that is another one."""
         problem, held = self._problem, self.plan[item]
-        level, spent = problem.menu(item).level, problem.spending(item)
+        level, spent = problem.policy_set(item).level, problem.spending(item)
         level, spent = level - level[held], spent - spent[held]
         over = self._over(item, level, spent)
         allowed = over <= over.min() * (1 + TOLERANCE)

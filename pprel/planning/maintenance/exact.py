@@ -12,8 +12,8 @@ import numpy as np
 
 from pprel.planning.maintenance.descent import descend
 from pprel.planning.maintenance.formulation import Aim, Formulation
-from pprel.planning.maintenance.master import solve
-from pprel.planning.maintenance.problem import TOLERANCE, Limits, Problem
+from pprel.planning.maintenance.milp import solve
+from pprel.planning.maintenance.problem import TOLERANCE, MaintenanceProblem, PlanLimits
 
 _PROVEN = 1e-7  # a relative gap that is left to rounding
 _FIRST_POLICIES = 3  # for each item, in the first MILP
@@ -36,7 +36,13 @@ class Outcome(NamedTuple):
 
 
 def optimise(
-    problem: Problem, limits: Limits, aim: Aim, start: np.ndarray, *, gap: float, until_s: float
+    problem: MaintenanceProblem,
+    limits: PlanLimits,
+    aim: Aim,
+    start: np.ndarray,
+    *,
+    gap: float,
+    until_s: float,
 ) -> Outcome:
     """Improve on a feasible plan until it is within `gap`, or `monotonic()` passes `until_s`."""
     search = _Search(Formulation(problem, limits, aim, start), start, gap, until_s)
@@ -119,6 +125,6 @@ class _Search:
     def _columns(self, pool: set[tuple[int, int]]) -> tuple[np.ndarray, ...]:
         item, policy = np.array(sorted(pool)).T
         each = list(enumerate(np.split(policy, np.flatnonzero(np.diff(item)) + 1)))
-        level = np.vstack([self._problem.menu(number).level[own] for number, own in each])
+        level = np.vstack([self._problem.policy_set(number).level[own] for number, own in each])
         spent = np.vstack([self._problem.spending(number, own) for number, own in each])
         return item, policy, level, spent

@@ -4,14 +4,14 @@ from time import monotonic
 
 import numpy as np
 
+from pprel.core.formatting import figure
 from pprel.errors import InfeasibleError
 from pprel.planning.maintenance.descent import descend
 from pprel.planning.maintenance.exact import Outcome, optimise
-from pprel.planning.maintenance.problem import Limits, Problem
-from pprel.studies.formatting import figure
+from pprel.planning.maintenance.problem import MaintenanceProblem, PlanLimits
 
 
-def first_plan(problem: Problem, limits: Limits, time_limit_s: float) -> np.ndarray:
+def first_plan(problem: MaintenanceProblem, limits: PlanLimits, time_limit_s: float) -> np.ndarray:
     """Descend from no action at all. Where that ends outside the limits, the MILP leads back."""
     plan = descend(problem, limits, np.zeros(len(problem), np.int64))
     if problem.holds(plan, limits):
@@ -19,7 +19,9 @@ def first_plan(problem: Problem, limits: Limits, time_limit_s: float) -> np.ndar
     until_s = monotonic() + time_limit_s
     unlimited = limits._replace(budget=np.full(problem.years, np.inf))
     if not problem.holds(plan, unlimited):
-        plan = np.array([problem.menu(n).level.sum(axis=1).argmin() for n in range(len(problem))])
+        plan = np.array(
+            [problem.policy_set(n).level.sum(axis=1).argmin() for n in range(len(problem))]
+        )
         found = optimise(problem, unlimited, "cap", plan, gap=0, until_s=until_s)
         if found.value > 0:
             worst_h = problem.hours.total(problem.courses(found.plan)[0]) + problem.fixed_h

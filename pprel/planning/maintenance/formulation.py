@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pprel.planning.maintenance.problem import TOLERANCE, Limits, Problem
+from pprel.planning.maintenance.problem import TOLERANCE, MaintenanceProblem, PlanLimits
 from pprel.planning.maintenance.rows import NO_ROWS
 
 # Least cost; or least excess over one limit, in its own unit, while the other holds.
@@ -17,7 +17,7 @@ Aim = Literal["cost", "budget", "cap"]
 _SIZE = 1e4  # of the scaled objective, so that the solver's tolerances are far below ours
 
 
-class Program(NamedTuple):
+class Milp(NamedTuple):
     """Minimise `offset + cost @ x` with `rows @ x <= upper` and `x >= 0`.
 
     The first columns are policies, of which each item takes one; the others are continuous.
@@ -34,7 +34,9 @@ class Program(NamedTuple):
 class Formulation:
     """Its rows are those of the budget, of the cap and of the tangents, in that order."""
 
-    def __init__(self, problem: Problem, limits: Limits, aim: Aim, start: np.ndarray) -> None:
+    def __init__(
+        self, problem: MaintenanceProblem, limits: PlanLimits, aim: Aim, start: np.ndarray
+    ) -> None:
         self.problem, self.limits, self.aim = problem, limits, aim
         level, spent = problem.courses(start)
         self._unit = max(self.value(start), TOLERANCE) / _SIZE
@@ -61,7 +63,7 @@ class Formulation:
             return self.problem.cost(plan)
         return max(budget if self.aim == "budget" else cap, 0.0)
 
-    def program(self, item: np.ndarray, level: np.ndarray, spent: np.ndarray) -> Program:
+    def program(self, item: np.ndarray, level: np.ndarray, spent: np.ndarray) -> Milp:
         """Over the policies of these items that have these courses."""
         problem, tangents = self.problem, self._tangents
         policies = sparse.vstack(
@@ -85,7 +87,7 @@ class Formulation:
         shape = policies.shape[0], columns.max(initial=-1) + 1
         others = sparse.csr_array((np.full(len(rows), -relief), (rows, columns)), shape=shape)
         cost = (level * self._level_price[item]).sum(axis=1) + spent @ self._action_price
-        return Program(
+        return Milp(
             item,
             np.r_[cost / self._unit, np.ones(shape[1])],
             self._offset / self._unit,
@@ -104,7 +106,8 @@ class Formulation:
         action_price = self._action_price.copy()
         action_price[self._years] += budget / self._money
         costs = [
-            problem.menu(item).level @ level_price[item] + problem.spending(item) @ action_price
+            problem.policy_set(item).level @ level_price[item]
+            + problem.spending(item) @ action_price
             for item in range(len(problem))
         ]
         bound = self._offset + sum(cost.min() for cost in costs) - prices @ upper

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pprel.planning.ageing.horizon import Horizon
 from pprel.planning.ageing.wear import Policy
-from pprel.planning.maintenance.menus import Menu, Menus
+from pprel.planning.maintenance.policies import PolicySet, PolicySets
 
 TOLERANCE = 1e-9  # relative: on costs and on limits
 
@@ -31,20 +31,22 @@ class Effect(NamedTuple):
         return self.matrix.T @ level
 
 
-class Limits(NamedTuple):
+class PlanLimits(NamedTuple):
     """What a plan must keep to; inf where there is no limit."""
 
     budget: np.ndarray  # by year
     room_h: np.ndarray  # groups x years: the cap, less the hours that no choice changes
 
 
-class Problem:
+class MaintenanceProblem:
     """The items are the elements that have a choice. A plan holds a menu position for each."""
 
-    def __init__(self, horizon: Horizon, menus: Menus, items: np.ndarray, others: list[Policy]):
+    def __init__(
+        self, horizon: Horizon, policy_sets: PolicySets, items: np.ndarray, others: list[Policy]
+    ):
         """Elements that are not among the `items` follow their policy in `others`."""
         fleet, money, per_failure = horizon.fleet, horizon.money, horizon.consequences.per_failure
-        self.items, self.years, self._menus = items, horizon.years, menus
+        self.items, self.years, self._menus = items, horizon.years, policy_sets
         self.worth, self.action_worth = money.worth, money.action_worth
         self._replacement_cost = np.nan_to_num(fleet.replacement_cost[items])
         self._refurbishment_cost = np.nan_to_num(fleet.refurbishment_cost[items])
@@ -75,19 +77,19 @@ class Problem:
     def __len__(self) -> int:
         return len(self.items)
 
-    def menu(self, item: int) -> Menu:
+    def policy_set(self, item: int) -> PolicySet:
         """The policies that an item may follow."""
         return self._menus.of(self.items.item(item))
 
     def spending(self, item: int, chosen: np.ndarray | slice | int = slice(None)) -> np.ndarray:
         """By policy and year."""
-        menu = self.menu(item)
-        replacing = self._replacement_cost[item] * menu.replaced[chosen]
-        return replacing + self._refurbishment_cost[item] * menu.refurbished[chosen]
+        policy_set = self.policy_set(item)
+        replacing = self._replacement_cost[item] * policy_set.replaced[chosen]
+        return replacing + self._refurbishment_cost[item] * policy_set.refurbished[chosen]
 
     def courses(self, plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The levels and the spending, by item and year."""
-        level = np.array([self.menu(item).level[chosen] for item, chosen in enumerate(plan)])
+        level = np.array([self.policy_set(item).level[chosen] for item, chosen in enumerate(plan)])
         return level, np.array([self.spending(item, chosen) for item, chosen in enumerate(plan)])
 
     def cost(self, plan: np.ndarray) -> float:
@@ -97,19 +99,21 @@ class Problem:
         squared = (self.square_price * self.counts.total(level) ** 2).sum()
         return float(self.fixed_cost + linear + squared)
 
-    def limits(self, budget: np.ndarray, max_outage_h: float) -> Limits:
+    def limits(self, budget: np.ndarray, max_outage_h: float) -> PlanLimits:
         """What is left of them for the items."""
-        return Limits(
+        return PlanLimits(
             budget * (1 + TOLERANCE) - self.fixed_spent,
             max_outage_h * (1 + TOLERANCE) - self.fixed_h,
         )
 
-    def excess(self, plan: np.ndarray, limits: Limits) -> Limits:
+    def excess(self, plan: np.ndarray, limits: PlanLimits) -> PlanLimits:
         """By how much a plan is over each limit; negative where it is within."""
         level, spent = self.courses(plan)
-        return Limits(spent.sum(axis=0) - limits.budget, self.hours.total(level) - limits.room_h)
+        return PlanLimits(
+            spent.sum(axis=0) - limits.budget, self.hours.total(level) - limits.room_h
+        )
 
-    def holds(self, plan: np.ndarray, limits: Limits) -> bool:
+    def holds(self, plan: np.ndarray, limits: PlanLimits) -> bool:
         """Whether a plan keeps to the limits."""
         return all((over <= 0).all() for over in self.excess(plan, limits))
 

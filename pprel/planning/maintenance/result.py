@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.formatting import figure_of, readable
 from pprel.data.edit import set_data
 from pprel.planning.ageing.result import horizon_headline
 from pprel.planning.decision import Decision, fresh_copy
-from pprel.studies.formatting import figure_of, readable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

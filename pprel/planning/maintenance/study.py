@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.notes import Note, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, notes_table
 from pprel.errors import InputError
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import Horizon
@@ -16,14 +17,13 @@ from pprel.planning.ageing.study import ONE_AT_A_TIME
 from pprel.planning.ageing.wear import IDLE, Policy
 from pprel.planning.maintenance.exact import Outcome, optimise
 from pprel.planning.maintenance.feasible import first_plan
-from pprel.planning.maintenance.menus import Menus
-from pprel.planning.maintenance.problem import Problem
+from pprel.planning.maintenance.policies import PolicySets
+from pprel.planning.maintenance.problem import MaintenanceProblem
 from pprel.planning.maintenance.result import MaintenancePlan
 from pprel.planning.maintenance.tables import plan_table, schedule_table
 from pprel.response.incident import Operator
-from pprel.response.rules import SheddingRule
-from pprel.studies import options
-from pprel.studies.study import ProfileSource
+from pprel.response.remedial.rules import SheddingRule
+from pprel.studies.distribution.study import ProfileSource
 
 
 def plan_maintenance(
@@ -85,7 +85,7 @@ def plan_maintenance(
     most = horizon.years if max_actions is None else options.whole("max_actions", max_actions, 0)
 
     stored, items = horizon.fleet.stored_policies(), _items(horizon)
-    problem = Problem(horizon, Menus(horizon, factors, most), items, stored)
+    problem = MaintenanceProblem(horizon, PolicySets(horizon, factors, most), items, stored)
     limits = problem.limits(budget, cap_h)
     start = first_plan(problem, limits, time_limit_s)
     until_s = monotonic() + exact * time_limit_s
@@ -93,7 +93,10 @@ def plan_maintenance(
 
     chosen, idle = list(stored), list(stored)
     for item, element in enumerate(items):
-        chosen[element], idle[element] = problem.menu(item).policies.row(found.plan[item]), IDLE
+        chosen[element], idle[element] = (
+            problem.policy_set(item).policies.row(found.plan[item]),
+            IDLE,
+        )
     outlook = horizon.outlook(chosen)
     untouched = horizon.outlook(idle)
     planned, baseline = horizon.expect(outlook), horizon.expect(untouched)
@@ -113,7 +116,7 @@ def plan_maintenance(
             method,
             optimal=found.gap == 0,
             gap=found.gap,
-            policies=sum(len(problem.menu(item).level) for item in range(len(items))),
+            policies=sum(len(problem.policy_set(item).level) for item in range(len(items))),
             yearly_budget=budget[0] if len(set(budget)) == 1 else ", ".join(map(str, budget)),
             max_outage_h=cap_h,
             max_actions=most,

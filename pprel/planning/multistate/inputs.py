@@ -7,15 +7,15 @@ from typing import TypedDict
 
 import numpy as np
 
-from pprel.data.files.names import label, words
-from pprel.data.files.numbers import find_decimal, read_numbers
-from pprel.data.files.reader import TableSource, read_table
-from pprel.data.files.table import Table, is_empty, quote
-from pprel.data.notes import Note, name_rows
+from pprel.core.assumptions import Note, name_rows
 from pprel.errors import InputError
+from pprel.io.names import label, words
+from pprel.io.numbers import find_decimal, read_numbers
+from pprel.io.reader import TableSource, read_table
+from pprel.io.table import Table, is_empty, quote
 
 
-class Reading(TypedDict, total=False):
+class FileOptions(TypedDict, total=False):
     """What a file may leave open."""
 
     decimal: str | None

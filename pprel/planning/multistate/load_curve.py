@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.reader import TableSource
-from pprel.data.notes import Note
+from pprel.core.assumptions import Note
 from pprel.errors import InputError
-from pprel.planning.multistate.inputs import Reading, read_fields
+from pprel.io.reader import TableSource
+from pprel.planning.multistate.inputs import FileOptions, read_fields
 
 # Capacity meets a demand when it is this close, so that 0.1 + 0.7 covers 0.8.
 NEARLY = 1 - 1e-9
@@ -37,7 +37,7 @@ Load: TypeAlias = (
 )
 
 
-def load_curve(load: Load, **reading: Unpack[Reading]) -> LoadCurve:
+def load_curve(load: Load, **reading: Unpack[FileOptions]) -> LoadCurve:
     """From one demand, hours by demand, a list of hourly demands, or a table."""
     if isinstance(load, LoadCurve):
         return load

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pprel.data.notes import name_rows
+from pprel.core import options
+from pprel.core.assumptions import name_rows
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.errors import InputError
 from pprel.planning.multistate import chains
 from pprel.planning.multistate.load_curve import NEARLY, Load
 from pprel.planning.multistate.ugf import UGF, combine, from_states
-from pprel.sampling.streams import HOURS_PER_YEAR
-from pprel.studies import options
 
 MOST_STATES = 2048
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from pprel.core import options
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.errors import InputError
 from pprel.planning.multistate.load_curve import NEARLY, Load, load_curve
 from pprel.sampling.convolution import Distribution, convolve, distribution
-from pprel.sampling.streams import HOURS_PER_YEAR
-from pprel.studies import options
 
 MOST_TERMS = 2**23  # of one product, before equal capacities are merged
 

@@ -5,10 +5,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.reader import TableSource
-from pprel.data.files.table import fold
-from pprel.data.notes import Note
-from pprel.planning.multistate.inputs import Fields, Reading, read_fields
+from pprel.core.assumptions import Note
+from pprel.io.reader import TableSource
+from pprel.io.table import fold
+from pprel.planning.multistate.inputs import Fields, FileOptions, read_fields
 
 _COLUMNS = {
     "subsystem": "subsystem",
@@ -24,7 +24,7 @@ _ELEMENTS |= {"line": "line", "cable": "line"}
 
 
 def read_catalogue(
-    source: TableSource, **reading: Unpack[Reading]
+    source: TableSource, **reading: Unpack[FileOptions]
 ) -> tuple[pd.DataFrame, list[Note]]:
     """A checked row for each version. Subsystems keep the order in which they first appear."""
     fields = read_fields(

@@ -19,7 +19,7 @@ class TooLargeError(Exception):
 
 
 @dataclass
-class Effort:
+class SearchBudget:
     """The numbers that a search may still compute or compare."""
 
     left: float = np.inf
@@ -73,7 +73,7 @@ def allowed_groups(subsystem: Subsystem, counts: np.ndarray, loss: np.ndarray) -
     return Choices(counts[allowed] @ subsystem.cost, loss[allowed], counts[allowed])
 
 
-def undominated(cost: np.ndarray, scores: np.ndarray, effort: Effort) -> np.ndarray:
+def undominated(cost: np.ndarray, scores: np.ndarray, effort: SearchBudget) -> np.ndarray:
     """By rising cost, the rows that no row as cheap matches on every score; lower is better."""
     order = np.lexsort((scores[:, -1], cost))
     kept, compared = _sift(np.ascontiguousarray(scores[order]))
@@ -100,7 +100,7 @@ def _sift(scores: np.ndarray) -> tuple[np.ndarray, int]:
     return kept[:count], compared
 
 
-def useful(choices: Choices, share: np.ndarray, effort: Effort) -> Choices:
+def useful(choices: Choices, share: np.ndarray, effort: SearchBudget) -> Choices:
     """The choices that can be part of a best design, whatever is put in series with them."""
     return choices.take(undominated(choices.cost, running_loss(choices.loss, share), effort))
 

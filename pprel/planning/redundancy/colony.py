@@ -5,7 +5,7 @@ import numpy as np
 from pprel.planning.redundancy.choices import (
     Box,
     Choices,
-    Effort,
+    SearchBudget,
     allowed_groups,
     front_rows,
     groups,
@@ -13,9 +13,9 @@ from pprel.planning.redundancy.choices import (
     stack,
     useful,
 )
-from pprel.planning.redundancy.goal import Goal
+from pprel.planning.redundancy.goal import DesignGoal
 from pprel.planning.redundancy.joining import quick_chain
-from pprel.planning.redundancy.problem import SATURATED, Problem, Subsystem
+from pprel.planning.redundancy.problem import SATURATED, RedundancyProblem, Subsystem
 
 EVAPORATION = 0.2
 _FAINTEST = 0.1  # of a full trail, shared among the versions: no choice is ever ruled out
@@ -69,7 +69,7 @@ class _Trail:
 
     def remember(self, found: list[Choices], share: np.ndarray, box: Box) -> Choices:
         """Keep the best of the old and new groups."""
-        known = useful(stack([self.memory, *found]).within(box, share), share, Effort())
+        known = useful(stack([self.memory, *found]).within(box, share), share, SearchBudget())
         if len(known.cost) > _REMEMBERED:
             known = known.take(spread(front_rows(known.cost, known.loss @ share), _REMEMBERED))
         self.memory = known
@@ -83,7 +83,13 @@ class _Trail:
 
 
 def solve(
-    problem: Problem, goal: Goal, starts: list[np.ndarray], *, seed: int, ants: int, cycles: int
+    problem: RedundancyProblem,
+    goal: DesignGoal,
+    starts: list[np.ndarray],
+    *,
+    seed: int,
+    ants: int,
+    cycles: int,
 ) -> tuple[Choices, int]:
     """Good designs by rising cost, and the cycles run.
 
@@ -116,6 +122,6 @@ def solve(
     return best, cycle
 
 
-def _enough_for_a_group(goal: Goal, box: Box) -> float:
+def _enough_for_a_group(goal: DesignGoal, box: Box) -> float:
     """Ants stop once a group's loss is a small part of the whole design's."""
     return max(1e-3 * (goal.enough_lolp if goal.whole or box.lolp > 1 else box.lolp), SATURATED)

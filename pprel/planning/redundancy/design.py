@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core import options
+from pprel.core.formatting import named_figure
 from pprel.planning.decision import Decision
 from pprel.planning.multistate import UGF, parallel, series
 from pprel.planning.multistate.load_curve import LoadCurve
 from pprel.planning.redundancy.choices import Choices, spread
 from pprel.planning.redundancy.network import build_net, hourly_profile
-from pprel.planning.redundancy.problem import Problem
-from pprel.studies import options
-from pprel.studies.formatting import named_figure
+from pprel.planning.redundancy.problem import RedundancyProblem
 
 _MEANINGS = {
     "cost": ("Cost", "in the catalogue's money"),
@@ -30,7 +30,7 @@ class Basis(NamedTuple):
 
     catalogue: pd.DataFrame
     curve: LoadCurve
-    problem: Problem
+    problem: RedundancyProblem
     counts: np.ndarray
 
 
@@ -129,7 +129,9 @@ def design_at(
     )
 
 
-def front_table(catalogue: pd.DataFrame, problem: Problem, designs: Choices) -> pd.DataFrame:
+def front_table(
+    catalogue: pd.DataFrame, problem: RedundancyProblem, designs: Choices
+) -> pd.DataFrame:
     """A row for each design. `units` reads `2 x A + 1 x B | 3 x C`, subsystem by subsystem."""
     texts = []
     names = problem.split(catalogue["version"].to_numpy())
@@ -152,7 +154,7 @@ def front_table(catalogue: pd.DataFrame, problem: Problem, designs: Choices) -> 
     )
 
 
-def _capacity_mw(problem: Problem, counts: np.ndarray) -> list[float]:
+def _capacity_mw(problem: RedundancyProblem, counts: np.ndarray) -> list[float]:
     pairs = zip(problem.split(counts), problem.subsystems, strict=True)
     weakest = np.min([group @ subsystem.capacity for group, subsystem in pairs], axis=0)
     return [problem.power.value(capacity) for capacity in weakest]

@@ -5,23 +5,23 @@ import numpy as np
 from pprel.planning.redundancy.choices import (
     Box,
     Choices,
-    Effort,
+    SearchBudget,
     TooLargeError,
     groups,
     stack,
     undominated,
     useful,
 )
-from pprel.planning.redundancy.goal import Goal
+from pprel.planning.redundancy.goal import DesignGoal
 from pprel.planning.redundancy.joining import exact_chain, quick_chain
-from pprel.planning.redundancy.problem import Problem, Subsystem
+from pprel.planning.redundancy.problem import RedundancyProblem, Subsystem
 
 _GROWTH = 1.15
 _MOST_HELD = 2.5e7  # numbers in the listed groups: 200 MB, and sifting them takes four times that
 _QUICK_EFFORT = 100  # of a quick join, for each group
 
 
-def solve(problem: Problem, goal: Goal, effort: Effort) -> Choices:
+def solve(problem: RedundancyProblem, goal: DesignGoal, effort: SearchBudget) -> Choices:
     """The proven answer, which may be empty. Raises `TooLargeError` once the effort is spent.
 
     Groups are listed up to a cost cap. All dearer ones have one stand-in, which costs just more
@@ -48,7 +48,7 @@ def solve(problem: Problem, goal: Goal, effort: Effort) -> Choices:
             return found
 
 
-def _first_caps(problem: Problem, plain: list[Choices], known: Choices) -> list[int]:
+def _first_caps(problem: RedundancyProblem, plain: list[Choices], known: Choices) -> list[int]:
     """What each subsystem costs in a design with no mixed group, if there is one."""
     if len(known.cost):
         pairs = zip(problem.split(known.counts), problem.subsystems, strict=True)
@@ -57,12 +57,14 @@ def _first_caps(problem: Problem, plain: list[Choices], known: Choices) -> list[
     return [int(cost.min(initial=subsystem.dearest)) for cost, subsystem in pairs]
 
 
-def _stand_ins(problem: Problem, designs: Choices) -> np.ndarray:
+def _stand_ins(problem: RedundancyProblem, designs: Choices) -> np.ndarray:
     """Whether any of the designs uses each subsystem's stand-in."""
     return np.array([not part.any(axis=1).all() for part in problem.split(designs.counts)])
 
 
-def _capped(subsystem: Subsystem, share: np.ndarray, box: Box, cap: int, effort: Effort) -> Choices:
+def _capped(
+    subsystem: Subsystem, share: np.ndarray, box: Box, cap: int, effort: SearchBudget
+) -> Choices:
     listed = _listed(subsystem, share, Box(cap, box.lolp), effort)
     if cap >= min(subsystem.dearest, box.cost):
         return listed
@@ -70,7 +72,7 @@ def _capped(subsystem: Subsystem, share: np.ndarray, box: Box, cap: int, effort:
     return stack([listed, Choices(np.array([cap + 1]), np.zeros((1, len(share))), no_units)])
 
 
-def _unmixed(subsystem: Subsystem, effort: Effort) -> Choices:
+def _unmixed(subsystem: Subsystem, effort: SearchBudget) -> Choices:
     """The groups that hold one version only."""
     versions = np.arange(len(subsystem.cost))
     one = np.eye(len(versions), dtype=np.int16)
@@ -84,7 +86,7 @@ def _unmixed(subsystem: Subsystem, effort: Effort) -> Choices:
     return stack(found)
 
 
-def _listed(subsystem: Subsystem, share: np.ndarray, box: Box, effort: Effort) -> Choices:
+def _listed(subsystem: Subsystem, share: np.ndarray, box: Box, effort: SearchBudget) -> Choices:
     """Every useful group in a box. Versions are added one after another, in every number."""
     one = np.eye(len(subsystem.cost), dtype=np.int16)
     counts, cdf = np.zeros_like(one[:1]), subsystem.empty()

@@ -13,7 +13,7 @@ _SLACK = 1e-15  # the rounding of 1 - availability
 
 
 @dataclass(frozen=True)
-class Goal:
+class DesignGoal:
     """Bounds on availability and cost. `whole` asks for the front between them, not one end."""
 
     availability: float | None

@@ -8,7 +8,7 @@ import numpy as np
 from pprel.planning.redundancy.choices import (
     Box,
     Choices,
-    Effort,
+    SearchBudget,
     front_rows,
     running_loss,
     spread,
@@ -46,7 +46,7 @@ def quick_chain(lists: Sequence[Choices], share: np.ndarray, box: Box) -> Choice
 
 
 def exact_chain(
-    lists: Sequence[Choices], share: np.ndarray, box: Box, known: Choices, effort: Effort
+    lists: Sequence[Choices], share: np.ndarray, box: Box, known: Choices, effort: SearchBudget
 ) -> Choices:
     """The designs in a box that, with the `known` front, hold the true one."""
     whole, to_beat = _nothing(share), _Floor(known.cost, known.loss @ share)
@@ -85,7 +85,9 @@ def _room_under_front(
     return room[np.searchsorted(_PASSED_ON[1:], passed_on, "right"), (cost - low) // step]
 
 
-def _floors(lists: Sequence[Choices], share: np.ndarray, box: Box, effort: Effort) -> list[_Floor]:
+def _floors(
+    lists: Sequence[Choices], share: np.ndarray, box: Box, effort: SearchBudget
+) -> list[_Floor]:
     """For each subsystem, the floor of those that follow it.
 
     A part that meets the peak with probability p passes on at least p of the others' loss.
@@ -108,7 +110,7 @@ def _floors(lists: Sequence[Choices], share: np.ndarray, box: Box, effort: Effor
 
 
 def _useful_pairs(
-    a: Choices, b: Choices, pairs: np.ndarray, share: np.ndarray, effort: Effort
+    a: Choices, b: Choices, pairs: np.ndarray, share: np.ndarray, effort: SearchBudget
 ) -> np.ndarray:
     effort.spend(len(pairs) * (len(share) + 10))
     kept = pairs[:0]

@@ -7,10 +7,10 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import Note
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.data.edit import set_data
-from pprel.data.notes import Note
 from pprel.planning.multistate.load_curve import LoadCurve
-from pprel.sampling.streams import HOURS_PER_YEAR
 
 GUESSED_REPAIR_H = {"gen": 50.0, "trafo": 200.0, "line": 10.0}
 # On each unit's own rating. Parallel units then share the flow by their capacities, and a group

@@ -92,7 +92,7 @@ class Subsystem:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class RedundancyProblem:
     """Subsystems in series. Load levels that no group can tell apart are one."""
 
     subsystems: list[Subsystem]
@@ -109,7 +109,7 @@ class Problem:
 
 def compile_problem(
     catalogue: pd.DataFrame, curve: LoadCurve, limits: Sequence[int | None], capacity_mw: float
-) -> Problem:
+) -> RedundancyProblem:
     """`limits` has an entry for each subsystem, and `capacity_mw` is the least nominal one."""
     money = Scale.for_largest(catalogue["cost"].max())
     power = Scale.for_largest(max(catalogue["capacity_mw"].max(), curve.demand_mw[-1], capacity_mw))
@@ -139,7 +139,7 @@ def compile_problem(
     )
     subsystems = [Subsystem(*versions, levels[first]) for versions, levels in parts]
     share = np.bincount(level, curve.share)
-    return Problem(subsystems, share, money, power, int(demand[0]), rounded)
+    return RedundancyProblem(subsystems, share, money, power, int(demand[0]), rounded)
 
 
 def _useful_units(capacity: int, availability: float, peak: int, needed: int) -> int:

@@ -8,22 +8,28 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pprel.data.files.reader import TableSource
-from pprel.data.files.table import fold
-from pprel.data.notes import Note, name_rows, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, name_rows, notes_table
+from pprel.core.result import versions
 from pprel.errors import InfeasibleError, InputError
-from pprel.planning.multistate.inputs import Reading
+from pprel.io.reader import TableSource
+from pprel.io.table import fold
+from pprel.planning.multistate.inputs import FileOptions
 from pprel.planning.multistate.load_curve import Load, LoadCurve, load_curve
 from pprel.planning.redundancy import colony, exact
 from pprel.planning.redundancy.catalogue import read_catalogue
-from pprel.planning.redundancy.choices import Choices, Effort, TooLargeError
+from pprel.planning.redundancy.choices import Choices, SearchBudget, TooLargeError
 from pprel.planning.redundancy.design import Basis, Design, design_at, front_table
-from pprel.planning.redundancy.goal import NEGLIGIBLE_LOLP, Goal
+from pprel.planning.redundancy.goal import NEGLIGIBLE_LOLP, DesignGoal
 from pprel.planning.redundancy.network import net_note
 from pprel.planning.redundancy.nominal import ladder, largest_within
-from pprel.planning.redundancy.problem import MOST_UNITS, UNLIMITED, Problem, Scale, compile_problem
-from pprel.studies import options
-from pprel.studies.base import versions
+from pprel.planning.redundancy.problem import (
+    MOST_UNITS,
+    UNLIMITED,
+    RedundancyProblem,
+    Scale,
+    compile_problem,
+)
 
 MaxUnits = int | Iterable[int | None] | Mapping[Any, int | None] | None
 # Counted and not timed, so that every machine takes the same way.
@@ -87,7 +93,7 @@ def design_redundancy(
     curve = _read_load(load, decimal=decimal, encoding=encoding, sheet=load_sheet)
     limits = _limits(max_units, list(offer["subsystem"].unique()))
     problem = compile_problem(offer, curve, limits, min_capacity_mw or 0.0)
-    goal = Goal(
+    goal = DesignGoal(
         availability,
         None if budget is None else _budget_ticks(budget, problem.money, offer["cost"]),
         whole=(availability is None) == (budget is None),
@@ -114,7 +120,7 @@ def design_redundancy(
     )
 
 
-def _read_load(load: Load, **reading: Unpack[Reading]) -> LoadCurve:
+def _read_load(load: Load, **reading: Unpack[FileOptions]) -> LoadCurve:
     try:
         curve = load_curve(load, **reading)
     except InputError as error:
@@ -154,7 +160,7 @@ def _limits(max_units: MaxUnits, names: list[str]) -> list[int | None]:
     return [None if n is None else options.whole("max_units", n, 1, MOST_UNITS) for n in limits]
 
 
-def _cheapest_groups(problem: Problem, goal: Goal) -> list[np.ndarray]:
+def _cheapest_groups(problem: RedundancyProblem, goal: DesignGoal) -> list[np.ndarray]:
     """Those of the cheapest design that has the capacity asked for and ever meets the load."""
     needed = problem.subsystems[0].needed
     top = max(needed, problem.lowest, 1)
@@ -184,7 +190,7 @@ def _cheapest_groups(problem: Problem, goal: Goal) -> list[np.ndarray]:
     )
 
 
-def _within(problem: Problem, goal: Goal) -> str:
+def _within(problem: RedundancyProblem, goal: DesignGoal) -> str:
     bounds = ["the unit limits"] if any(part.limited for part in problem.subsystems) else []
     if goal.budget is not None:
         bounds.insert(0, f"the budget of {problem.money.value(goal.budget):.12g}")
@@ -195,7 +201,7 @@ def _within(problem: Problem, goal: Goal) -> str:
 class _Search:
     """Runs the method asked for, and remembers which one gave the answer."""
 
-    problem: Problem
+    problem: RedundancyProblem
     starts: list[np.ndarray]
     method: str
     seed: int
@@ -207,7 +213,7 @@ class _Search:
     def proven(self) -> bool:
         return not self.cycles_run and not self.problem.rounded
 
-    def answer(self, goal: Goal) -> Choices:
+    def answer(self, goal: DesignGoal) -> Choices:
         share = self.problem.share
         found = self._solve(goal)
         if len((answer := goal.answer(found, share)).cost):
@@ -229,10 +235,10 @@ class _Search:
             best,
         )
 
-    def _solve(self, goal: Goal) -> Choices:
+    def _solve(self, goal: DesignGoal) -> Choices:
         if self.method != "ant_colony":
             try:
-                return exact.solve(self.problem, goal, Effort(EFFORT[self.method]))
+                return exact.solve(self.problem, goal, SearchBudget(EFFORT[self.method]))
             except TooLargeError:
                 if self.method == "exact":
                     raise InputError(
@@ -244,7 +250,7 @@ class _Search:
         )
         return found
 
-    def notes(self, goal: Goal, answer: Choices) -> list[Note]:
+    def notes(self, goal: DesignGoal, answer: Choices) -> list[Note]:
         text = (
             "Units fail independently of each other and of the load. Only capacity limits supply."
         )

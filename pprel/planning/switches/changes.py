@@ -8,10 +8,10 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.store import store_tables
 from pprel.data.edit import set_data
 from pprel.data.schema import MANUAL_SWITCHING_H, REMOTE_SWITCHING_H
 from pprel.errors import InputError
-from pprel.studies.store import store_tables
 
 ACTIONS = ("automate", "switch", "recloser", "tie")
 Row = tuple[str, int]

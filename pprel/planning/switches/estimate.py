@@ -2,23 +2,25 @@
 
 from pprel.planning.switches.evaluator import Evaluator
 from pprel.planning.switches.goal import NOISE
-from pprel.planning.switches.layout import Layout
-from pprel.planning.switches.sketch import Sketch
+from pprel.planning.switches.layout import CandidateGrid
+from pprel.planning.switches.surrogate import Surrogate
 
 # Even a tie that has disappointed may do well with other switches.
 _LEAST_SCALE = 0.05
 
 
-class Estimate:
+class CorrectedSurrogate:
     """The sketch's gains, scaled for each group. Those that need a tie have their own scale, as
     the limits of the tie take a share of them."""
 
-    def __init__(self, layout: Layout, sketch: Sketch, full: Evaluator, objective: int) -> None:
-        self._sketch, self._full, self._objective = sketch, full, objective
+    def __init__(
+        self, layout: CandidateGrid, surrogate: Surrogate, full: Evaluator, objective: int
+    ) -> None:
+        self._surrogate, self._full, self._objective = surrogate, full, objective
         closed = layout.grid.devices.normally_closed
         self._not_ties = sum(1 << at for at, own in enumerate(layout.devices) if closed[own].all())
-        self._sketched = [sketch.part(group, 0) for group in range(len(sketch.groups))]
-        self._scales = [(1.0, 1.0)] * len(sketch.groups)
+        self._sketched = [surrogate.part(group, 0) for group in range(len(surrogate.groups))]
+        self._scales = [(1.0, 1.0)] * len(surrogate.groups)
         self._known: list[dict[int, float]] = []
 
     def calibrate(self, chosen: int, *, textbook: bool) -> None:
@@ -50,5 +52,5 @@ class Estimate:
         return max(total, 0.0)
 
     def _gains(self, group: int, chosen: int) -> tuple[float, float]:
-        untied = self._sketch.part(group, chosen & self._not_ties)
-        return self._sketched[group] - untied, untied - self._sketch.part(group, chosen)
+        untied = self._surrogate.part(group, chosen & self._not_ties)
+        return self._sketched[group] - untied, untied - self._surrogate.part(group, chosen)

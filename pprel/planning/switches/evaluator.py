@@ -14,18 +14,18 @@ from pandapower import pandapowerNet
 from pprel.errors import DataWarning
 from pprel.grid.modes import Modes
 from pprel.planning.switches.changes import changed
-from pprel.planning.switches.layout import Group, Layout, devices_by_row, members
-from pprel.planning.switches.sketch import FIGURES
+from pprel.planning.switches.layout import CandidateGrid, Group, devices_by_row, members
+from pprel.planning.switches.surrogate import FIGURES
+from pprel.response.remedial.evaluation_cache import SwitchingCase
 from pprel.response.responder import Responder
-from pprel.response.search import Search
+from pprel.response.restoration.search import Search
+from pprel.response.restoration.textbook import Textbook
 from pprel.response.state import State
-from pprel.response.textbook import Textbook
-from pprel.response.verdicts import Question
-from pprel.studies.analytic import run_analytic
-from pprel.studies.expectation import expect
-from pprel.studies.indices import SUMMED, index_weights
-from pprel.studies.result import Result
-from pprel.studies.study import Study
+from pprel.studies.distribution.analytic.expectation import expect
+from pprel.studies.distribution.analytic.run import run_analytic
+from pprel.studies.distribution.indices import SUMMED, index_weights
+from pprel.studies.distribution.result import Result
+from pprel.studies.distribution.study import Study
 
 _COLUMNS = [SUMMED.index(name) for name in FIGURES]
 # Compiling a net takes about as long as the response to this many faults.
@@ -38,7 +38,12 @@ class Evaluator:
     """Keeps each group's indices by the chosen candidates that the group feels."""
 
     def __init__(
-        self, study: Study, layout: Layout, groups: list[Group], model: dict[str, Any], order: int
+        self,
+        study: Study,
+        layout: CandidateGrid,
+        groups: list[Group],
+        model: dict[str, Any],
+        order: int,
     ) -> None:
         self._study, self._layout, self._groups = study, layout, groups
         self._model, self._order = model, order
@@ -161,19 +166,19 @@ def _remember_verdicts(study: Study) -> None:
     """Most switch states recur from set to set, and single loads are shed whatever is remote."""
     if not (study.power_flow and study.options["shedding"] == "priority" and _is_local(study)):
         return
-    judge = study.model.judge.judge
+    evaluator = study.model.evaluator.evaluate
     kept: dict[tuple, State] = {}
 
-    def remembered(question: Question) -> State:
+    def remembered(question: SwitchingCase) -> State:
         masks = np.concatenate([question.closed, question.wanted, question.allowed])
         key = np.packbits(masks).tobytes(), question.case, question.waived
         if key not in kept:
             if len(kept) * len(masks) > _KEPT_BYTES:
                 kept.clear()
-            kept[key] = judge(question)
+            kept[key] = evaluator(question)
         return kept[key]
 
-    study.model.judge.judge = remembered  # type: ignore[method-assign]
+    study.model.evaluator.evaluate = remembered  # type: ignore[method-assign]
 
 
 def _narrowed(study: Study, chosen: np.ndarray) -> Study:

@@ -13,7 +13,7 @@ from pprel.planning.switches.layout import members
 NOISE = 1e-10
 
 
-class Point(NamedTuple):
+class FrontPoint(NamedTuple):
     """A set of candidates, its cost and its objective."""
 
     cost: float
@@ -62,7 +62,7 @@ class Front:
 
     def __init__(self, goal: Goal) -> None:
         self._goal = goal
-        self.points: list[Point] = []
+        self.points: list[FrontPoint] = []
         self._costs: list[float] = []
 
     def offer(self, cost: float, value: float, chosen: int) -> None:
@@ -77,18 +77,18 @@ class Front:
         first = bisect_left(self._costs, cost * (1 - NOISE))
         while last < len(points) and points[last].value >= value * (1 - NOISE):
             last += 1
-        points[first:last], self._costs[first:last] = [Point(cost, value, chosen)], [cost]
+        points[first:last], self._costs[first:last] = [FrontPoint(cost, value, chosen)], [cost]
 
     def value_at(self, cost: float) -> float:
         """The best objective that this much buys."""
         return self.points[bisect_right(self._costs, cost * (1 + NOISE)) - 1].value
 
-    def up_to_best(self) -> list[Point]:
+    def up_to_best(self) -> list[FrontPoint]:
         """The points as far as the one that the goal asks for, or that comes nearest to it."""
         met = (at for at, point in enumerate(self.points) if point.value <= self._goal.target)
         return self.points[: next(met, len(self.points)) + 1]
 
     @property
-    def best(self) -> Point:
+    def best(self) -> FrontPoint:
         """The last of those."""
         return self.up_to_best()[-1]

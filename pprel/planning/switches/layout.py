@@ -14,8 +14,8 @@ from pprel.grid.failures import Fault, compile_parts
 from pprel.grid.model import Grid
 from pprel.grid.modes import compile_modes
 from pprel.planning.switches.changes import Candidate, Row, changed
-from pprel.response.protection import tripped_devices
-from pprel.studies.study import Study
+from pprel.response.protection.zones import tripped_devices
+from pprel.studies.distribution.study import Study
 
 
 class Group(NamedTuple):
@@ -42,7 +42,7 @@ def devices_by_row(grid: Grid) -> dict[Row, list[int]]:
     return found
 
 
-class Layout:
+class CandidateGrid:
     """New devices never fail, so the failure modes are those of the study, in their order."""
 
     def __init__(self, study: Study, candidates: Sequence[Candidate]) -> None:

@@ -5,8 +5,8 @@ A sectionaliser and a tie are often worth nothing apart, so the moves include su
 
 from collections.abc import Callable, Iterator
 
-from pprel.planning.switches.goal import NOISE, Front, Goal, Point
-from pprel.planning.switches.layout import Group, Layout, members
+from pprel.planning.switches.goal import NOISE, Front, FrontPoint, Goal
+from pprel.planning.switches.layout import CandidateGrid, Group, members
 
 Value = Callable[[int], float]
 
@@ -14,7 +14,7 @@ Value = Callable[[int], float]
 class Moves:
     """The sets next to a set."""
 
-    def __init__(self, goal: Goal, layout: Layout, groups: list[Group], among: int) -> None:
+    def __init__(self, goal: Goal, layout: CandidateGrid, groups: list[Group], among: int) -> None:
         self.goal, self.among = goal, among
         devices = layout.grid.devices
         feeds = ~devices.normally_closed | (devices.protects & ~layout.is_new)
@@ -48,7 +48,7 @@ def search(moves: Moves, value: Value, starts: list[int], tries: int) -> Front:
     goal, front = moves.goal, Front(moves.goal)
     for chosen in [0, *starts]:
         front.offer(goal.cost(chosen), value(chosen), chosen)
-    _grow(moves, value, front, front.best if starts else Point(0.0, value(0), 0))
+    _grow(moves, value, front, front.best if starts else FrontPoint(0.0, value(0), 0))
     explored: set[int] = set()
     while tries > 0:
         *cheaper, best = front.up_to_best()
@@ -62,7 +62,7 @@ def search(moves: Moves, value: Value, starts: list[int], tries: int) -> Front:
     return front
 
 
-def _grow(moves: Moves, value: Value, front: Front, point: Point) -> None:
+def _grow(moves: Moves, value: Value, front: Front, point: FrontPoint) -> None:
     goal = moves.goal
     by_cost = goal.count == float("inf") or goal.target > -float("inf")
     while point.value > goal.target:
@@ -74,7 +74,7 @@ def _grow(moves: Moves, value: Value, front: Front, point: Point) -> None:
             price += (cost - point.cost) / (1 if by_cost else goal.budget or 1)
             worth = (point.value * (1 - NOISE) - found) / (price + NOISE)
             if worth > best_worth:
-                best, best_worth = Point(cost, found, chosen), worth
+                best, best_worth = FrontPoint(cost, found, chosen), worth
         if best is None:
             return
         point = best

@@ -7,12 +7,12 @@ from heapq import nsmallest
 import numpy as np
 
 from pprel.errors import InputError
-from pprel.planning.switches.estimate import Estimate
+from pprel.planning.switches.estimate import CorrectedSurrogate
 from pprel.planning.switches.evaluator import COMPILE_WORK, Evaluator
-from pprel.planning.switches.goal import NOISE, Front, Goal, Point
-from pprel.planning.switches.layout import Layout, members
+from pprel.planning.switches.goal import NOISE, Front, FrontPoint, Goal
+from pprel.planning.switches.layout import CandidateGrid, members
 from pprel.planning.switches.local_search import Moves, search
-from pprel.planning.switches.sketch import Sketch
+from pprel.planning.switches.surrogate import Surrogate
 
 _MOST_SETS = {"auto": 70_000, "exhaustive": 2_000_000}
 # These are for effort=1. Work is counted in responses to a fault, so that no answer hangs on time.
@@ -31,8 +31,8 @@ class Optimiser:
     def __init__(
         self,
         goal: Goal,
-        layout: Layout,
-        sketch: Sketch,
+        layout: CandidateGrid,
+        surrogate: Surrogate,
         full: Evaluator,
         *,
         objective: int,
@@ -41,22 +41,22 @@ class Optimiser:
         effort: float,
         step: Callable[[], object],
     ) -> None:
-        self.goal, self.sketch, self.full = goal, sketch, full
+        self.goal, self.surrogate, self.full = goal, surrogate, full
         self.exact, self._bounds = exact, bounds
         self._objective, self._effort, self._step = objective, effort, step
         self._among = 0
         for felt in full.felt:
             self._among |= felt
-        self._moves = Moves(goal, layout, sketch.groups, self._among)
+        self._moves = Moves(goal, layout, surrogate.groups, self._among)
         self.front, self.proof = Front(goal), ""
-        self._guess = Estimate(layout, sketch, full, objective)
-        self._estimate = sketch.value if exact else self._guess
-        self._sketched: list[Point] = []
+        self._guess = CorrectedSurrogate(layout, surrogate, full, objective)
+        self._estimate = surrogate.value if exact else self._guess
+        self._sketched: list[FrontPoint] = []
         self._confirm(0)
 
     def figures(self, chosen: int) -> np.ndarray:
         """A set's indices under the model asked for."""
-        return self.sketch.figures(chosen) if self.exact else self.full.figures(chosen)
+        return self.surrogate.figures(chosen) if self.exact else self.full.figures(chosen)
 
     def solve(self, method: str) -> None:
         """Fill `front`, and set `proof` if its best point is proven."""
@@ -72,7 +72,7 @@ class Optimiser:
         if sets is None or not self._enumerate(sets, forced=method == "exhaustive"):
             self._search()
 
-    def steps(self) -> list[tuple[int, Point]]:
+    def steps(self) -> list[tuple[int, FrontPoint]]:
         """The best set's candidates in their rank, each with the set as far as itself.
 
         This also completes the curve, which may turn up a better set.
@@ -81,7 +81,9 @@ class Optimiser:
             best, chosen, steps = self.front.best, 0, []
             for at in self._ranked(best.chosen):
                 chosen |= 1 << at
-                steps.append((at, Point(self.goal.cost(chosen), self._confirm(chosen), chosen)))
+                steps.append(
+                    (at, FrontPoint(self.goal.cost(chosen), self._confirm(chosen), chosen))
+                )
             self._complete_curve()
             if self.front.best.chosen == best.chosen:
                 return steps
@@ -124,7 +126,7 @@ class Optimiser:
         """Try to prove the best set; False if that would take too long."""
         floors = np.zeros(len(sets))
         if self._bounds:
-            floors[:] = [self.sketch.value(chosen) for chosen, _ in sets]
+            floors[:] = [self.surrogate.value(chosen) for chosen, _ in sets]
             sketched = Front(self.goal)
             for (chosen, cost), floor in zip(sets, floors.tolist(), strict=True):
                 sketched.offer(cost, floor, chosen)
@@ -192,17 +194,17 @@ class Optimiser:
         for place in places:
             if place.bit_count() > 1:
                 options = (everything & ~place | 1 << at for at in members(place))
-                everything = min(options, key=self.sketch.value)
+                everything = min(options, key=self.surrogate.value)
         if goal.cost(everything) > goal.budget or everything.bit_count() > goal.count:
             return False
         self._confirm(everything)
-        missed = self._bounds and self.sketch.value(everything) > goal.target
+        missed = self._bounds and self.surrogate.value(everything) > goal.target
         return missed and not self._may_harm(everything)
 
     def _may_harm(self, chosen: int) -> bool:
         """Whether a set is better without one of its members, as with a slow recloser."""
-        value = self.sketch.value(chosen) * (1 - NOISE)
-        return any(self.sketch.value(chosen ^ 1 << at) < value for at in members(chosen))
+        value = self.surrogate.value(chosen) * (1 - NOISE)
+        return any(self.surrogate.value(chosen ^ 1 << at) < value for at in members(chosen))
 
     def _refine(self) -> None:
         """Put the most promising neighbours of the best set through the full model."""
@@ -229,7 +231,7 @@ class Optimiser:
             self._guess.calibrate(chosen, textbook=self._bounds)
 
 
-def _thinned(points: list[Point]) -> list[Point]:
+def _thinned(points: list[FrontPoint]) -> list[FrontPoint]:
     """The first, the last, and some at even steps of cost."""
     if len(points) <= _CURVE_POINTS:
         return points

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.formatting import amount, figure, readable
 from pprel.planning.decision import Decision
 from pprel.planning.switches.changes import Candidate, changed
-from pprel.studies.formatting import amount, figure, readable
 
 _HEADLINES = {
     "saifi": ("SAIFI", "interruptions a customer and year"),

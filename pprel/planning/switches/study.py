@@ -8,25 +8,25 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.files.reader import TableSource
-from pprel.data.notes import Note, name_rows, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, name_rows, notes_table
+from pprel.core.result import versions
 from pprel.errors import InfeasibleError, InputError
-from pprel.planning.switches.candidates import read_candidates
+from pprel.execution.progress import progress_bar
+from pprel.io.reader import TableSource
+from pprel.planning.switches.candidate_table import read_candidates
+from pprel.planning.switches.candidates import automations, candidate_table
 from pprel.planning.switches.changes import Candidate, as_table
 from pprel.planning.switches.evaluator import Evaluator
 from pprel.planning.switches.goal import Goal
-from pprel.planning.switches.layout import Layout, members
+from pprel.planning.switches.layout import CandidateGrid, members
 from pprel.planning.switches.optimiser import Optimiser
 from pprel.planning.switches.result import SwitchPlan
-from pprel.planning.switches.sketch import FIGURES, Sketch
-from pprel.planning.switches.usual import automations, candidate_table
+from pprel.planning.switches.surrogate import FIGURES, Surrogate
 from pprel.response.incident import Operator
-from pprel.response.rules import SheddingRule
-from pprel.response.tree_pass import is_plain
-from pprel.studies import options
-from pprel.studies.base import versions
-from pprel.studies.progress import progress_bar
-from pprel.studies.study import ProfileSource, Study
+from pprel.response.remedial.rules import SheddingRule
+from pprel.response.restoration.tree_pass import is_plain
+from pprel.studies.distribution.study import ProfileSource, Study
 
 _SHOWN = ("saifi", "saidi_h", "ens_mwh", "interruption_cost")
 _AGREEMENT = 1e-8
@@ -116,9 +116,9 @@ def _optimiser(
     study: Study, listed: list[Candidate], model: dict, settings: dict[str, Any], step: Any
 ) -> Optimiser:
     objective, order = FIGURES.index(settings["objective"]), settings["order"]
-    layout = Layout(study, listed)
+    layout = CandidateGrid(study, listed)
     groups = layout.groups(whole=order == 2)
-    sketch = Sketch(study, layout, groups, objective)
+    surrogate = Surrogate(study, layout, groups, objective)
     full = Evaluator(study, layout, groups, model, order)
     steady = len(study.profiles.factors) == 1
     plain = is_plain(study.model) and order == 1 and not study.grid.devices.spurious_per_yr.any()
@@ -127,7 +127,7 @@ def _optimiser(
     return Optimiser(
         Goal(listed, budget, count, settings["target"]),
         layout,
-        sketch,
+        surrogate,
         full,
         objective=objective,
         exact=plain and steady and not study.power_flow,
@@ -194,7 +194,7 @@ def _result(
         "optimal": bool(proof),
         "evaluations": optimiser.full.evaluations,
         "faults_evaluated": optimiser.full.faults,
-        "quick_evaluations": optimiser.sketch.evaluations,
+        "quick_evaluations": optimiser.surrogate.evaluations,
     }
     return SwitchPlan(
         plan=plan.assign(gain=np.diff(np.negative(values)), candidate=positions),

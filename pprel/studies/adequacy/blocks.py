@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pprel.grid.dispatch import Dispatcher, Point
-from pprel.sampling.streams import HOURS_PER_YEAR
+from pprel.core.constants import HOURS_PER_YEAR
+from pprel.solvers.dispatch import Dispatcher, Point
+from pprel.studies.adequacy.copper_plate import plate_years
 from pprel.studies.adequacy.factors import compile_demand, compile_factors
 from pprel.studies.adequacy.history import changes_per_year, draw_history
-from pprel.studies.adequacy.plate import plate_years
-from pprel.studies.adequacy.problem import Problem
+from pprel.studies.adequacy.outage_intervals import OutageIntervals, cut_spans
+from pprel.studies.adequacy.problem import AdequacyProblem
 from pprel.studies.adequacy.sample import Block
 from pprel.studies.adequacy.screen import Factors, unproven
-from pprel.studies.adequacy.spans import Spans, cut_spans
 
 _MOST_CACHED_BYTES = 200e6
 
@@ -23,7 +23,7 @@ _MOST_CACHED_BYTES = 200e6
 class PlateBlocks:
     """Called with a seed, a block's number and its length, it simulates the copper plate."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: AdequacyProblem) -> None:
         self._chains, self._plate = problem.chains, problem.plate
         self.buses = np.zeros(0, np.int64)
         changes = changes_per_year(self._chains, self._plate.year_h) + len(problem.failing)
@@ -38,7 +38,7 @@ class PlateBlocks:
 class NetworkBlocks:
     """The same with the DC network. Only states that the screen cannot clear reach the solver."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: AdequacyProblem) -> None:
         self._problem, self._system = problem, problem.schedule.system
         self._demand = compile_demand(problem)
         self._factors: dict[tuple[int, ...], Factors] = {}
@@ -63,17 +63,17 @@ class NetworkBlocks:
     def __call__(self, seed: int, block: int, years: int) -> Block:
         problem, plate = self._problem, self._problem.plate
         history = draw_history(problem.chains, plate.year_h, years, seed, block)
-        spans = cut_spans(history, plate.step_h, len(plate.margin_mw))
-        span, step = self._doubtful(spans)
+        intervals = cut_spans(history, plate.step_h, len(plate.margin_mw))
+        span, step = self._doubtful(intervals)
         # A new solver, so that no basis is carried over from another block.
         dispatcher = Dispatcher(self._system)
-        shed_mw = self._shed_mw(dispatcher, spans.out[span], step)
+        shed_mw = self._shed_mw(dispatcher, intervals.out[span], step)
         start_h = np.minimum(
-            np.maximum(spans.start_h[span], step * plate.step_h), spans.end_h[span]
+            np.maximum(intervals.start_h[span], step * plate.step_h), intervals.end_h[span]
         )
-        end_h = np.minimum(spans.end_h[span], (step + 1) * plate.step_h)
+        end_h = np.minimum(intervals.end_h[span], (step + 1) * plate.step_h)
         shed_mw = np.column_stack([shed_mw.sum(axis=1), shed_mw])
-        indices = _tally(years, spans.year[span], start_h, end_h, shed_mw)
+        indices = _tally(years, intervals.year[span], start_h, end_h, shed_mw)
         return Block(indices[:, 0], plate_years(plate, history), indices[:, 1:], dispatcher.counts)
 
     def _planned_runs(self) -> Iterator[tuple[int, int, tuple[int, ...]]]:
@@ -85,21 +85,21 @@ class NetworkBlocks:
             yield first, end, out
             first = end
 
-    def _doubtful(self, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+    def _doubtful(self, intervals: OutageIntervals) -> tuple[np.ndarray, np.ndarray]:
         """The spans and steps that may lose load, in the order of time."""
-        in_network = np.append(self._demand.unit_of_component < 0, False)[spans.out]
+        in_network = np.append(self._demand.unit_of_component < 0, False)[intervals.out]
         damaged = in_network.any(axis=1)
         found = [np.zeros((0, 2), np.int64)]
         for first, end, planned in self._planned:
-            touches = (spans.first_step < end) & (spans.end_step > first)
+            touches = (intervals.first_step < end) & (intervals.end_step > first)
             groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
             groups[planned] = np.flatnonzero(touches & ~damaged).tolist()
             for span in np.flatnonzero(touches & damaged).tolist():
-                failed = self._problem.failing[spans.out[span, in_network[span]]].tolist()
+                failed = self._problem.failing[intervals.out[span, in_network[span]]].tolist()
                 groups[tuple(sorted({*planned, *failed}))].append(span)
             for out, chosen in groups.items():
                 factors, members = self._factors_of(out), np.array(chosen, np.int64)
-                found.append(unproven(factors, self._demand, spans, members, first, end))
+                found.append(unproven(factors, self._demand, intervals, members, first, end))
         span, step = np.concatenate(found).T
         order = np.lexsort((step, span))
         return span[order], step[order]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pprel.sampling.convolution import Distribution, distribution, total
+from pprel.studies.adequacy.copper_plate import TOLERANCE_MW, CopperPlate
 from pprel.studies.adequacy.history import Chains
-from pprel.studies.adequacy.plate import TOLERANCE_MW, Plate
 
 # A unit with more changes of capacity is listed at every step, which saves making many tables.
 _FEW_CHANGES = 24
@@ -40,7 +40,7 @@ class _Stretch(NamedTuple):
         return float(np.prod([len(members) + 1.0 for members in self.alike]))
 
 
-def exact_indices(plate: Plate, chains: Chains) -> Exact | None:
+def exact_indices(plate: CopperPlate, chains: Chains) -> Exact | None:
     """None where too many units that can fail change their capacity at once."""
     stretches = list(_stretches(plate.loss_mw))
     work = sum(stretch.states * len(stretch.steps) for stretch in stretches)
@@ -96,7 +96,7 @@ def _listed(chains: Chains, stretch: _Stretch) -> tuple[np.ndarray, np.ndarray, 
 
 
 def _indices(
-    plate: Plate, chains: Chains, stretch: _Stretch, table: Distribution, shift_mw: float
+    plate: CopperPlate, chains: Chains, stretch: _Stretch, table: Distribution, shift_mw: float
 ) -> np.ndarray:
     counts, probability, frequency = _listed(chains, stretch)
     leaders = [members[0] for members in stretch.alike]

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pprel.grid.dispatch import System
-from pprel.grid.dispatch.islands import find_islands
-from pprel.grid.dispatch.network import Network
-from pprel.studies.adequacy.problem import Problem
-from pprel.studies.adequacy.screen import Demand, Factors
+from pprel.solvers.dispatch import System
+from pprel.solvers.dispatch.islands import find_islands
+from pprel.solvers.dispatch.network import Network
+from pprel.studies.adequacy.problem import AdequacyProblem
+from pprel.studies.adequacy.screen import Factors, StepDemand
 
 
-def compile_demand(problem: Problem) -> Demand:
+def compile_demand(problem: AdequacyProblem) -> StepDemand:
     """Demand that is never curtailed, such as a ward's, counts as further loads."""
     system, available_mw = problem.schedule.system, problem.available_mw
     steps, fixed = len(available_mw), np.flatnonzero(system.fixed_mva.real)
@@ -22,7 +22,7 @@ def compile_demand(problem: Problem) -> Demand:
     ends = np.append(
         np.flatnonzero((np.abs(np.diff(shares, axis=0)) > 1e-14).any(axis=1)) + 1, steps
     )
-    return Demand(
+    return StepDemand(
         unit_bus=system.units.bus.astype(np.int64),
         load_bus=np.append(system.loads.bus, fixed).astype(np.int64),
         unit_of_component=system.components.unit[problem.failing].astype(np.int64),

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from pprel.sampling.streams import HOURS_PER_YEAR
+from pprel.core.constants import HOURS_PER_YEAR
 
 _LAWS = ("exponential", "constant", "weibull", "lognormal")
 _EXPONENTIAL, _CONSTANT, _WEIBULL, _LOGNORMAL = range(4)
@@ -31,7 +31,7 @@ class Chains(NamedTuple):
         return (1 - self.unavailability) / self.up_h
 
 
-class History(NamedTuple):
+class StateChanges(NamedTuple):
     """Each change of a component's state, year by year and in the order of time.
 
     A component that starts the year under repair fails at time 0.
@@ -60,14 +60,16 @@ def changes_per_year(chains: Chains, year_h: float) -> float:
     return float(2 * year_h * chains.failures_per_h.sum() + chains.unavailability.sum())
 
 
-def draw_history(chains: Chains, year_h: float, years: int, seed: int, block: int) -> History:
+def draw_history(chains: Chains, year_h: float, years: int, seed: int, block: int) -> StateChanges:
     """The history of one block, which depends on no other block."""
     room = int(1.2 * years * changes_per_year(chains, year_h)) + 200
     while True:
-        history = History(np.zeros(years + 1, np.int64), np.empty(room), np.empty(room, np.int32))
+        history = StateChanges(
+            np.zeros(years + 1, np.int64), np.empty(room), np.empty(room, np.int32)
+        )
         if _draw(np.random.default_rng([seed, block]), chains, year_h, history):
             size = history.first[-1]
-            return History(history.first, history.time_h[:size], history.component[:size])
+            return StateChanges(history.first, history.time_h[:size], history.component[:size])
         room *= 2
 
 
@@ -85,7 +87,7 @@ def _repair(rng: np.random.Generator, law: int, shape: float, under_way: bool) -
 
 
 @njit(cache=True)
-def _draw(rng: np.random.Generator, chains: Chains, year_h: float, history: History) -> bool:
+def _draw(rng: np.random.Generator, chains: Chains, year_h: float, history: StateChanges) -> bool:
     """Fill the history; False if it is too short."""
     first, time_h, component = history
     count = 0

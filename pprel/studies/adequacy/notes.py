@@ -1,18 +1,18 @@
 """What an adequacy study tells of its own assumptions."""
 
-from pprel.data.notes import Note
+from pprel.core.assumptions import Note
+from pprel.core.constants import FEWEST_EVENTFUL_YEARS
+from pprel.studies.adequacy.copper_plate import EENS, LOLE
 from pprel.studies.adequacy.exact import Exact
-from pprel.studies.adequacy.plate import EENS, LOLE
-from pprel.studies.adequacy.problem import Problem
+from pprel.studies.adequacy.problem import AdequacyProblem
 from pprel.studies.adequacy.sample import Sample
-from pprel.studies.simulation.stopping import FEWEST_EVENTFUL_YEARS
 
 TOO_MANY_STATES = (
     "Too many units that can fail change their capacity at once for an exact convolution."
 )
 
 
-def model_notes(problem: Problem, *, has_profile: bool) -> list[Note]:
+def model_notes(problem: AdequacyProblem, *, has_profile: bool) -> list[Note]:
     """What holds for either method."""
     text = (
         "Components fail independently and start in their steady state. Minimum outputs and "

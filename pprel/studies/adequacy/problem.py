@@ -5,27 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.data.columns import values
 from pprel.data.timeseries import Source
-from pprel.grid.dispatch.injections import take
-from pprel.grid.schedule import Schedule, compile_schedule
-from pprel.sampling.streams import HOURS_PER_YEAR
+from pprel.solvers.dispatch.injections import take
+from pprel.solvers.dispatch.schedule import Schedule, compile_schedule
+from pprel.studies.adequacy.copper_plate import CopperPlate
 from pprel.studies.adequacy.history import Chains, make_chains
-from pprel.studies.adequacy.plate import Plate
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class AdequacyProblem:
     """All that a block of years needs. It can be pickled."""
 
     schedule: Schedule
     failing: np.ndarray  # the component of each chain
     chains: Chains
     available_mw: np.ndarray  # by step and unit: finite, and 0 during a planned outage
-    plate: Plate
+    plate: CopperPlate
 
 
-def compile_problem(net: pandapowerNet, profiles: Source | None, model: str) -> Problem:
+def compile_problem(net: pandapowerNet, profiles: Source | None, model: str) -> AdequacyProblem:
     """With no profile, the net's own operating point lasts for 8760 h."""
     schedule = compile_schedule(net, profiles, model=model)
     system, components = schedule.system, schedule.system.components
@@ -52,5 +52,5 @@ def compile_problem(net: pandapowerNet, profiles: Source | None, model: str) -> 
     loss_mw[unit >= 0] = available_mw.T[unit[unit >= 0]]
     demand_mw = schedule.load_p_mw.sum(axis=1) + system.fixed_mva.real.sum()
     step_h = HOURS_PER_YEAR if profiles is None else float(schedule.step_h)
-    plate = Plate(step_h, available_mw.sum(axis=1) - demand_mw, loss_mw)
-    return Problem(schedule, failing, chains, available_mw, plate)
+    plate = CopperPlate(step_h, available_mw.sum(axis=1) - demand_mw, loss_mw)
+    return AdequacyProblem(schedule, failing, chains, available_mw, plate)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pprel.studies.adequacy.plate import INDICES
-from pprel.studies.base import StudyResult
-from pprel.studies.formatting import figure, figure_of, readable
+from pprel.core.formatting import figure, figure_of, readable
+from pprel.core.result import StudyResult
+from pprel.studies.adequacy.copper_plate import INDICES
 
 _MEANINGS = {
     "plc": ("PLC", "share of the time with load curtailed"),

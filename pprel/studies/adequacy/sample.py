@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pprel.core.constants import FEWEST_EVENTFUL_YEARS, Z_95
 from pprel.sampling.estimators import Estimate, mean_of, ratio
-from pprel.studies.adequacy.plate import LOLE
-from pprel.studies.simulation.stopping import FEWEST_EVENTFUL_YEARS, Z_95
+from pprel.studies.adequacy.copper_plate import LOLE
 
 
 class Block(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from pprel.studies.adequacy.spans import Spans
+from pprel.studies.adequacy.outage_intervals import OutageIntervals
 
 _NOISE_MW = 1e-9
 _LEAST_RELIEF = 1e-3  # in MW of flow for each MW moved
@@ -26,7 +26,7 @@ class Factors(NamedTuple):
     feeds: np.ndarray  # by unit: 0 if it is cut off from all load or stands at a failed bus, else 1
 
 
-class Demand(NamedTuple):
+class StepDemand(NamedTuple):
     """The steps of the profile."""
 
     unit_bus: np.ndarray
@@ -41,7 +41,12 @@ class Demand(NamedTuple):
 
 @njit(cache=True)
 def unproven(
-    factors: Factors, demand: Demand, spans: Spans, chosen: np.ndarray, first: int, end: int
+    factors: Factors,
+    demand: StepDemand,
+    intervals: OutageIntervals,
+    chosen: np.ndarray,
+    first: int,
+    end: int,
 ) -> np.ndarray:
     """The pairs of a chosen span and a step from `first` to `end` that may lose load.
 
@@ -51,12 +56,12 @@ def unproven(
     scales_down = (np.abs(factors.idle_mw) <= factors.limit_mw).all()
     pairs = []
     for span in chosen:
-        step, last = max(spans.first_step[span], first), min(spans.end_step[span], end)
+        step, last = max(intervals.first_step[span], first), min(intervals.end_step[span], end)
         length = last - step
         while step < last:
             stop = min(step + length, last, demand.alike_until[step]) if scales_down else step + 1
             peak = step + np.argmax(demand.size_mw[step:stop])
-            capacity_mw = _capacity_mw(demand, spans.out[span], step, stop) * factors.feeds
+            capacity_mw = _capacity_mw(demand, intervals.out[span], step, stop) * factors.feeds
             if _carries(factors, demand, capacity_mw, demand.load_mw[peak]):
                 step, length = stop, 2 * (stop - step)
             elif stop > step + 1:
@@ -68,7 +73,7 @@ def unproven(
 
 
 @njit(cache=True)
-def _capacity_mw(demand: Demand, out: np.ndarray, first: int, end: int) -> np.ndarray:
+def _capacity_mw(demand: StepDemand, out: np.ndarray, first: int, end: int) -> np.ndarray:
     capacity_mw = demand.available_mw[first].copy()
     for unit in demand.varying:
         capacity_mw[unit] = demand.available_mw[first:end, unit].min()
@@ -80,7 +85,7 @@ def _capacity_mw(demand: Demand, out: np.ndarray, first: int, end: int) -> np.nd
 
 @njit(cache=True)
 def _carries(
-    factors: Factors, demand: Demand, capacity_mw: np.ndarray, load_mw: np.ndarray
+    factors: Factors, demand: StepDemand, capacity_mw: np.ndarray, load_mw: np.ndarray
 ) -> bool:
     island, buses = factors.bus_island, len(factors.bus_island)
     need_mw, have_mw, injection_mw = np.zeros(buses), np.zeros(buses), np.zeros(buses)

@@ -10,26 +10,26 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.checks import require
-from pprel.data.notes import Note, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.result import versions
+from pprel.core.store import store_tables
 from pprel.data.timeseries import Source
+from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
-from pprel.sampling.checkpoint import Checkpoint
+from pprel.execution.checkpoint import Checkpoint
+from pprel.execution.fingerprint import digest, net_fingerprint
+from pprel.execution.long_run import LongRun, partial_note
+from pprel.execution.workers import Job, Workers
 from pprel.sampling.estimators import Estimate
-from pprel.sampling.fingerprint import digest, net_fingerprint
-from pprel.sampling.streams import HOURS_PER_YEAR
-from pprel.sampling.workers import Job, Workers
-from pprel.studies import options
 from pprel.studies.adequacy import notes
 from pprel.studies.adequacy.blocks import NetworkBlocks, PlateBlocks
+from pprel.studies.adequacy.copper_plate import INDICES, LOLE
 from pprel.studies.adequacy.exact import Exact, exact_indices
-from pprel.studies.adequacy.plate import INDICES, LOLE
-from pprel.studies.adequacy.problem import Problem, compile_problem
+from pprel.studies.adequacy.problem import AdequacyProblem, compile_problem
 from pprel.studies.adequacy.result import AdequacyResult
 from pprel.studies.adequacy.sample import Block, Sample
-from pprel.studies.base import versions
-from pprel.studies.long_run import LongRun, partial_note
-from pprel.studies.store import store_tables
 
 _MOST_YEARS = 20_000_000
 _DEFAULT_MAX_YEARS = {"dc": 100_000, "copper_plate": 2_000_000}  # of 8760 h
@@ -143,7 +143,7 @@ def run_adequacy(
     return result
 
 
-def _length_for(problem: Problem, precision: float, max_years: int | None) -> _Length:
+def _length_for(problem: AdequacyProblem, precision: float, max_years: int | None) -> _Length:
     usual = _DEFAULT_MAX_YEARS[problem.schedule.system.model] * HOURS_PER_YEAR
     most_years = int(np.clip(usual / problem.plate.year_h, 1, _MOST_YEARS / 4))
     if max_years is None:
@@ -151,7 +151,7 @@ def _length_for(problem: Problem, precision: float, max_years: int | None) -> _L
     return _Length(max_years, precision)
 
 
-def _exact_parts(problem: Problem, exact: Exact, found: list[Note]) -> dict[str, Any]:
+def _exact_parts(problem: AdequacyProblem, exact: Exact, found: list[Note]) -> dict[str, Any]:
     found += notes.exact_notes(exact)
     system = _figures(problem, Estimate(exact.indices, np.zeros(3)))
     run = {"method": "exact", "rounding_mw": exact.rounding_mw}
@@ -160,7 +160,7 @@ def _exact_parts(problem: Problem, exact: Exact, found: list[Note]) -> dict[str,
 
 def _simulated_parts(
     net: pandapowerNet,
-    problem: Problem,
+    problem: AdequacyProblem,
     exact: Exact | None,
     length: _Length,
     means: _Means,
@@ -218,7 +218,7 @@ def _years_needed(sample: Sample, length: _Length) -> float:
     return sample.years_needed(length.precision)
 
 
-def _checkpoint(net: pandapowerNet, problem: Problem, means: _Means) -> Checkpoint | None:
+def _checkpoint(net: pandapowerNet, problem: AdequacyProblem, means: _Means) -> Checkpoint | None:
     if means.checkpoint is None:
         return None
     schedule = problem.schedule
@@ -232,7 +232,7 @@ def _checkpoint(net: pandapowerNet, problem: Problem, means: _Means) -> Checkpoi
     return Checkpoint(means.checkpoint, inputs | net_fingerprint(net))
 
 
-def _figures(problem: Problem, estimate: Estimate) -> dict[str, Any]:
+def _figures(problem: AdequacyProblem, estimate: Estimate) -> dict[str, Any]:
     value, se, year_h = estimate.value.T, estimate.se.T, problem.plate.year_h
     figures = {"plc": value[LOLE] / year_h, "plc_se": se[LOLE] / year_h}
     for k, name in enumerate(INDICES):
@@ -241,7 +241,7 @@ def _figures(problem: Problem, estimate: Estimate) -> dict[str, Any]:
 
 
 def _bus_table(
-    net: pandapowerNet, problem: Problem, buses: np.ndarray, estimate: Estimate
+    net: pandapowerNet, problem: AdequacyProblem, buses: np.ndarray, estimate: Estimate
 ) -> pd.DataFrame:
     """A bus with no load loses none."""
     value, se = np.zeros((2, len(net.bus), 3))

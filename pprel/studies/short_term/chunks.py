@@ -10,8 +10,8 @@ import numpy as np
 
 from pprel.studies.short_term.conditional import Assessor, Conditional
 from pprel.studies.short_term.form import Form
-from pprel.studies.short_term.margins import Index, Learnt, Margin
-from pprel.studies.short_term.problem import Problem
+from pprel.studies.short_term.margins import CutPool, Index, MarginModel
+from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.shares import Shares, curtailed_mw
 
 TYPICAL_DRAWS = 500
@@ -29,7 +29,7 @@ class Visit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class ChunkSettings:
     """What all the chunks of one estimate share."""
 
     index: Index
@@ -42,11 +42,11 @@ class Question:
 class Chunk(NamedTuple):
     """Sets that are enumerated, or `drawn` from the rest."""
 
-    question: Question
+    question: ChunkSettings
     visits: list[Visit]
     drawn: bool
     so_far: np.ndarray  # the index from the earlier rounds, which sets the tolerance
-    learnt: dict[Key, Learnt]
+    cut_pool: dict[Key, CutPool]
 
 
 class Finding(NamedTuple):
@@ -54,14 +54,14 @@ class Finding(NamedTuple):
 
     shares: Shares
     squares: np.ndarray
-    learnt: dict[Key, Learnt]
+    cut_pool: dict[Key, CutPool]
     counts: dict[str, int]
 
 
 class ChunkAssessor:
     """Turns a `Chunk` into a `Finding`."""
 
-    def __init__(self, problem: Problem, modes: int | None, shortcuts: bool) -> None:
+    def __init__(self, problem: ShortTermProblem, modes: int | None, shortcuts: bool) -> None:
         self._problem = problem = problem.twin()
         self._assessor = Assessor(problem, Form(problem, modes), shortcuts=shortcuts)
 
@@ -69,7 +69,7 @@ class ChunkAssessor:
         problem, question = self._problem, chunk.question
         problem.forecast = question.forecast
         problem.restart_solver()
-        shares, learnt = Shares(problem, question.index), dict(chunk.learnt)
+        shares, cut_pool = Shares(problem, question.index), dict(chunk.cut_pool)
         squares = np.zeros((2, len(problem.forecast)))
         for out, weight, least_stake in chunk.visits:
             so_far = chunk.so_far if chunk.drawn else chunk.so_far + shares.value
@@ -79,28 +79,28 @@ class ChunkAssessor:
                 stake = np.minimum(stake / TYPICAL_DRAWS, 50)
             stake = np.maximum(stake, least_stake) * (weight > 0)
             before = np.array([shares.value, shares.place_mw.sum(axis=1)])
-            self._add(shares, question, out, weight, stake, learnt)
+            self._add(shares, question, out, weight, stake, cut_pool)
             squares += (np.array([shares.value, shares.place_mw.sum(axis=1)]) - before) ** 2
-        return Finding(shares, squares, learnt, dict(problem.solver.counts))
+        return Finding(shares, squares, cut_pool, dict(problem.solver.counts))
 
     def _add(
         self,
         shares: Shares,
-        question: Question,
+        question: ChunkSettings,
         out: tuple[int, ...],
         weight: np.ndarray,
         stake: np.ndarray,
-        learnt: dict[Key, Learnt],
+        cut_pool: dict[Key, CutPool],
     ) -> None:
         problem = self._problem
         for number, family in enumerate(problem.families):
             steps = family.steps[weight[family.steps] > 0]
             if not len(steps):
                 continue
-            margin = Margin(problem, family, out, question.index, learnt.get((number, out)))
+            margin = MarginModel(problem, family, out, question.index, cut_pool.get((number, out)))
             probe = question.probe or not len(margin.cuts)
             found = self._assessor.assess(margin, steps, stake, probe=probe)
-            learnt[number, out] = margin.learnt()
+            cut_pool[number, out] = margin.cut_pool()
             risk = weight * found.chance
             if risk.any():
                 shares.value += risk
@@ -112,7 +112,7 @@ class ChunkAssessor:
     def _locate(
         self,
         shares: Shares,
-        margin: Margin,
+        margin: MarginModel,
         found: Conditional,
         risk: np.ndarray,
         stake: np.ndarray,

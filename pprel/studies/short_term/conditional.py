@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from pprel.studies.short_term.forecast_errors import Z
-from pprel.studies.short_term.form import Form, Modes
-from pprel.studies.short_term.margins import Margin
-from pprel.studies.short_term.problem import Problem
+from pprel.studies.short_term.form import FailurePlanes, Form
+from pprel.studies.short_term.margins import MarginModel
+from pprel.studies.short_term.problem import ShortTermProblem
 
 _MOST_ROUNDS = 8
 _MOST_AXES = 8
@@ -27,13 +27,13 @@ class Conditional:
 
     chance: np.ndarray
     unsolved: np.ndarray  # counted as failing because the solver failed
-    modes: dict[int, Modes] = field(default_factory=dict)
+    modes: dict[int, FailurePlanes] = field(default_factory=dict)
 
 
 class Assessor:
     """Probes outage sets. With `shortcuts` off, every step is probed and confirmed on its own."""
 
-    def __init__(self, problem: Problem, form: Form, *, shortcuts: bool = True) -> None:
+    def __init__(self, problem: ShortTermProblem, form: Form, *, shortcuts: bool = True) -> None:
         self._problem, self._form, self._shortcuts = problem, form, shortcuts
         self._box = cache(self._input_range)
         system = problem.system
@@ -45,7 +45,7 @@ class Assessor:
         return near.min(axis=2) * problem.input_scale, near.max(axis=2) * problem.input_scale
 
     def assess(
-        self, margin: Margin, steps: np.ndarray, stake: np.ndarray, *, probe: bool
+        self, margin: MarginModel, steps: np.ndarray, stake: np.ndarray, *, probe: bool
     ) -> Conditional:
         """`stake` is by step of the study: the set's probability over the tolerance."""
         count = len(self._problem.forecast)
@@ -59,7 +59,7 @@ class Assessor:
 
     def _assess(
         self,
-        margin: Margin,
+        margin: MarginModel,
         steps: np.ndarray,
         stake: np.ndarray,
         found: Conditional,
@@ -89,7 +89,7 @@ class Assessor:
                     chance = self._form.probability(step, margin.cuts, modes)
                 found.chance[step] = chance
 
-    def _corners(self, margin: Margin, stake: float) -> np.ndarray:
+    def _corners(self, margin: MarginModel, stake: float) -> np.ndarray:
         """By step, the point with every error at its worst within a reach that suits the stake."""
         problem = self._problem
         beyond = min(0.1 / (stake * max(len(problem.inputs), 1)), 0.5)
@@ -98,7 +98,7 @@ class Assessor:
         corners[:, problem.inputs] = np.where(margin.safer[problem.inputs] > 0, low, high)
         return corners
 
-    def _probe_envelope(self, margin: Margin, steps: np.ndarray, corners: np.ndarray) -> None:
+    def _probe_envelope(self, margin: MarginModel, steps: np.ndarray, corners: np.ndarray) -> None:
         """The worst wind of all steps, at the two ends of the load, often clears every step."""
         level, units = self._problem.level[steps], self._problem.units
         renewable = np.flatnonzero(self._problem.system.units.renewable)
@@ -114,7 +114,7 @@ class Assessor:
 
     def _probe_steps(
         self,
-        margin: Margin,
+        margin: MarginModel,
         steps: np.ndarray,
         corners: np.ndarray,
         stake: np.ndarray,
@@ -136,7 +136,7 @@ class Assessor:
                 self._probe_axes(margin, problem.forecast[step], corners[step])
         return np.zeros(0, np.int64)
 
-    def _probe_axes(self, margin: Margin, forecast: np.ndarray, corner: np.ndarray) -> None:
+    def _probe_axes(self, margin: MarginModel, forecast: np.ndarray, corner: np.ndarray) -> None:
         """One farm's error alone can meet a local limit that the corner hides."""
         farms = self._problem.errors.unit
         if len(farms) > 1:
@@ -147,14 +147,14 @@ class Assessor:
                     margin.solve(x)
 
     def _without_solution(
-        self, margin: Margin, steps: np.ndarray, found: Conditional
+        self, margin: MarginModel, steps: np.ndarray, found: Conditional
     ) -> np.ndarray:
         status = np.array([margin.solve(self._problem.forecast[step]) for step in steps])
         found.unsolved[steps[status == "failed"]] = True
         return steps[status != "solved"]
 
     def _too_lightly_loaded(
-        self, margin: Margin, steps: np.ndarray, found: Conditional
+        self, margin: MarginModel, steps: np.ndarray, found: Conditional
     ) -> np.ndarray:
         """Carrying a heavy load does not prove that a light one holds the voltages, or takes up
         the power that wards force in.
@@ -172,7 +172,7 @@ class Assessor:
             found.unsolved[step] = status == "failed"
         return np.array(lost, np.int64)
 
-    def _confirm(self, margin: Margin, steps: np.ndarray, stake: np.ndarray) -> None:
+    def _confirm(self, margin: MarginModel, steps: np.ndarray, stake: np.ndarray) -> None:
         """Solve at design points until the planes foretell them."""
         steps = steps[stake[steps] > 10]
         risk = np.array([stake[s] * _density(self._form.modes(s, margin.cuts)) for s in steps])
@@ -187,7 +187,7 @@ class Assessor:
                     break
                 foretold = 0
 
-    def _refine(self, margin: Margin, step: int, stake: float) -> bool:
+    def _refine(self, margin: MarginModel, step: int, stake: float) -> bool:
         """Solve at a step's design points; True if that moved its probability."""
         problem = self._problem
         before = self._form.modes(step, margin.cuts)
@@ -198,7 +198,7 @@ class Assessor:
         return stake * abs(after.chance.sum() - before.chance.sum()) > 1
 
 
-def _density(modes: Modes) -> float:
+def _density(modes: FailurePlanes) -> float:
     """The chance that an error of the planes could add; generous, as they only ever flatter."""
     beta = np.abs(modes.beta).min(initial=np.inf)
     return float(np.exp(-(max(beta - 1, 0) ** 2) / 2) / 2.5)

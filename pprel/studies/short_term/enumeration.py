@@ -9,20 +9,20 @@ from itertools import islice
 import numpy as np
 from scipy import special
 
-from pprel.sampling.workers import Job, Workers
-from pprel.studies.progress import progress_bar
+from pprel.execution.progress import progress_bar
+from pprel.execution.workers import Job, Workers
 from pprel.studies.short_term.chunks import (
     TYPICAL_DRAWS,
     Chunk,
     ChunkAssessor,
+    ChunkSettings,
     Finding,
     Key,
-    Question,
     Visit,
 )
-from pprel.studies.short_term.margins import INDICES, Index, Learnt
-from pprel.studies.short_term.problem import Problem
-from pprel.studies.short_term.shares import Estimate, Shares
+from pprel.studies.short_term.margins import INDICES, CutPool, Index
+from pprel.studies.short_term.problem import ShortTermProblem
+from pprel.studies.short_term.shares import IndexEstimate, Shares
 
 _FEWEST_SETS = 64  # small systems are enumerated whole
 _LISTED_SETS = 20
@@ -52,12 +52,17 @@ class Enumeration:
     """Keeps what it has learnt, so that a run with another reserve needs few solves."""
 
     def __init__(
-        self, problem: Problem, effort: Effort, modes: int | None, *, shortcuts: bool = True
+        self,
+        problem: ShortTermProblem,
+        effort: Effort,
+        modes: int | None,
+        *,
+        shortcuts: bool = True,
     ) -> None:
         self._problem, self._effort = problem, effort
         build = partial(ChunkAssessor, problem, modes, shortcuts)
         self._job = Job(build, build())
-        self._learnt: dict[Index, dict[Key, Learnt]] = {index: {} for index in INDICES}
+        self._cut_pool: dict[Index, dict[Key, CutPool]] = {index: {} for index in INDICES}
         self._most_learnt = max(100, 1_000_000 // problem.forecast.shape[1])
         self._sets = list(islice(problem.sets, self._sets_to_visit()))
         self.tail = np.maximum(1 - np.sum([problem.sets.probability(s) for s in self._sets], 0), 0)
@@ -77,13 +82,13 @@ class Enumeration:
 
     def estimate(
         self, index: Index, wanted: np.ndarray, *, detail: bool = True, probe: bool = True
-    ) -> Estimate:
+    ) -> IndexEstimate:
         """One index at the `wanted` steps. Without `detail`, only its value and bounds."""
         problem, effort = self._problem, self._effort
         wanted = wanted.copy()
         for family in problem.families:
             wanted[family.steps] &= index == "plc" or family.has_renewables
-        question = Question(index, problem.forecast, effort.gap, detail, probe)
+        question = ChunkSettings(index, problem.forecast, effort.gap, detail, probe)
         # The likeliest sets are read one by one, whatever they add to the index.
         listed = detail * (1e6 if len(self._sets) <= _LISTED_SETS else 200)
         visits = (
@@ -100,7 +105,7 @@ class Enumeration:
             for chunk, found in findings:
                 shares.add(found.shares, 1.0)
                 bar.update(len(chunk.visits))
-        estimate = Estimate(shares)
+        estimate = IndexEstimate(shares)
         tail = self.tail * wanted
         estimate.counts = {"sets": len(self._sets), f"{index}_samples": 0}
         if tail.max() <= effort.gap + 1e-15:
@@ -110,10 +115,10 @@ class Enumeration:
         return estimate
 
     def _findings(
-        self, question: Question, visits: Iterable[Visit], so_far: Shares, *, drawn: bool
+        self, question: ChunkSettings, visits: Iterable[Visit], so_far: Shares, *, drawn: bool
     ) -> Generator[tuple[Chunk, Finding], None, None]:
         """Chunk by chunk, in growing rounds. A chunk knows what the earlier rounds have found."""
-        problem, learnt, waiting = self._problem, self._learnt[question.index], iter(visits)
+        problem, cut_pool, waiting = self._problem, self._cut_pool[question.index], iter(visits)
         size = _BATCH if drawn else _AC_CHUNK_SETS if problem.ac else _CHUNK_SETS
         length, families = _FIRST_ROUND_CHUNKS, range(len(problem.families))
         while this_round := list(islice(waiting, size * length)):
@@ -121,18 +126,20 @@ class Enumeration:
             for first in range(0, len(this_round), size):
                 own = this_round[first : first + size]
                 keys = [(family, visit.out) for visit in own for family in families]
-                known = {key: learnt[key] for key in keys if key in learnt}
+                known = {key: cut_pool[key] for key in keys if key in cut_pool}
                 chunks.append(Chunk(question, own, drawn, value, known))
             with closing(self._effort.workers.map(self._job, chunks)) as findings:
                 for chunk, found in zip(chunks, findings, strict=True):
                     problem.count(found.counts)
-                    for key, news in found.learnt.items():
-                        if key in learnt or len(learnt) < self._most_learnt:
-                            learnt[key] = news
+                    for key, news in found.cut_pool.items():
+                        if key in cut_pool or len(cut_pool) < self._most_learnt:
+                            cut_pool[key] = news
                     yield chunk, found
             length = min(4 * length, _MOST_ROUND_CHUNKS)
 
-    def _sample_tail(self, estimate: Estimate, question: Question, wanted: np.ndarray) -> None:
+    def _sample_tail(
+        self, estimate: IndexEstimate, question: ChunkSettings, wanted: np.ndarray
+    ) -> None:
         problem, effort, visited, index = (
             self._problem,
             self._effort,

@@ -14,13 +14,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 from scipy import special
 
+from pprel.core import options
+from pprel.core.assumptions import Note, name_rows
 from pprel.data import schema
 from pprel.data.columns import values
-from pprel.data.notes import Note, name_rows
 from pprel.errors import InputError
-from pprel.grid.schedule import Schedule
-from pprel.studies import options
-from pprel.studies.tables import element_names
+from pprel.grid.elements import element_names
+from pprel.solvers.dispatch.schedule import Schedule
 
 Z_MOST, Z_STEP = 8.0, 0.025
 Z = np.linspace(-Z_MOST, Z_MOST, round(2 * Z_MOST / Z_STEP) + 1)

@@ -8,7 +8,7 @@ from scipy import special
 
 from pprel.studies.short_term.design_points import design_points
 from pprel.studies.short_term.forecast_errors import Z
-from pprel.studies.short_term.problem import Problem
+from pprel.studies.short_term.problem import ShortTermProblem
 
 _POINTS = 2048
 _MOST_MODES = 8
@@ -16,7 +16,7 @@ _SAME_MODE = 0.97  # the cosine from which two directions are one mode
 _NEGLIGIBLE = 1e-3  # a mode's probability beside the nearest one's
 
 
-class Modes(NamedTuple):
+class FailurePlanes(NamedTuple):
     """Distinct ways to fail, the likeliest first: each is the half-space `alpha @ u > beta`."""
 
     beta: np.ndarray  # negative if the forecast itself fails; -inf if nothing can save it
@@ -36,7 +36,7 @@ class Modes(NamedTuple):
 class Form:
     """Works on margins that are linear in x, and so curved in the errors."""
 
-    def __init__(self, problem: Problem, most_modes: int | None) -> None:
+    def __init__(self, problem: ShortTermProblem, most_modes: int | None) -> None:
         self._problem, self._most = problem, most_modes
         table = problem.errors.table
         nearest_first = np.argsort(np.abs(Z), kind="stable")
@@ -52,7 +52,7 @@ class Form:
             cuts[:, problem.inputs] * problem.input_scale[step]
         )
 
-    def modes(self, step: int, cuts: np.ndarray) -> Modes:
+    def modes(self, step: int, cuts: np.ndarray) -> FailurePlanes:
         """The design points of a step."""
         errors = self._problem.errors
         beta, alpha = design_points(
@@ -63,7 +63,7 @@ class Form:
         if fails.any():
             cut = int(np.argmin(np.where(fails, beta.max(axis=1), np.inf)))
             start = int(np.argmax(beta[cut]))
-            return Modes(beta[cut, [start]], alpha[cut, [start]])
+            return FailurePlanes(beta[cut, [start]], alpha[cut, [start]])
         beta, alpha = beta.ravel(), alpha.reshape(beta.size, -1 if alpha.size else 0)
         least = _NEGLIGIBLE * special.ndtr(-beta.min(initial=np.inf))
         kept: list[int] = []
@@ -71,9 +71,9 @@ class Form:
             if not kept or (alpha[kept] @ alpha[mode]).max() < _SAME_MODE:
                 kept.append(mode)
         kept = kept[: self._most or _MOST_MODES]
-        return Modes(beta[kept], alpha[kept])
+        return FailurePlanes(beta[kept], alpha[kept])
 
-    def probability(self, step: int, cuts: np.ndarray, modes: Modes) -> float:
+    def probability(self, step: int, cuts: np.ndarray, modes: FailurePlanes) -> float:
         """The nearest mode's probability, corrected for the others and for curvature.
 
         The correction is the ratio of two integrals on the same quasi-random points around the

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pprel.grid.dispatch.results import threshold_mw
-from pprel.studies.short_term.problem import Family, Problem
+from pprel.solvers.dispatch.results import threshold_mw
+from pprel.studies.short_term.problem import Family, ShortTermProblem
 
 Index = Literal["plc", "pgc"]
 INDICES: tuple[Index, ...] = ("plc", "pgc")
@@ -21,8 +21,8 @@ _LEAST_LEVEL = 1e-3
 _pairs = cache(np.triu_indices)
 
 
-class Learnt(NamedTuple):
-    """What a `Margin` has found, without its solver."""
+class CutPool(NamedTuple):
+    """What a `MarginModel` has found, without its solver."""
 
     cuts: np.ndarray
     safe: np.ndarray
@@ -30,23 +30,27 @@ class Learnt(NamedTuple):
     least_loadability: float
 
 
-class Margin:
+class MarginModel:
     """The margin of one index, for one outage set and one family of steps."""
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ShortTermProblem,
         family: Family,
         out: tuple[int, ...],
         index: Index,
-        learnt: Learnt | None = None,
+        cut_pool: CutPool | None = None,
     ) -> None:
         self._problem, self.family, self.index = problem, family, index
         self.case = problem.solver.case(tuple(sorted({*out, *family.planned})))
         size = problem.forecast.shape[1]
-        learnt = learnt or Learnt(np.zeros((0, size + 1)), np.zeros((0, size)), {}, np.inf)
-        self.cuts, self._safe, self._status = learnt.cuts.copy(), learnt.safe, dict(learnt.status)
-        self.least_loadability = learnt.least_loadability
+        cut_pool = cut_pool or CutPool(np.zeros((0, size + 1)), np.zeros((0, size)), {}, np.inf)
+        self.cuts, self._safe, self._status = (
+            cut_pool.cuts.copy(),
+            cut_pool.safe,
+            dict(cut_pool.status),
+        )
+        self.least_loadability = cut_pool.least_loadability
         # With nothing at all, a unit or the load drops out of the solve, and the plane would not
         # see it come back.
         self._kept = family.sources if index == "plc" else family.farms
@@ -59,9 +63,9 @@ class Margin:
             self.safer[np.flatnonzero(problem.system.units.renewable)] = -1
             self.safer[problem.units : -1] = -1
 
-    def learnt(self) -> Learnt:
-        """For a later `Margin` of the same set to start from."""
-        return Learnt(self.cuts, self._safe, self._status, self.least_loadability)
+    def cut_pool(self) -> CutPool:
+        """For a later `MarginModel` of the same set to start from."""
+        return CutPool(self.cuts, self._safe, self._status, self.least_loadability)
 
     def estimate(self, x: np.ndarray) -> float:
         """The least of the planes at a point."""

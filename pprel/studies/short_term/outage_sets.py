@@ -12,12 +12,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import special
 
+from pprel.core.constants import HOURS_PER_YEAR
+
 OutageSet = tuple[tuple[int, int], ...]  # pairs of a group and a count, by rising group
 
 
 def outage_probability(per_yr: np.ndarray, repair_h: np.ndarray, lead_h: np.ndarray) -> np.ndarray:
     """Steps x components: the chance that one working now is out after each lead time."""
-    failing = per_yr / 8760
+    failing = per_yr / HOURS_PER_YEAR
     changing = failing + np.where(repair_h > 0, 1 / np.where(repair_h > 0, repair_h, 1), 0)
     share = np.divide(failing, changing, out=np.zeros_like(failing), where=changing > 0)
     return np.minimum(-share * np.expm1(-np.outer(lead_h, changing)), 1 - 1e-12)

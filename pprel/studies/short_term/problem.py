@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pprel.grid.dispatch import Dispatcher, Point
-from pprel.grid.schedule import Schedule
+from pprel.solvers.dispatch import Dispatcher, Point
+from pprel.solvers.dispatch.schedule import Schedule
 from pprel.studies.short_term.forecast_errors import ForecastErrors
 from pprel.studies.short_term.outage_sets import OutageSets
 
@@ -34,7 +34,7 @@ class Family:
         return len(self.farms) > 0
 
 
-class Problem:
+class ShortTermProblem:
     """Everything that both methods work from."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, solver=Dispatcher(state["system"], state["solver"]))
 
-    def twin(self) -> "Problem":
+    def twin(self) -> "ShortTermProblem":
         """A copy with a solver of its own."""
         return copy.copy(self)
 

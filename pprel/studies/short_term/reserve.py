@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.errors import InputError
-from pprel.grid.schedule import Schedule
+from pprel.solvers.dispatch.schedule import Schedule
 
 # Takes the conventional units and the MW to commit; returns their max_p_mw.
 ReserveRule = Callable[[pd.DataFrame, float], Any]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pprel.studies.base import StudyResult
-from pprel.studies.formatting import between, digits_between, risk
+from pprel.core.formatting import between, digits_between, risk
+from pprel.core.result import StudyResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

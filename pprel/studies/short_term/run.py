@@ -4,11 +4,11 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
+from pprel.core.store import store_tables
 from pprel.studies.short_term.forecast_errors import Correlation, Margins
 from pprel.studies.short_term.reserve import ReserveRule
 from pprel.studies.short_term.result import ShortTermResult
-from pprel.studies.short_term.study import Settings, ShortTermStudy
-from pprel.studies.store import store_tables
+from pprel.studies.short_term.study import ShortTermOptions, ShortTermStudy
 
 
 def run_short_term(
@@ -69,7 +69,7 @@ def run_short_term(
         executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to work on.
         progress: whether to show a bar; by default only in a terminal or notebook.
     """
-    study = ShortTermStudy(net, None, Settings.among(locals()), growing=False)
+    study = ShortTermStudy(net, None, ShortTermOptions.among(locals()), growing=False)
     result = ShortTermResult(**study.parts(study.estimate()))
     store_tables(net, result.tables())
     return result

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from pprel.grid.dispatch import Curtailment
+from pprel.solvers.dispatch import Curtailment
 from pprel.studies.short_term.margins import Index
-from pprel.studies.short_term.problem import Family, Problem
+from pprel.studies.short_term.problem import Family, ShortTermProblem
 
 
 class Shares:
     """Weighted sums over states. The places are the buses for PLC, and the units for PGC."""
 
-    def __init__(self, problem: Problem, index: Index, steps: int | None = None) -> None:
+    def __init__(self, problem: ShortTermProblem, index: Index, steps: int | None = None) -> None:
         steps, system = steps or len(problem.forecast), problem.system
         places = len(system.elements.bus_index) if index == "plc" else problem.units
         self.value = np.zeros(steps)
@@ -42,7 +42,7 @@ class Shares:
             self.by_set[out][step] = value[0]
 
 
-class Estimate:
+class IndexEstimate:
     """The shares of an index, with its bounds and standard errors by step."""
 
     def __init__(self, shares: Shares) -> None:
@@ -56,7 +56,7 @@ class Estimate:
 
 
 def curtailed_mw(
-    problem: Problem, family: Family, x: np.ndarray, found: Curtailment, index: Index
+    problem: ShortTermProblem, family: Family, x: np.ndarray, found: Curtailment, index: Index
 ) -> np.ndarray:
     """By place. A state with no solution loses everything."""
     system, solved = problem.system, found.status == "solved"

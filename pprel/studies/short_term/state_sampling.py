@@ -7,13 +7,13 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
+from pprel.execution.progress import progress_bar
+from pprel.execution.workers import Job, Workers
 from pprel.sampling.estimators import mean_of
-from pprel.sampling.workers import Job, Workers
-from pprel.studies.progress import progress_bar
 from pprel.studies.short_term.enumeration import Effort
 from pprel.studies.short_term.margins import INDICES, Index
-from pprel.studies.short_term.problem import Family, Problem
-from pprel.studies.short_term.shares import Estimate, Shares, curtailed_mw
+from pprel.studies.short_term.problem import Family, ShortTermProblem
+from pprel.studies.short_term.shares import IndexEstimate, Shares, curtailed_mw
 
 _BATCH = 250
 _FEWEST_FAILURES = 50
@@ -23,7 +23,7 @@ _Z_95 = 1.959964
 class _Proposal:
     """Mixtures that keep a share of the true laws, so that no weight can grow large."""
 
-    def __init__(self, problem: Problem, step: int, *, importance: bool) -> None:
+    def __init__(self, problem: ShortTermProblem, step: int, *, importance: bool) -> None:
         chance = problem.probability[step]
         size = len(problem.inputs)
         self._chances, self._outage_shares = chance[None], np.ones(1)
@@ -68,7 +68,7 @@ class _Proposal:
 class _Sums:
     """What the samples add up to, by step."""
 
-    def __init__(self, problem: Problem, steps: int) -> None:
+    def __init__(self, problem: ShortTermProblem, steps: int) -> None:
         self.sums = {index: Shares(problem, index, steps) for index in INDICES}
         self.squares = {index: Shares(problem, index, steps) for index in INDICES}
         self.mw_squares = {index: np.zeros(steps) for index in INDICES}
@@ -88,7 +88,7 @@ class _Sums:
 class _StepSampler:
     """Samples one step until both indices are precise, or the samples run out."""
 
-    def __init__(self, problem: Problem, effort: Effort, importance: bool) -> None:
+    def __init__(self, problem: ShortTermProblem, effort: Effort, importance: bool) -> None:
         self._problem, self._effort, self._importance = problem.twin(), effort, importance
         self._evaluate = lru_cache(maxsize=2000)(self._curtailment)
 
@@ -157,10 +157,10 @@ class _StepSampler:
 class StateSampling:
     """Samples the steps, each on its own."""
 
-    def __init__(self, problem: Problem, effort: Effort, *, importance: bool) -> None:
+    def __init__(self, problem: ShortTermProblem, effort: Effort, *, importance: bool) -> None:
         self._problem, self._effort, self._importance = problem, effort, importance
 
-    def estimates(self) -> dict[Index, Estimate]:
+    def estimates(self) -> dict[Index, IndexEstimate]:
         """Run the simulation."""
         problem, effort = self._problem, self._effort
         # An executor cannot be sent to its own workers.
@@ -174,12 +174,12 @@ class StateSampling:
                 bar.update()
         return {index: self._estimate(found, index) for index in INDICES}
 
-    def _estimate(self, found: _Sums, index: Index) -> Estimate:
+    def _estimate(self, found: _Sums, index: Index) -> IndexEstimate:
         sums, squares, count = found.sums[index], found.squares[index], found.count
         shares = Shares(self._problem, index)
         shares.add(sums, 1 / count)
         shares.by_input[:] = np.nan
-        estimate = Estimate(shares)
+        estimate = IndexEstimate(shares)
         estimate.se = mean_of(sums.value, squares.value, count).se
         estimate.mw_se = mean_of(sums.place_mw.sum(axis=1), found.mw_squares[index], count).se
         estimate.place_se = np.array(

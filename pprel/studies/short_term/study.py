@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.data.checks import require
-from pprel.data.notes import Note, notes_table
+from pprel.core import options
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.result import versions
 from pprel.data.timeseries import Source
+from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
-from pprel.grid.dispatch import Dispatcher
-from pprel.grid.schedule import compile_schedule
-from pprel.sampling.workers import Workers
-from pprel.studies import options
-from pprel.studies.base import versions
+from pprel.execution.workers import Workers
+from pprel.solvers.dispatch import Dispatcher
+from pprel.solvers.dispatch.schedule import compile_schedule
 from pprel.studies.short_term.enumeration import Effort, Enumeration
 from pprel.studies.short_term.forecast_errors import Correlation, Margins, compile_errors
 from pprel.studies.short_term.margins import INDICES
 from pprel.studies.short_term.outage_sets import outage_probability
-from pprel.studies.short_term.problem import Problem
+from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.reserve import Commitment, ReserveRule, pro_rata
 from pprel.studies.short_term.state_sampling import StateSampling
 from pprel.studies.short_term.tables import Estimates, result_tables
@@ -32,7 +32,7 @@ _NOT_IN_RUN = ("progress", "n_jobs", "executor", "correlation", "margins", "rese
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class ShortTermOptions:
     """The options that `run_short_term` and `run_day_ahead` share; the former explains them."""
 
     model: str
@@ -57,7 +57,7 @@ class Settings:
     progress: bool | None
 
     @classmethod
-    def among(cls, arguments: dict[str, Any]) -> "Settings":
+    def among(cls, arguments: dict[str, Any]) -> "ShortTermOptions":
         """Pick the settings out of a function's arguments."""
         return cls(**{name: arguments[name] for name in cls.__dataclass_fields__})
 
@@ -99,7 +99,12 @@ class ShortTermStudy:
     """One or more steps, each a static problem of its own."""
 
     def __init__(
-        self, net: pandapowerNet, forecast: Source | None, settings: Settings, *, growing: bool
+        self,
+        net: pandapowerNet,
+        forecast: Source | None,
+        settings: ShortTermOptions,
+        *,
+        growing: bool,
     ) -> None:
         self.net, self.settings, self._effort = net, settings, settings.effort()
         self.notes = require(
@@ -127,7 +132,7 @@ class ShortTermStudy:
         for step, planned in enumerate(schedule.planned):
             probability[step, list(planned)] = 0
         solver = Dispatcher(schedule.system, engine=settings.engine)
-        self.problem = Problem(
+        self.problem = ShortTermProblem(
             schedule,
             errors,
             probability,

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.grid.elements import Rows
+from pprel.grid.elements import Rows, element_names
 from pprel.sampling.estimators import ratio
 from pprel.studies.short_term.margins import INDICES, Index
-from pprel.studies.short_term.problem import Problem
-from pprel.studies.short_term.shares import Estimate
-from pprel.studies.tables import element_names
+from pprel.studies.short_term.problem import ShortTermProblem
+from pprel.studies.short_term.shares import IndexEstimate
 
-Estimates = dict[Index, Estimate]
+Estimates = dict[Index, IndexEstimate]
 _MW_NAMES = {"plc": "edns_mw", "pgc": "spilled_mw"}
 _MOST_SETS = 1000
 
@@ -32,7 +31,9 @@ def step_figures(estimates: Estimates) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def result_tables(net: pandapowerNet, problem: Problem, estimates: Estimates) -> dict[str, Any]:
+def result_tables(
+    net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
+) -> dict[str, Any]:
     """The attributes that short-term and day-ahead results share."""
     units = problem.system.units
     farms = _labels(net, units).join(_places(estimates["pgc"], "pgc"))
@@ -52,7 +53,7 @@ def _labels(net: pandapowerNet, rows: Rows) -> pd.DataFrame:
     return pd.DataFrame({"table": rows.table, "index": rows.index, "name": names})
 
 
-def _places(estimate: Estimate, index: Index) -> pd.DataFrame:
+def _places(estimate: IndexEstimate, index: Index) -> pd.DataFrame:
     shares, columns = estimate.shares, {}
     for k, (name, value) in enumerate(
         [(index, shares.place_chance), (_MW_NAMES[index], shares.place_mw)]
@@ -68,7 +69,9 @@ def _with_shares(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**shares)
 
 
-def _outage_sets(net: pandapowerNet, problem: Problem, estimates: Estimates) -> pd.DataFrame:
+def _outage_sets(
+    net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
+) -> pd.DataFrame:
     sets = problem.sets
     labels = _labels(net, problem.system.components).to_numpy()
     risk = {i: {out: v.mean() for out, v in estimates[i].shares.by_set.items()} for i in INDICES}
@@ -91,7 +94,9 @@ def _outage_sets(net: pandapowerNet, problem: Problem, estimates: Estimates) -> 
     return frame.assign(**{f"{i}_if_out": frame[i] / frame["probability"] for i in INDICES})
 
 
-def _components(net: pandapowerNet, problem: Problem, estimates: Estimates) -> pd.DataFrame:
+def _components(
+    net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
+) -> pd.DataFrame:
     sets, components = problem.sets, problem.system.components
     frame = _labels(net, components).assign(probability=problem.probability.mean(axis=0))
     for index in INDICES:
@@ -104,7 +109,7 @@ def _components(net: pandapowerNet, problem: Problem, estimates: Estimates) -> p
     return _with_shares(frame[frame["probability"] > 0].reset_index(drop=True))
 
 
-def _forecasts(net: pandapowerNet, problem: Problem, estimates: Estimates) -> pd.DataFrame:
+def _forecasts(net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates) -> pd.DataFrame:
     errors = problem.errors
     names = _labels(net, problem.system.units)["name"].iloc[errors.unit].tolist()
     frame = pd.DataFrame({"input": errors.labels, "name": [*names, ""][: len(errors.labels)]})

@@ -1,0 +1,1 @@
+"""What every other package shares: constants, assumptions, formatting and the result base."""

@@ -1,0 +1,1 @@
+"""Curves that rows name: power curves, gabarits and hazards."""

@@ -1,0 +1,1 @@
+"""Published figures and stated guesses for the cells that a net leaves empty."""

@@ -1,0 +1,1 @@
+"""Checks of a net and its data."""

@@ -1,0 +1,1 @@
+"""How long studies run: workers, checkpoints, progress and the block loop."""

@@ -1,5 +1,0 @@
-"""Load flow of switching states: a numba sweep for radial islands, pandapower for the rest."""
-
-from pprel.grid.flow.solver import Circuit, Flow, FlowSolver
-
-__all__ = ["Circuit", "Flow", "FlowSolver"]

@@ -1,0 +1,1 @@
+"""The first moments of a fault: clearing, relays, ride-through and stability."""

@@ -1,0 +1,1 @@
+"""Whether a switch state holds, and the redispatch and shedding that make it hold."""

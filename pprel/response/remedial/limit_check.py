@@ -1,0 +1,252 @@
+"""Operating limits, and how far a load flow exceeds them.
+
+All limits stand in one vector: lower voltages, upper voltages, branch loadings, source outputs.
+Each is a ceiling on a quantity of the order of 1, so that excesses can be compared.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.core.assumptions import Note, name_rows
+from pprel.data.columns import values
+from pprel.data.schema import BRANCH_TABLES
+from pprel.errors import InputError
+from pprel.grid.elements import column
+from pprel.grid.model import Grid
+from pprel.grid.profiles import Profiles
+from pprel.grid.ratings import MAX_MW, Ratings
+from pprel.solvers.power_flow import Circuit, Flow, FlowSolver
+from pprel.solvers.power_flow.islands import IslandFinder, Islands
+
+# Above the solvers' error, so that both engines give the same verdict at a relaxed limit.
+TOLERANCE = 1e-5
+# A state below this voltage has collapsed, unless a limit comes within 0.1 pu of it.
+_COLLAPSE_PU = 0.6
+_KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw")
+
+
+class Loaded(NamedTuple):
+    """A solved state."""
+
+    quantities: np.ndarray  # what each limit bounds
+    p_mw: np.ndarray  # by injection, as the units have shared the demand
+    q_mvar: np.ndarray
+
+
+class LimitCheck:
+    """The limits of a grid at each step of a profile."""
+
+    def __init__(self, net: pandapowerNet, grid: Grid, profiles: Profiles, engine: str) -> None:
+        self.grid, self.profiles = grid, profiles
+        self.solver = FlowSolver(net, grid.elements, engine=engine)
+        elements = grid.elements
+        self.ratings = Ratings(net, elements)
+        self.finder = IslandFinder(grid, self.ratings)
+        unit = elements.sources.unit
+        self._unit_sources = np.flatnonzero(unit >= 0)
+        max_p_mw = elements.sources.max_p_mw.copy()
+        max_p_mw[unit >= 0] = self.ratings.rated_mw[unit[unit >= 0]]
+        self._source_base_mw = np.where(np.isfinite(max_p_mw) & (max_p_mw > 0), max_p_mw, 1.0)
+        parts = [
+            -column(net.bus, "min_vm_pu", 0.9),
+            column(net.bus, "max_vm_pu", 1.1),
+            elements.branches.gather(lambda table: _max_loading_percent(net[table])) / 100,
+            max_p_mw / self._source_base_mw,
+        ]
+        self._first = np.cumsum([0, *map(len, parts)]).tolist()
+        self._stated = np.concatenate(parts)
+        self._unchecked = list(_unchecked(net))
+        self._relaxed = np.zeros(len(self._stated), bool)
+        self.overload_h = np.zeros(len(self._stated))
+        self.overload_h[self._first[2] : self._first[3]] = elements.branches.gather(
+            lambda table: _overload_h(net, table)
+        )
+        self._connect = lru_cache(maxsize=64)(self._connect_packed)
+        closed = grid.devices.normally_closed
+        self._intact_on = grid.connected(closed, np.ones(grid.graph.size, bool))
+        self._intact_islands = self.finder.find(closed, self._intact_on)
+        self._intact = self.connect(closed, self._intact_islands)
+        self.at = lru_cache(maxsize=max(16, 2_000_000 // len(self._stated)))(self._at)
+
+    def connect(self, closed: np.ndarray, islands: Islands | None = None) -> Circuit:
+        """The circuit of a switch state. Of the units, only the islands' slacks are sources."""
+        return self._connect(closed.tobytes(), islands.slack.tobytes() if islands else b"")
+
+    def _connect_packed(self, closed: bytes, slack: bytes) -> Circuit:
+        terminals, couplers, sources = self.grid.connections(np.frombuffer(closed, bool))
+        if len(self._unit_sources):
+            sources[self._unit_sources] = False
+            sources[np.frombuffer(slack, np.int64)] = True
+        return self.solver.connect(terminals, couplers, sources)
+
+    def load(
+        self,
+        circuit: Circuit,
+        islands: Islands,
+        asked: np.ndarray,
+        bounds: np.ndarray,
+        on: np.ndarray,
+        collapse_pu: float,
+    ) -> Loaded | None:
+        """The load flow with demand and losses shared (see `Sharing`); None with no solution."""
+        if not len(islands.slack):
+            flow = circuit.solve(asked[0], asked[1], on, collapse_pu)
+            return Loaded(self.quantities(flow), asked[0], asked[1]) if flow.converged else None
+        sharing = self.finder.sharing(islands, asked, bounds)
+        flow, power = circuit.solve_shared(sharing, on, collapse_pu)
+        return Loaded(self.quantities(flow), power[0], power[1]) if flow.converged else None
+
+    def _at(self, step: int) -> "OperatingPoint":
+        p_mw, q_mvar = self.profiles.at(step)
+        asked, bounds = np.array([p_mw, q_mvar, np.zeros(len(p_mw))]), self.ratings.bounds(p_mw)
+        loaded = self.load(self._intact, self._intact_islands, asked, bounds, self._intact_on, 0.0)
+        if loaded is None:
+            when = f" at step {step} of the profile" if len(self.profiles.factors) > 1 else ""
+            raise InputError(
+                f"The load flow of the intact net does not converge{when}. Check the loads and "
+                "impedances with pandapower.diagnostic, and that sources and gens on one bus have "
+                "one vm_pu, or pass power_flow=False."
+            )
+        ceiling = np.fmax(self._stated, loaded.quantities)
+        # No unit gives more than its capacity, whatever the intact net asks of it.
+        units = self._unit_sources
+        capacity_mw = bounds[MAX_MW, self.grid.elements.sources.unit[units]]
+        ceiling[self.source_limit(0) + units] = capacity_mw / self._source_base_mw[units]
+        fixed = slice(self.first_unit_limit)
+        self._relaxed[fixed] |= ceiling[fixed] > self._stated[fixed] + TOLERANCE
+        ceiling += TOLERANCE
+        collapse_pu = float(np.clip(-ceiling[: self._first[1]].max() - 0.1, 0, _COLLAPSE_PU))
+        return OperatingPoint(self, asked[0], asked[1], ceiling, collapse_pu, asked, bounds)
+
+    def quantities(self, flow: Flow) -> np.ndarray:
+        """What each limit bounds; NaN at dead buses."""
+        source_pu = flow.source_p_mw / self._source_base_mw
+        return np.concatenate((-flow.vm_pu, flow.vm_pu, flow.loading_percent / 100, source_pu))
+
+    def relief(
+        self, circuit: Circuit, limit: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
+    ) -> np.ndarray:
+        """By injection, the first-order fall of a limit's excess if it were switched off."""
+        _, upper, loading, source, _ = self._first
+        if limit < upper:
+            return circuit.voltage_relief(limit, p_mw, q_mvar, on)
+        if limit < loading:
+            return -circuit.voltage_relief(limit - upper, p_mw, q_mvar, on)
+        if limit < source:
+            return circuit.loading_relief(limit - loading, p_mw, q_mvar, on) / 100
+        base_mw = self._source_base_mw[limit - source]
+        return circuit.source_relief(limit - source, p_mw, q_mvar, on) / base_mw
+
+    def gradients(
+        self, circuit: Circuit, limits: np.ndarray, loaded: Loaded, on: np.ndarray
+    ) -> np.ndarray:
+        """Sorted limits by injections: the rise per MW drawn, plus 1j times that per Mvar."""
+        _, upper, loading, source, _ = self._first
+        chosen = limits.tolist()
+        branches = np.array([limit - loading for limit in chosen if loading <= limit < source])
+        rows = [circuit.voltage_gradient(limit) for limit in chosen if limit < upper]
+        rows += [-circuit.voltage_gradient(k - upper) for k in chosen if upper <= k < loading]
+        rows += list(circuit.loading_gradient(branches, loaded.p_mw, loaded.q_mvar, on) / 100)
+        for k in (limit - source for limit in chosen if limit >= source):
+            rows.append(circuit.source_gradient(k) / self._source_base_mw[k])
+        return np.array(rows).reshape(len(chosen), len(on))
+
+    def source_limit(self, source: int) -> int:
+        """The limit on a source's output."""
+        return self._first[3] + source
+
+    @property
+    def first_unit_limit(self) -> int:
+        """From here on, the limits are the capacities of islanding units."""
+        return len(self._stated) - len(self._unit_sources)
+
+    def locate(self, limit: int) -> tuple[str, int, str]:
+        """The table, index and column of a limit."""
+        kind = int(np.searchsorted(self._first, limit, "right")) - 1
+        position, elements = limit - self._first[kind], self.grid.elements
+        if kind < 2:
+            return "bus", int(elements.bus_index[position]), _KINDS[kind]
+        rows = elements.branches if kind == 2 else elements.sources
+        return rows.table[position], int(rows.index[position]), _KINDS[kind]
+
+    def name(self, limits: list[int]) -> list[tuple[str, str]]:
+        """Limits grouped for a message: a table, and words such as `min_vm_pu of bus 3, 4`."""
+        groups: dict[tuple[str, str], dict[int, None]] = {}
+        for table, index, kind in map(self.locate, limits):
+            groups.setdefault((table, kind), {})[index] = None
+        return [
+            (table, f"{kind} of {table} {name_rows(rows)}")
+            for (table, kind), rows in groups.items()
+        ]
+
+    def notes(self) -> list[Note]:
+        """The limits relaxed so far, and what the solver assumed."""
+        relaxed = [
+            Note("limit", table, f"The intact net breaks {words}: relaxed to the intact value.")
+            for table, words in self.name(np.flatnonzero(self._relaxed).tolist())
+        ]
+        return [*relaxed, *self._unchecked, *self.solver.notes]
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """The powers at one step, with the limits relaxed to what the intact net does there."""
+
+    limits: LimitCheck
+    p_mw: np.ndarray
+    q_mvar: np.ndarray
+    ceiling: np.ndarray
+    collapse_pu: float
+    asked: np.ndarray  # as `Sharing` has it
+    bounds: np.ndarray  # of `Ratings`
+
+    @cached_property
+    def s_mva(self) -> np.ndarray:
+        """By injection."""
+        return np.hypot(self.p_mw, self.q_mvar)
+
+    def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
+        """How far each limit is exceeded (negative if it holds); None with no solution."""
+        flow = circuit.solve(self.p_mw, self.q_mvar, on, self.collapse_pu)
+        if not flow.converged:
+            return None
+        return np.fmax(self.limits.quantities(flow) - self.ceiling, -1.0)
+
+    def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
+        """See `LimitCheck.relief`."""
+        return self.limits.relief(circuit, limit, self.p_mw, self.q_mvar, on)
+
+    def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
+        """By injection, its part in a voltage collapse; and 0, as no island of units collapses."""
+        weakest = circuit.weakest_bus(self.p_mw, self.q_mvar, on)
+        relief = circuit.voltage_relief(weakest, self.p_mw, self.q_mvar, on)
+        return relief * np.sign(relief.sum()), 0.0
+
+
+def _unchecked(net: pandapowerNet) -> Iterator[Note]:
+    """Limits that look checked and are not."""
+    for name, none, default in (("min_vm_pu", 0, 0.9), ("max_vm_pu", 2, 1.1)):
+        if len(rows := net.bus.index[column(net.bus, name) == none]):
+            text = (
+                f"{name} is {none} on bus {name_rows(rows)}, which is no limit. create_bus writes "
+                f"that once another bus has a limit: empty these cells for the default {default}."
+            )
+            yield Note("warning", "bus", text)
+    if len(rows := net.switch.index[column(net.switch, "in_ka") > 0]):
+        yield Note("limit", "switch", f"in_ka is not checked on switch {name_rows(rows)}.")
+
+
+def _overload_h(net: pandapowerNet, table: str) -> np.ndarray:
+    known = table in BRANCH_TABLES
+    return values(net, table, "rel_overload_h") if known else np.zeros(len(net[table]))
+
+
+def _max_loading_percent(frame: pd.DataFrame) -> np.ndarray:
+    in_outage = column(frame, "max_loading_percent_nminus1")
+    return np.where(np.isnan(in_outage), column(frame, "max_loading_percent", 100), in_outage)

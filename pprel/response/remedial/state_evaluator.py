@@ -1,0 +1,121 @@
+"""Judge one switch state: who can stay on?"""
+
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.core.assumptions import Note
+from pprel.grid.model import Grid
+from pprel.grid.profiles import Profiles
+from pprel.grid.ratings import Ratings
+from pprel.response.remedial.balance import Balance, distance_km
+from pprel.response.remedial.evaluation_cache import EvaluationCache, SwitchingCase, find_twins
+from pprel.response.remedial.limit_check import LimitCheck
+from pprel.response.remedial.redispatch import Redispatch
+from pprel.response.remedial.rules import RULES, Candidates, SheddingRule
+from pprel.response.remedial.shedding import Groups, Shedder
+from pprel.response.state import State
+from pprel.solvers.power_flow import Circuit
+from pprel.solvers.power_flow.islands import Islands
+
+if TYPE_CHECKING:
+    from pprel.response.remedial.least_move import LeastMove
+
+
+class StateEvaluator:
+    """Balances islands and, with load flow, holds the limits."""
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        grid: Grid,
+        profiles: Profiles,
+        rule: SheddingRule,
+        limits: LimitCheck | None,
+    ) -> None:
+        self.grid, self.profiles, self.limits, self._rule = grid, profiles, limits, rule
+        self.depends_on_load = limits is not None or len(grid.unit_devices) > 0
+        self._priority = np.full(len(grid.injection_section), np.inf)
+        self._priority[grid.loads.injection] = grid.loads.priority
+        self._timed = np.flatnonzero(limits.overload_h).tolist() if limits else []
+        self._balance = None
+        if limits is not None and (self._timed or limits.ratings.steered.any()):
+            self._balance = Balance(net, grid, profiles, limits.ratings)
+        elif len(grid.unit_devices):
+            self._balance = Balance(net, grid, profiles, Ratings(net, grid.elements))
+        self._program = cache(_new_program)
+        self._verdicts = None
+        if self._balance is not None:
+            # A user's rule may tell identical units apart.
+            blind = any(type(rule) is type(own) for own in RULES.values())
+            plain = ~self._balance.ratings.steered & blind
+            twins = find_twins(grid.elements.injections, profiles, plain)
+            decide = partial(self._with_units, self._balance)
+            self._verdicts = EvaluationCache(decide, twins, len(grid.devices.normally_closed))
+
+    def stored_mwh(self) -> dict[int, float]:
+        """By injection, the energy that each battery that can run out has to give."""
+        return self._balance.stored_mwh if self._balance else {}
+
+    def evaluate(self, question: SwitchingCase) -> State:
+        """The state after balancing, redispatch and shedding."""
+        closed, live, wanted, _, _, case, _ = question
+        if self._verdicts is not None:
+            return self._verdicts.answer(question)
+        if self.limits is None:
+            return State(closed, live, np.zeros_like(wanted))
+        circuit = self.limits.connect(closed)
+        points = [self.limits.at(step) for step in case]
+        groups = partial(self._groups, question, circuit, None, [])
+        on, breaches = Shedder(circuit, groups).relieve(points, wanted)
+        return State(closed, live, wanted & ~on, breaches)
+
+    def _with_units(self, balance: Balance, question: SwitchingCase) -> tuple[State, bool]:
+        """The verdict, and whether it needed the shedding rule."""
+        closed, live, wanted, _, _, case, waived = question
+        limits, islands = self.limits, balance.finder.find(closed, wanted)
+        circuit = limits.connect(closed, islands) if limits else None
+        made: list[Groups] = []
+        groups = partial(self._groups, question, circuit, islands, made)
+        on, short = balance.shed(islands, case, wanted, groups)
+        if limits is None or circuit is None:
+            drawn_mw = [balance.drawn_mw(islands, step, on) for step in case]
+            output_mw = balance.output_mw(islands, case, drawn_mw, on)
+            return State(closed, live, wanted & ~on, frozenset(short), {}, output_mw), bool(made)
+        timed = self._timed if waived is None else sorted(waived)
+        points = [Redispatch(limits.at(step), islands, timed, self._program) for step in case]
+        on, breaches = Shedder(circuit, groups).relieve(points, on)
+        if short:
+            breaches |= {limits.source_limit(source) for source in short}
+        outcomes = [point.outcome(circuit, on) for point in points]
+        overloads = {k: limits.overload_h.item(k) for _, exceeded in outcomes for k in exceeded}
+        output_mw = balance.output_mw(islands, case, [p_mw for p_mw, _ in outcomes], on)
+        return State(closed, live, wanted & ~on, breaches, overloads, output_mw), bool(made)
+
+    def _groups(
+        self,
+        question: SwitchingCase,
+        circuit: Circuit | None,
+        islands: Islands | None,
+        made: list[Groups],
+    ) -> Groups:
+        """The rule's order. It is kept in `made`, so as to be asked for once at most."""
+        if not made:
+            closed, _, _, allowed, operable, _, _ = question
+            km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
+            candidates = Candidates(self.grid, closed, operable, km, self._priority, allowed)
+            made.append(Groups(self._rule, candidates, islands.forms if islands else None))
+        return made[0]
+
+    def notes(self) -> list[Note]:
+        """What the verdicts so far have relied on."""
+        notes = self.limits.notes() if self.limits else []
+        return notes + (self._balance.notes(lossless=not self.limits) if self._balance else [])
+
+
+def _new_program() -> "LeastMove":
+    from pprel.response.remedial.least_move import LeastMove
+
+    return LeastMove()

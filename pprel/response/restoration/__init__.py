@@ -1,0 +1,1 @@
+"""The operators, who isolate a fault and bring supply back."""

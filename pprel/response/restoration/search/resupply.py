@@ -1,0 +1,168 @@
+"""Bring supply back around sections that must stay dead, and give it back to its normal path."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pprel.response.restoration.routes import Routes
+from pprel.response.restoration.search.crew import Crew
+from pprel.response.state import State
+
+Devices = tuple[int, ...]
+
+
+class _Plan(NamedTuple):
+    opens: list[int]
+    closes: Devices
+    state: State
+
+
+def resupply(
+    crew: Crew, dead: np.ndarray, wanted: np.ndarray | None = None, until_h: float = np.inf
+) -> None:
+    """Feed the waiting loads of the mask `wanted`, part by part, while that is done in time.
+
+    Only those devices around the sections `dead` are opened that a route needs. Where one refuses,
+    the section behind it stays dead too, so the next devices take its place.
+    """
+    incident, tried = crew.incident, set[Devices]()
+    dead = np.concatenate([dead, incident.faulted])
+    while (plan := _next_plan(crew, dead, wanted, until_h, tried)) is not None:
+        if not all(crew.open(d, "parts a healthy part from the fault") for d in plan.opens):
+            continue
+        tried.add(plan.closes)
+        for device in plan.closes:
+            if not crew.close(device, _closing_reason(crew, device)):
+                break
+
+
+def _closing_reason(crew: Crew, device: int) -> str:
+    if crew.grid.devices.unit[device] >= 0:
+        return "the unit feeds a healthy part"
+    if crew.incident.closed_before[device]:
+        return "resupplies a healthy part"
+    return "the tie feeds a healthy part"
+
+
+def _next_plan(
+    crew: Crew, dead: np.ndarray, wanted: np.ndarray | None, until_h: float, tried: set[Devices]
+) -> _Plan | None:
+    """For the first part that can be helped: the first route that carries it all, else the best."""
+    incident, grid = crew.incident, crew.grid
+    waiting = grid.loads.section[incident.interrupted(incident.state)]
+    if wanted is not None and not len(waiting := waiting[wanted[waiting]]):
+        return None
+    isolated = crew.with_stuck(dead)
+    if not len(waiting := waiting[~isolated[waiting]]):
+        return None
+    bounds = crew.closed & grid.graph.boundary(isolated)
+    start = crew.closed & ~bounds
+    usable = grid.devices.closable & ~crew.stuck & ~grid.graph.touching(isolated)
+    if not np.count_nonzero(grid.live(start | usable)[waiting]):
+        return None
+    for routes in _routes_by_part(crew, start, usable, waiting):
+        weak = []
+        for route in (route for route in routes if route not in tried):
+            closed = start.copy()
+            closed[list(route)] = True
+            opens = np.flatnonzero(bounds & grid.graph.touching(grid.live(closed) & ~isolated))
+            done_h = crew.time_h + crew.operation_h[[*opens, *route]].sum()
+            if done_h >= until_h:
+                continue
+            plan = _Plan(opens.tolist(), route, incident.trial(closed, done_h))
+            if plan.state.breaches - incident.state.breaches:
+                tried.add(route)
+            elif plan.state.shed[grid.loads.injection].any():
+                weak.append(plan)
+            else:
+                return plan
+        best = min(weak, key=lambda plan: incident.unserved(plan.state), default=None)
+        if best and incident.unserved(best.state) < incident.unserved(incident.state):
+            return best
+        tried.update(plan.closes for plan in weak)
+    return None
+
+
+def _routes_by_part(
+    crew: Crew, start: np.ndarray, usable: np.ndarray, waiting: np.ndarray
+) -> Iterator[Iterator[Devices]]:
+    """Devices that were closed come first, then ties to the grid, then units."""
+    grid = crew.grid
+    kinds = [(usable & crew.incident.closed_before, grid.main_section), (usable, grid.main_section)]
+    if len(grid.unit_devices):
+        kinds.append((usable, grid.source_section))
+    for allowed, supplies in kinds:
+        dark = waiting[~grid.graph.reach(supplies, start)[waiting]]
+        dark = dark[grid.graph.reach(supplies, start | allowed)[dark]]
+        if len(dark):
+            routes = Routes(grid, start, allowed, supplies)
+            for part in dict.fromkeys(routes.part[dark].tolist()):
+                yield (route.devices for route in routes.to_supply(part))
+
+
+def give_back(crew: Crew, device: int) -> None:
+    """Close a device beside the normal supply, after opening the tie that feeds its other side."""
+    graph, fed = crew.grid.graph, crew.normally_fed()
+    one, other = graph.ends[device].tolist()
+    if crew.stuck[device] or not (fed[one] or fed[other]) or crew.meets_fault(device):
+        return
+    tie = _feeding_tie(crew, other if fed[one] else one)
+    if tie is not None and not crew.open(tie, "the part returns to its normal supply"):
+        return
+    if not crew.close(device, "restores the normal supply") and tie is not None:
+        crew.close(tie, "feeds the part again, as its switch does not close")
+
+
+def _feeding_tie(crew: Crew, section: int) -> int | None:
+    grid = crew.grid
+    seeds = np.concatenate([grid.main_section, grid.source_section])
+    _, parent_device = grid.graph.tree(seeds, crew.closed)
+    while (device := parent_device.item(section)) >= 0:
+        if not crew.incident.closed_before[device]:
+            return device
+        section = grid.graph.across(device, section)
+    return None
+
+
+def reclose(crew: Crew, until_h: float) -> None:
+    """Close what was closed before and can be again: meshes, units, and parts without load."""
+    incident, grid, tried = crew.incident, crew.grid, crew.stuck.copy()
+    while True:
+        dead = grid.graph.reach(incident.faulted, crew.closed)
+        left = incident.closed_before & ~crew.closed & ~tried & ~grid.graph.touching(dead)
+        if not left.any():
+            return
+        live = incident.state.live
+        left &= np.where(grid.devices.unit >= 0, live[grid.graph.one], grid.graph.touching(live))
+        if not left.any():
+            return
+        device = int(np.argmax(left))
+        tried[device] = True
+        if not crew.makes_loop(device) and _foresee(crew, device, until_h) is not None:
+            crew.close(device, "back to its normal position")
+
+
+def start_units(crew: Crew, until_h: float) -> None:
+    """While load is shed, start each standby unit that has voltage and helps."""
+    incident, grid = crew.incident, crew.grid
+    for device in grid.unit_devices.tolist():
+        now = incident.state
+        if not now.shed[grid.loads.injection].any():
+            return
+        if now.closed[device] or crew.stuck[device] or not now.live[grid.graph.one[device]]:
+            continue
+        state = _foresee(crew, device, until_h)
+        if state is not None and incident.unserved(state) < incident.unserved(incident.state):
+            crew.close(device, "the unit takes shed load")
+
+
+def _foresee(crew: Crew, device: int, until_h: float) -> State | None:
+    """The state with a device closed, if that is safe, within the limits, and in time."""
+    incident, done_h = crew.incident, crew.time_h + crew.operation_h.item(device)
+    if done_h >= until_h or crew.meets_fault(device):
+        return None
+    closed = crew.closed.copy()
+    closed[device] = True
+    state = incident.trial(closed, done_h)
+    return None if state.breaches - incident.state.breaches else state

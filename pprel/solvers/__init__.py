@@ -1,0 +1,1 @@
+"""Load flow, short circuit and dispatch, on the arrays of `grid`."""

@@ -1,0 +1,277 @@
+"""A set of outages on a network: margins and curtailment, island by island."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pprel.solvers.dispatch.islands import Island
+from pprel.solvers.dispatch.program import Controls, Program, Solution, Solver
+from pprel.solvers.dispatch.results import (
+    LARGE,
+    THRESHOLD_MW,
+    Curtailment,
+    Margin,
+    Point,
+    Status,
+    flat,
+    significant,
+    threshold_mw,
+)
+from pprel.solvers.dispatch.system import System
+
+# MW of wind that are spilled before a unit falls one MW short of its minimum.
+_STOP_COST = 100.0
+# In AC, losses break every tie, so a priority has to outweigh them.
+_PRIORITY_COST = 0.2
+# Keeps a negative load from being turned down where that gains nothing.
+_TURN_DOWN_COST = 1e-5
+_SEVERITY = {"solved": 0, "infeasible": 1, "failed": 2}
+
+
+class NetworkCase:
+    """The islands and the units that a set of outages leaves."""
+
+    def __init__(
+        self,
+        system: System,
+        controls: Controls,
+        solver: Solver,
+        islands: list[Island],
+        alive: np.ndarray,
+    ) -> None:
+        self._system, self._units, self._loads = system, system.units, system.loads
+        self._controls, self._solver, self._islands, self._alive = controls, solver, islands, alive
+
+    def loadability(self, point: Point) -> Margin:
+        """The largest common factor on the loads that can be served."""
+        point = self._without_outages(point)
+        loaded = [island for island in self._islands if _has_load(island, point)]
+        if not all(_has_source(island, point) for island in loaded):
+            return flat(0.0, len(self._units))
+        return self._least(self._loadability, loaded, point, by_load=-LARGE)
+
+    def absorption(self, point: Point) -> Margin:
+        """The largest common rise of the renewables, in shares of their capacity."""
+        point = self._without_outages(point)
+        windy = [island for island in self._islands if self._farms(island, point).any()]
+        return self._least(self._absorption, windy, point, by_load=0.0)
+
+    def shedding(self, point: Point) -> Curtailment:
+        """The least load shed, with the spill left at zero."""
+        return self._curtail(self._without_outages(point), spill=False)
+
+    def curtailment(self, point: Point) -> Curtailment:
+        """The least load shed, then the least renewable power spilled."""
+        return self._curtail(self._without_outages(point), spill=True)
+
+    def _without_outages(self, point: Point) -> Point:
+        return Point(
+            np.where(self._alive, np.maximum(point.available_mw, 0), 0.0),
+            np.where(self._alive & ~self._units.renewable, point.minimum_mw, 0.0),
+            point.load_p_mw,
+            point.load_q_mvar,
+        )
+
+    def _farms(self, island: Island, point: Point) -> np.ndarray:
+        return island.units & self._units.renewable & (point.available_mw > 0)
+
+    def _least(
+        self,
+        margin: Callable[[Island, Point], Margin],
+        islands: list[Island],
+        point: Point,
+        by_load: float,
+    ) -> Margin:
+        found = [margin(island, point) for island in islands]
+        least = min(found, key=lambda one: (-_SEVERITY[one.status], one.value), default=None)
+        if least is None or least.value > LARGE * (1 - 1e-5):
+            return flat(LARGE, len(self._units), by_load=by_load)
+        return least
+
+    def _program(self, kind: str, island: Island, low_mw: np.ndarray, point: Point) -> Program:
+        """Units between `low_mw` and what is available, with no factor and no lever."""
+        nodes, bus, nothing = len(island.nodes), self._units.bus, np.zeros(len(self._controls.node))
+        return Program(
+            kind,
+            island,
+            self._alive,
+            low_mw=np.bincount(bus, low_mw, nodes),
+            high_mw=np.bincount(bus, point.available_mw, nodes),
+            direction_mva=np.zeros(nodes, complex),
+            factor_mw=0.0,
+            factor_range=(0.0, 0.0),
+            size_mva=nothing.astype(complex),
+            low=nothing,
+            high=nothing.copy(),
+            cost_per_mw=nothing.copy(),
+        )
+
+    def _loadability(self, island: Island, point: Point) -> Margin:
+        program = self._program("loadability", island, np.minimum(point.minimum_mw, 0), point)
+        np.add.at(program.direction_mva, self._loads.bus, point.load_p_mw + 1j * point.load_q_mvar)
+        demand_mw = float(np.abs(point.load_p_mw) @ island.loads)
+        program = program._replace(factor_mw=demand_mw, factor_range=(0.0, LARGE))
+        solution = self._turn_down(program, point, self._solver.solve(program))
+        if solution.status != "solved":
+            return flat(0.0, len(self._units), status=solution.status)
+        slope = solution.duals.real[self._units.bus] * (island.units & self._alive) / demand_mw
+        by_minimum = np.minimum(slope, 0) * (point.minimum_mw < 0)
+        return Margin("solved", solution.factor, np.maximum(slope, 0), by_minimum, -solution.factor)
+
+    def _turn_down(self, program: Program, point: Point, plain: Solution) -> Solution:
+        """A surplus of negative loads sheds no load: where it limits the factor, they give less."""
+        giving = np.flatnonzero(program.island.loads & (point.load_p_mw < 0))
+        if not len(giving):
+            return plain
+        bus, given_mva = (
+            self._loads.bus[giving],
+            -(point.load_p_mw + 1j * point.load_q_mvar)[giving],
+        )
+        if plain.status == "solved" and ((plain.duals[bus].conj() * given_mva).real >= 0).all():
+            return plain
+        program.size_mva[giving], program.high[giving] = given_mva, LARGE
+        program.cost_per_mw[giving] = _TURN_DOWN_COST
+        while (solution := self._solver.solve(program)).status == "solved":
+            drawing = solution.shares[giving] > solution.factor + 1e-6
+            if not drawing.any():
+                return solution
+            # These would take back more than they give, so they stop.
+            np.add.at(program.direction_mva, bus[drawing], given_mva[drawing])
+            program.high[giving[drawing]] = 0
+        return solution
+
+    def _free_loads(self, program: Program, point: Point) -> None:
+        serve, here = self._controls.serve, program.island.loads
+        program.size_mva[serve] = (point.load_p_mw + 1j * point.load_q_mvar) * here
+        program.high[serve] = program.size_mva[serve] != 0
+        # Dropping a purely reactive load would cost nothing, and so go unseen.
+        program.low[serve] = program.high[serve] * (point.load_p_mw == 0)
+
+    def _must_run(self, kind: str, island: Island, point: Point) -> Program:
+        """Renewables at what is available, the others at a soft minimum or more, loads free."""
+        controls, units = self._controls, self._units
+        least_mw = np.minimum(point.minimum_mw, point.available_mw)
+        low_mw = np.where(units.renewable, point.available_mw, least_mw)
+        program = self._program(kind, island, low_mw, point)
+        self._free_loads(program, point)
+        held_mw = np.bincount(units.bus, np.maximum(least_mw, 0) * island.units, len(island.nodes))
+        program.size_mva[controls.stop] = held_mw[controls.plants]
+        program.high[controls.stop] = held_mw[controls.plants] > 0
+        program.cost_per_mw[controls.stop] = _STOP_COST
+        return program
+
+    def _absorption(self, island: Island, point: Point) -> Margin:
+        farms = self._farms(island, point)
+        step_mw = np.where(farms, self._units.step_mw(point.available_mw), 0)
+        margin = self._rise(island, point, step_mw)
+        if margin.status != "infeasible":
+            return margin
+        # A common fall turns a large, calm farm into a load that nothing may be able to supply.
+        # In shares of their output, the fall ends at nothing.
+        return self._rise(island, point, np.where(farms, point.available_mw, 0))
+
+    def _rise(self, island: Island, point: Point, step_mw: np.ndarray) -> Margin:
+        units, farms, total_mw = self._units, step_mw > 0, float(step_mw.sum())
+        if not _has_sink(island, point):
+            value = -float(point.available_mw[farms].sum()) / total_mw
+            sinks = island.units & self._alive & ~units.renewable & (point.minimum_mw == 0)
+            by_minimum = (sinks & (not island.dead)) / -total_mw
+            return Margin("solved", value, farms / -total_mw, by_minimum, 0.0)
+        program = self._must_run("absorption", island, point)._replace(
+            direction_mva=-np.bincount(units.bus, step_mw, len(island.nodes)) + 0j,
+            factor_mw=total_mw,
+            factor_range=(-LARGE, LARGE),
+        )
+        solution, stopped = self._solve_without_penalty(program)
+        if solution.status != "solved":
+            return flat(-LARGE, len(units), status=solution.status)
+        slope = solution.duals.real[units.bus] * island.units / total_mw
+        others = self._alive & ~units.renewable
+        by_least = np.minimum(slope, 0) * (others & ~stopped[units.bus])
+        derated = point.available_mw < point.minimum_mw
+        by_available = slope * farms + np.maximum(slope, 0) * others + by_least * derated
+        served_mva = (solution.shares * program.size_mva)[self._controls.serve]
+        by_load = -float(np.vdot(solution.duals[self._loads.bus], served_mva).real) / total_mw
+        return Margin("solved", solution.factor, by_available, by_least * ~derated, by_load)
+
+    def _solve_without_penalty(self, program: Program) -> tuple[Solution, np.ndarray]:
+        """Lower the minima that cannot be held and solve again, as the penalty taints the duals.
+
+        Also gives the nodes where that happened.
+        """
+        controls, stopped = self._controls, np.zeros(len(program.low_mw), bool)
+        solution = self._solver.solve(program)
+        if solution.status != "solved":
+            return solution, stopped
+        short_mw = (solution.shares * program.size_mva.real)[controls.stop]
+        stopped[controls.plants] = short_mw > THRESHOLD_MW
+        if not stopped.any():
+            return solution, stopped
+        program.low_mw[controls.plants] -= (short_mw + THRESHOLD_MW / 10) * stopped[controls.plants]
+        return self._solver.solve(program), stopped
+
+    def _curtail(self, point: Point, *, spill: bool) -> Curtailment:
+        shed_mw, spilled_mw = np.zeros(len(self._loads)), np.zeros(len(self._units))
+        worst: Status = "solved"
+        for island in self._islands:
+            served = Solution("solved", shares=np.zeros(len(self._controls.node)))
+            if _has_load(island, point) and _has_source(island, point):
+                served = self._shed(island, point)
+            share = served.shares[self._controls.serve] if served.status == "solved" else 0.0
+            shed_mw += np.maximum(point.load_p_mw, 0) * island.loads * (1 - share)
+            status = served.status
+            if spill and (farms := self._farms(island, point)).any():
+                lost = np.ones(len(self._units))
+                if status == "solved" and _has_sink(island, point):
+                    solution = self._spill(island, point, served)
+                    if (status := solution.status) == "solved":
+                        lost[self._controls.farms] = solution.shares[self._controls.spill]
+                spilled_mw[farms] = point.available_mw[farms] * lost[farms]
+            worst = max(worst, status, key=_SEVERITY.__getitem__)
+        least_mw = threshold_mw(point.load_p_mw)
+        return Curtailment(
+            worst,
+            significant(shed_mw, point.load_p_mw, least_mw),
+            significant(spilled_mw, point.available_mw, least_mw),
+        )
+
+    def _shed(self, island: Island, point: Point) -> Solution:
+        program = self._program("shedding", island, np.minimum(point.minimum_mw, 0), point)
+        self._free_loads(program, point)
+        weight = 1 + _PRIORITY_COST * self._loads.rank * (self._system.model == "ac")
+        program.cost_per_mw[self._controls.serve] = -weight * (point.load_p_mw > 0)
+        return self._settle(program, self._loads.classes[::-1])
+
+    def _spill(self, island: Island, point: Point, served: Solution) -> Solution:
+        controls = self._controls
+        program = self._must_run("spill", island, point)
+        demand_mw = program.size_mva.real[controls.serve]
+        drawing = np.flatnonzero(demand_mw > 0)
+        share = served.shares[drawing]
+        # The least shedding lies on the edge of what is feasible: leave room for rounding.
+        room = 1e-6 * (demand_mw[drawing] @ (1 - share) >= threshold_mw(point.load_p_mw))
+        program.low[drawing], program.high[drawing] = np.clip([share - room, share + room], 0, 1)
+        wind_mw = np.where(island.units, point.available_mw, 0)[controls.farms]
+        program.size_mva[controls.spill] = wind_mw
+        program.high[controls.spill] = wind_mw > 0
+        program.cost_per_mw[controls.spill] = 1.0
+        return self._settle(program, [np.arange(controls.spill.start, controls.spill.stop)])
+
+    def _settle(self, program: Program, groups: list[np.ndarray]) -> Solution:
+        solution = self._solver.solve(program)
+        if solution.status != "solved":
+            return solution
+        return self._solver.split(program, solution, groups)
+
+
+def _has_load(island: Island, point: Point) -> bool:
+    return bool((point.load_p_mw[island.loads] > 0).any())
+
+
+def _has_source(island: Island, point: Point) -> bool:
+    return not island.dead and bool(point.available_mw[island.units].any())
+
+
+def _has_sink(island: Island, point: Point) -> bool:
+    takes = _has_load(island, point) or bool((point.minimum_mw[island.units] < 0).any())
+    return takes and not island.dead

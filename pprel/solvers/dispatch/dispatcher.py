@@ -1,0 +1,84 @@
+"""The entry to state evaluation: a system's solver, and the cases that it hands out."""
+
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from typing import Protocol
+
+import numpy as np
+
+from pprel.errors import InputError
+from pprel.solvers.dispatch.case import NetworkCase
+from pprel.solvers.dispatch.copper_plate import PlateCase
+from pprel.solvers.dispatch.islands import find_islands
+from pprel.solvers.dispatch.network import Network
+from pprel.solvers.dispatch.program import Controls, Program, Recorder, Solver
+from pprel.solvers.dispatch.results import Curtailment, Margin, Point
+from pprel.solvers.dispatch.system import System
+
+
+class Contingency(Protocol):
+    """A system with some components out."""
+
+    def loadability(self, point: Point) -> Margin:
+        """The largest common factor on the loads that can be served. Below 1, load is shed."""
+
+    def absorption(self, point: Point) -> Margin:
+        """The largest common rise of the renewables. Below 0, some must be curtailed."""
+
+    def shedding(self, point: Point) -> Curtailment:
+        """The least load shed, with the spill left at zero."""
+
+    def curtailment(self, point: Point) -> Curtailment:
+        """The least load shed, then the least renewable power spilled."""
+
+
+class Dispatcher:
+    """Evaluates the states of one system, and counts how its solver fared."""
+
+    def __init__(self, system: System, engine: str = "auto") -> None:
+        if engine not in ("auto", "pandapower"):
+            raise InputError(f"engine must be auto or pandapower, not {engine!r}.")
+        self.system, self.engine = system, engine
+        self.counts = {"solves": 0, "infeasible": 0, "failed": 0}
+        if engine == "pandapower":
+            self.counts |= {"confirmed": 0, "unconfirmed": 0}
+        self._controls, self._unit = Controls(system), system.components.unit.tolist()
+        self._solver: Solver | None = None
+        if (network := system.network) is not None:
+            kept = max(16, 500_000 // network.nodes)
+            self._islands = lru_cache(maxsize=kept)(partial(find_islands, system, network))
+
+    def case(self, out: Iterable[int] = ()) -> Contingency:
+        """The system without the components at these positions."""
+        system, alive, others = self.system, np.ones(len(self.system.units), bool), set()
+        for component in out:
+            if (unit := self._unit[component]) >= 0:
+                alive[unit] = False
+            else:
+                others.add(int(component))
+        if system.network is None:
+            return PlateCase(system, alive, self.counts)
+        self._solver = self._solver or self._build(system.network)
+        islands = self._islands(tuple(sorted(others)))
+        return NetworkCase(system, self._controls, self._solver, islands, alive)
+
+    def _build(self, network: Network) -> Solver:
+        # Imported here, so that a solver's library loads only when it is needed.
+        if self.system.model == "dc":
+            from pprel.solvers.dispatch.dc import DcSolver
+
+            return DcSolver(self.system, network, self._controls, self.counts)
+        from pprel.solvers.dispatch.ac import AcSolver
+        from pprel.solvers.dispatch.confirm import confirm
+
+        check = partial(confirm, self.system, network) if self.engine == "pandapower" else None
+        return AcSolver(self.system, network, self._controls, self.counts, check, self._intact)
+
+    def _intact(self, kind: str) -> Program | None:
+        """The program of a kind that the intact net poses at its own operating point."""
+        system, recorder = self.system, Recorder()
+        alive = np.ones(len(system.units), bool)
+        case = NetworkCase(system, self._controls, recorder, self._islands(()), alive)
+        for evaluate in (case.loadability, case.absorption, case.curtailment):
+            evaluate(system.point())
+        return recorder.programs.get(kind)

@@ -1,0 +1,167 @@
+"""The network as two-ports between nodes: the buses, then the star points of `trafo3w`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.core.assumptions import Note, name_rows
+from pprel.errors import InputError
+from pprel.grid.elements import Elements, column, in_service
+from pprel.grid.graph import Graph
+from pprel.solvers.dispatch.injections import note_rows, warn
+from pprel.solvers.power_flow.model import build_model
+from pprel.solvers.power_flow.prepare import REMEDY, Prepared, prepare
+
+_REMEDY = 'Correct the data, or pass model="copper_plate" to leave the network out.'
+_PLACEHOLDER_MVA = 9000.0  # MATPOWER's cases write 9900 for "no limit"
+_UNMODELLED = ("tcsc", "dcline", "vsc", "vsc_stacked", "vsc_bipolar")
+_UNMODELLED_IN_AC = ("xward", "svc", "ssc")
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Arrays by port have a column for each end. Admittances are in per unit of 1 MVA."""
+
+    prepared: Prepared
+    graph: Graph
+    closed: np.ndarray  # by gate, in the intact net; the last gate never opens
+    node: np.ndarray
+    gate: np.ndarray
+    y_self: np.ndarray
+    y_mutual: np.ndarray
+    y_open: np.ndarray  # while the far end is open
+    rating_mva: np.ndarray  # at 1 pu; inf if there is none
+    x_pu: np.ndarray  # one a port
+    ideal: np.ndarray  # one a port: a coupler without impedance
+    loop_shift_rad: np.ndarray  # one a port: the phase shift that `angle_rad` leaves over
+    max_loading: np.ndarray  # a row for the intact network, and one for outages
+    y_shunt: np.ndarray  # by node, like the rest
+    angle_rad: np.ndarray  # at no load
+    min_vm_pu: np.ndarray
+    max_vm_pu: np.ndarray
+    by_current: bool
+
+    @property
+    def nodes(self) -> int:
+        """How many nodes there are."""
+        return self.graph.size
+
+
+def compile_network(
+    net: pandapowerNet,
+    elements: Elements,
+    closed: np.ndarray,
+    notes: list[Note],
+    *,
+    ac: bool,
+    by_current: bool,
+) -> Network:
+    """Take the two-ports from the load flow's model, and add the limits."""
+    _refuse_unmodelled(net, _UNMODELLED + _UNMODELLED_IN_AC * ac)
+    try:
+        prepared = prepare(net, elements)
+        prepared.options["trafo_loading"] = "current" if by_current else "power"
+        prepared.options["calculate_voltage_angles"] = True
+        model = build_model(prepared, elements, [])
+    except InputError as error:
+        raise InputError(str(error).replace(REMEDY, _REMEDY)) from None
+    notes += [note for note in prepared.notes if note.table not in ("ext_grid", "gen", "load")]
+    if ac and prepared.zip_shares.any():
+        notes.append(Note("method", "load", "Loads draw constant power, whatever the voltage."))
+
+    closed = np.r_[closed, True]
+    # The higher gate of a two-port belongs to no other, so it pairs the ends.
+    order = np.argsort(np.maximum(model.ends["gate"], model.ends["far_gate"]), kind="stable")
+    ports = model.ends[order].reshape(-1, 2)
+    ports = ports[closed[ports["gate"]].any(axis=1)]
+    branch = ports["slot"][:, 0] - model.loading_slots.start  # negative for a coupler
+    node, gate = ports["bus"].astype(np.int64), ports["gate"].astype(np.int64)
+    graph = Graph(len(model.buses), node)
+    shift_rad = np.angle(ports["ratio"][:, 0])
+    angle_rad = _no_load_angles(graph, closed[gate].all(axis=1), shift_rad)
+    left_rad = shift_rad + angle_rad[node[:, 0]] - angle_rad[node[:, 1]]
+    min_vm_pu, max_vm_pu = _voltage_limits(net, graph.size, ac, notes)
+    return Network(
+        prepared=prepared,
+        graph=graph,
+        closed=closed,
+        node=node,
+        gate=gate,
+        y_self=ports["y_self"].copy(),
+        y_mutual=ports["y_mutual"].copy(),
+        y_open=ports["y_open"].copy(),
+        rating_mva=_ratings(elements, ports["percent"], branch, notes),
+        x_pu=np.where(ports["ideal"], 0, (1 / ports["y_series"]).imag)[:, 0],
+        ideal=ports["ideal"][:, 0].copy(),
+        loop_shift_rad=np.angle(np.exp(1j * left_rad)).round(12),
+        max_loading=_max_loading(net, elements)[:, np.maximum(branch, -1)],
+        y_shunt=model.buses["y"].copy(),
+        angle_rad=angle_rad,
+        min_vm_pu=min_vm_pu,
+        max_vm_pu=max_vm_pu,
+        by_current=by_current,
+    )
+
+
+def _refuse_unmodelled(net: pandapowerNet, tables: tuple[str, ...]) -> None:
+    for table in tables:
+        if table in net and (used := in_service(net[table])).any():
+            other = "dc" if table in _UNMODELLED_IN_AC else "copper_plate"
+            raise InputError(
+                f"net.{table}, rows {name_rows(net[table].index[used])}: the model has no {table}. "
+                f'Replace it by loads and units, take it out of service, or pass model="{other}".'
+            )
+
+
+def _no_load_angles(graph: Graph, conducts: np.ndarray, shift_rad: np.ndarray) -> np.ndarray:
+    angle_rad = np.zeros(graph.size)
+    order, parent_port = graph.tree(np.arange(graph.size), conducts)
+    for node in order[parent_port[order] >= 0]:
+        port = parent_port[node]
+        sign = 1 if node == graph.other[port] else -1
+        angle_rad[node] = angle_rad[graph.across(port, node)] + sign * shift_rad[port]
+    return angle_rad
+
+
+def _ratings(
+    elements: Elements, percent: np.ndarray, branch: np.ndarray, notes: list[Note]
+) -> np.ndarray:
+    rating_mva = np.divide(100, percent, out=np.full(percent.shape, np.inf), where=percent > 0)
+    placeholder = np.isfinite(rating_mva) & (rating_mva >= _PLACEHOLDER_MVA)
+    text = (
+        f"The ratings of {{}} are {_PLACEHOLDER_MVA:g} MVA or more and look like placeholders: "
+        "no overload can be found there. Enter the real ratings."
+    )
+    chosen = np.unique(branch[placeholder.any(axis=1)])
+    notes += warn(note_rows("warning", elements.branches, chosen, text))
+    return np.where(placeholder, np.inf, rating_mva)
+
+
+def _max_loading(net: pandapowerNet, elements: Elements) -> np.ndarray:
+    """By branch, with a last column for the couplers."""
+    branches = elements.branches
+    normal = branches.gather(lambda table: column(net[table], "max_loading_percent", 0))
+    outage = branches.gather(lambda table: column(net[table], "max_loading_percent_nminus1", 0))
+    normal = np.where(normal > 0, normal, 100)  # pandapower fills the column's gaps with 0
+    return np.array([np.r_[normal, 100], np.r_[np.where(outage > 0, outage, normal), 100]]) / 100
+
+
+def _voltage_limits(
+    net: pandapowerNet, nodes: int, used: bool, notes: list[Note]
+) -> tuple[np.ndarray, np.ndarray]:
+    # pandapower fills the gaps of these columns with 0 and 2.
+    low, high = column(net.bus, "min_vm_pu", 0), column(net.bus, "max_vm_pu", 2)
+    empty = (low <= 0) | (high >= 2)
+    low, high = np.where(low <= 0, 0.9, low), np.where(high >= 2, 1.1, high)
+    if used and (low > high).any():
+        rows = name_rows(net.bus.index[low > high])
+        raise InputError(
+            f"net.bus, rows {rows}: min_vm_pu is above max_vm_pu. Correct one of them."
+        )
+    if used and empty.any():
+        rows = name_rows(net.bus.index[empty])
+        text = f"A voltage limit of bus {rows} is empty: 0.9 or 1.1 pu is used."
+        notes.append(Note("default", "bus", text))
+    stars = nodes - len(low)
+    return np.r_[low, np.full(stars, 0.5)], np.r_[high, np.full(stars, 1.5)]

@@ -1,0 +1,82 @@
+"""The one optimisation problem that the DC and AC solvers both take.
+
+At each node of an island, the power that the network, the factor and the levers draw must lie
+within bounds, which stand for the node's units. A *lever* draws a share of its size: there is one
+for each load (the share served), each renewable (spilled) and each bus with conventional units
+(the share of their minimum that they fall short of).
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pprel.solvers.dispatch.islands import Island
+from pprel.solvers.dispatch.results import Status
+from pprel.solvers.dispatch.system import System
+
+
+class Controls:
+    """Where the levers stand."""
+
+    def __init__(self, system: System) -> None:
+        units, loads = system.units, system.loads
+        self.farms = np.flatnonzero(units.renewable)
+        self.plants = np.unique(units.bus[~units.renewable])
+        self.node = np.concatenate([loads.bus, units.bus[self.farms], self.plants])
+        self.serve = slice(0, len(loads))
+        self.spill = slice(len(loads), len(loads) + len(self.farms))
+        self.stop = slice(self.spill.stop, len(self.node))
+
+
+class Program(NamedTuple):
+    """Minimise the cost of the levers, less `factor_mw` times the factor."""
+
+    kind: str  # programs of one kind resemble each other, and share a start
+    island: Island
+    alive: np.ndarray  # by unit
+    low_mw: np.ndarray  # by node
+    high_mw: np.ndarray
+    direction_mva: np.ndarray  # by node: what one unit of the factor draws
+    factor_mw: float  # 0 if there is no factor
+    factor_range: tuple[float, float]
+    size_mva: np.ndarray  # by lever
+    low: np.ndarray
+    high: np.ndarray
+    cost_per_mw: np.ndarray
+
+
+class Solution(NamedTuple):
+    """Only the status has a meaning unless it is "solved"."""
+
+    status: Status
+    factor: float = 0.0
+    shares: np.ndarray = np.zeros(0)  # by lever
+    duals: np.ndarray = np.zeros(0)  # by node: the fall in cost for a MW, + j times for a Mvar
+
+
+class Solver(Protocol):
+    """A network model."""
+
+    def solve(self, program: Program) -> Solution:
+        """Find an optimum."""
+
+    def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
+        """Choose among equal optima, sparing the groups of levers in their order."""
+
+
+class Recorder:
+    """Stands in for a solver, and keeps the program of each kind that has the largest island."""
+
+    def __init__(self) -> None:
+        self.programs: dict[str, Program] = {}
+
+    def solve(self, program: Program) -> Solution:
+        """Answer that every load is served and nothing else is lost."""
+        kept = self.programs.get(program.kind, program)
+        self.programs[program.kind] = max(kept, program, key=lambda p: p.island.nodes.sum())
+        shares = np.where(program.cost_per_mw > 0, program.low, program.high)
+        return Solution("solved", 0.0, shares, np.zeros(len(program.low_mw)))
+
+    def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
+        """Keep the answer."""
+        return solution

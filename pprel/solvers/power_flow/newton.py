@@ -1,0 +1,137 @@
+"""Islands that the sweep cannot solve, as matrices for pandapower's Newton solver."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.sparse.linalg import SuperLU
+
+from pprel.solvers.power_flow.internals import NewtonProblem, newton
+from pprel.solvers.power_flow.model import tolerance_mva
+from pprel.solvers.power_flow.predictor import factorise, predict
+from pprel.solvers.power_flow.state import FlowState
+
+Answer = tuple[np.ndarray, np.ndarray]  # slots and their values
+
+
+def add_up(node: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Complex values summed by node."""
+    return np.bincount(node, values.real, size) + 1j * np.bincount(node, values.imag, size)
+
+
+def island_key(state: FlowState, island: np.void) -> bytes:
+    """Bytes that are equal for equal islands, whatever the rest of the net does."""
+    root, buses = island["root"], state.buses_of(island)
+    links = state.links[island["first_link"] : island["stop_link"]]
+    sources = (state.source_node >= root) & (state.source_node < island["stop_node"])
+    parts = [len(buses), len(links)], buses, state.bus_node[buses] - root, links["end"]
+    return np.concatenate([*parts, np.flatnonzero(sources)], dtype=np.int32).tobytes()
+
+
+class IslandMatrix:
+    """The admittance matrix of one island, with nodes numbered from 0."""
+
+    def __init__(self, state: FlowState, island: np.void) -> None:
+        model, root, stop = state.model, island["root"], island["stop_node"]
+        self.size, self.iterations = int(stop - root), model.iterations
+        self.buses = state.buses_of(island).copy()
+        self.bus_node = state.bus_node[self.buses] - root
+        self.nodes = state.nodes[root:stop].copy()
+        at = state.injection_node
+        self.injections = np.flatnonzero((at >= root) & (at < stop))
+        self.injection_node = at[self.injections] - root
+        self.gen_vm_pu = state.gen_vm_pu[self.injections]
+        inside = (state.source_node >= root) & (state.source_node < stop)
+        self.sources, self.source_node = model.sources[inside], state.source_node[inside] - root
+        links = state.links[island["first_link"] : island["stop_link"]]
+        self.ends, closed = model.ends[links["end"]], links["far_node"] > 0
+        self.near = links["node"] - root
+        self.far = np.where(closed, links["far_node"] - root, self.near)
+        self.y_self = np.where(closed, self.ends["y_self"], self.ends["y_open"])
+        self.y_mutual = self.ends["y_mutual"] * closed
+        values = np.concatenate([self.y_self, self.y_mutual, model.buses["y"][self.buses]])
+        rows = np.concatenate([self.near, self.near, self.bus_node])
+        columns = np.concatenate([self.near, self.far, self.bus_node])
+        self.y = csr_matrix((values, (rows, columns)), (self.size, self.size))
+        self.tolerance_mva = tolerance_mva(self.y_self)
+        xwards = model.xwards[np.isin(model.xwards["bus"], self.buses)]
+        self.xward_node, self.xward_vm_pu = self.size + np.arange(len(xwards)), xwards["vm_pu"]
+        if len(xwards):
+            self._add_xwards(state.bus_node[xwards["bus"]] - root, xwards["y"])
+        self.ref, self.first_source = np.unique(self.source_node, return_index=True)
+        self.free = np.setdiff1d(np.arange(self.size), self.ref)
+
+    def _add_xwards(self, at: np.ndarray, y: np.ndarray) -> None:
+        """Each has a node of its own, which holds a voltage and gives no active power."""
+        own = self.xward_node
+        self.size += len(own)
+        self.nodes = np.concatenate([self.nodes, self.nodes[at]])
+        self.nodes["demand"][own] = 0
+        places = np.r_[at, own, at, own], np.r_[at, own, own, at]
+        self.y.resize(self.size, self.size)
+        self.y += csr_matrix((np.r_[y, y, -y, -y], places), self.y.shape)
+        self.tolerance_mva = max(self.tolerance_mva, tolerance_mva(y))
+
+    def solve(self, power: np.ndarray, on: np.ndarray, shares: np.ndarray) -> Answer | None:
+        """Solve for the island's own injections. None if there is no solution."""
+        gens = on & ~np.isnan(self.gen_vm_pu)
+        held = np.concatenate([self.source_node, self.injection_node[gens], self.xward_node])
+        held_vm = np.r_[np.abs(self.sources["v"]), self.gen_vm_pu[gens], self.xward_vm_pu]
+        vm = np.full(self.size, held_vm.mean())
+        vm[held] = held_vm
+        if not np.allclose(vm[held], held_vm):
+            return None  # two set points on one node, which runpp refuses too
+        pv = np.setdiff1d(held, self.ref)
+        problem = NewtonProblem(
+            self.y,
+            self.nodes["demand"] + add_up(self.injection_node, power * ~gens, self.size),
+            np.vstack([shares, np.zeros((self.size - len(shares), 4))]),
+            -np.bincount(self.injection_node, power.real * gens, self.size),
+            self.ref,
+            pv,
+            np.setdiff1d(self.free, pv),
+        )
+        v = self.nodes["v_start"].copy()
+        v[self.ref] = self.sources["v"][self.first_source]
+        if not len(self.free):
+            return self._measure(problem, v)
+        with np.errstate(all="ignore"):
+            start = predict(
+                problem, self._start(problem, v, vm), self.tolerance_mva, self.iterations
+            )
+        if start is None:
+            return None
+        solved = newton(problem, start, self.tolerance_mva, self.iterations)
+        return None if solved is None else self._measure(problem, solved)
+
+    @cached_property
+    def _dc_factors(self) -> SuperLU | None:
+        weights = abs(self.y)
+        laplacian = diags(weights @ np.ones(self.size)) - weights
+        return factorise(laplacian.tocsr()[self.free][:, self.free])
+
+    def _start(self, problem: NewtonProblem, v: np.ndarray, vm: np.ndarray) -> np.ndarray:
+        """The transformers' phase shifts, plus the angles of a DC load flow."""
+        angle = np.angle(v)
+        if self._dc_factors is not None:
+            shift = np.angle(self.ends["ratio"] * v[self.near] / v[self.far])
+            p_mw = problem.gen_mw - problem.demand.real
+            p_mw -= np.bincount(
+                self.near, np.abs(self.y_mutual) * shift * (self.near != self.far), self.size
+            )
+            angle[self.free] += self._dc_factors.solve(p_mw[self.free])
+        return vm * np.exp(1j * angle)
+
+    def _measure(self, problem: NewtonProblem, v: np.ndarray) -> Answer:
+        flow = np.abs(self.y_self * v[self.near] + self.y_mutual * v[self.far])
+        flow *= np.where(self.ends["by_power"], np.abs(v[self.near]), 1) * self.ends["percent"]
+        rated = self.ends["percent"] > 0
+        branches, branch = np.unique(self.ends["slot"][rated], return_inverse=True)
+        loading = np.zeros(len(branches))
+        np.maximum.at(loading, branch, flow[rated])
+        fed_mva = v * np.conj(self.y @ v) + problem.demand - problem.gen_mw
+        source_mva = fed_mva[self.source_node] / np.bincount(self.source_node)[self.source_node]
+        return (
+            np.concatenate([self.buses, branches, self.sources["slot"], self.sources["q_slot"]]),
+            np.concatenate([np.abs(v)[self.bus_node], loading, source_mva.real, source_mva.imag]),
+        )

@@ -1,0 +1,157 @@
+"""States solved by `runpp` on a private net."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.powerflow import LoadflowNotConverged
+
+from pprel.errors import InputError
+from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column
+from pprel.solvers.power_flow.model import FlowModel, tolerance_mva
+from pprel.solvers.power_flow.newton import Answer
+from pprel.solvers.power_flow.prepare import REMEDY, Prepared, copy_tables
+from pprel.solvers.power_flow.state import FlowState
+
+_AS_SGENS = ("sgen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
+
+
+class Reference:
+    """A net in which every terminal has a spare bus, to which it moves when open."""
+
+    def __init__(self, prepared: Prepared, elements: Elements, model: FlowModel) -> None:
+        self.elements, self.model = elements, model
+        net = self.net = copy_tables(prepared.net)
+        terminal_bus = elements.branches.terminal_bus
+        self.spare = elements.bus_index.max() + 1 + np.arange(len(terminal_bus))
+        self.own = elements.bus_index.to_numpy()[terminal_bus]
+        net.bus = pd.DataFrame(
+            {"vn_kv": np.r_[elements.bus_vn_kv, elements.bus_vn_kv[terminal_bus]], "type": "b"},
+            index=np.r_[elements.bus_index, self.spare],
+        ).assign(in_service=True, name=None, zone=None)
+        for table in _AS_SGENS:
+            net[table] = net[table].iloc[:0]
+        self.as_sgen = np.isin(elements.injections.table, _AS_SGENS)
+        self._add_unit_sources()
+        net.sgen = pd.DataFrame(
+            {"bus": elements.bus_index[elements.injections.bus[self.as_sgen]], "scaling": 1.0}
+        )
+        for table in ("load", "gen"):
+            net[table]["p_mw"] = column(net[table], "p_mw", 0) * column(net[table], "scaling", 1)
+            net[table]["scaling"] = 1.0
+        net.load["q_mvar"] = 0.0
+        facts = any(len(net[table]) for table in ("svc", "ssc", "vsc", "tcsc"))
+        self.options = {
+            **prepared.options,
+            "max_iteration": max(model.iterations, 30 * facts),
+            "tolerance_mva": tolerance_mva(model.ends["y_self"]) / net.sn_mva,  # taken as pu
+            "lightsim2grid": False,
+            "numba": False,  # its kernels take seconds to compile, in every process
+        }
+
+    def _add_unit_sources(self) -> None:
+        """An islanding unit has an sgen for its set point, and an ext_grid for being the slack."""
+        net, sources = self.net, self.elements.sources
+        is_unit = sources.unit >= 0
+        self.as_sgen[sources.unit[is_unit]] = True
+        row = np.where(is_unit, len(net.ext_grid) + np.cumsum(is_unit) - 1, sources.row)
+        self.sources = Rows(np.where(is_unit, "ext_grid", sources.table), row, row)
+        if is_unit.any():
+            self.as_sgen |= self.elements.injections.table == "gen"
+            added = pd.DataFrame({"bus": self.elements.bus_index[sources.bus[is_unit]]}).assign(
+                vm_pu=np.abs(self.model.sources["v"][is_unit]), va_degree=0.0, in_service=False
+            )
+            frames = [net.ext_grid[added.columns], added] if len(net.ext_grid) else [added]
+            net.ext_grid = pd.concat(frames, ignore_index=True).assign(slack_weight=1.0)
+
+    def solve(
+        self, state: FlowState, live: np.ndarray, power: np.ndarray, on: np.ndarray
+    ) -> Answer | None:
+        """Solve the islands whose buses are `live`. None if there is no solution."""
+        branch_live = self._switch(state.gates, live)
+        source_live = state.gates[self.model.sources["gate"]] & live[self.elements.sources.bus]
+        self._inject(
+            power, on & live[self.model.injection_bus], source_live, ~np.isnan(state.gen_vm_pu)
+        )
+        net = self._run() or self._run(**self._start(state))
+        if net is None:
+            return None
+        model, elements = self.model, self.elements
+        slots = np.zeros(model.source_q_slots.stop)
+        slots[model.vm_slots] = net.res_bus.vm_pu.to_numpy()[model.vm_slots]
+        for table, positions in elements.branches.by_table.items():
+            loading = column(net[f"res_{table}"], "loading_percent", 0)
+            slots[model.loading_slots][positions] = loading
+        # Sources on one node share equally: runpp's own split depends on how it started.
+        node = state.source_node
+        for name, place in (("p_mw", model.source_slots), ("q_mvar", model.source_q_slots)):
+            fed = self._fed(net, name)
+            slots[place] = np.bincount(node, fed)[node] / np.bincount(node)[node]
+        chosen = np.flatnonzero(np.concatenate([live, branch_live, source_live, source_live]))
+        return chosen, slots[chosen]
+
+    def _fed(self, net: pp.pandapowerNet, name: str) -> np.ndarray:
+        return self.sources.gather(lambda table: column(net[f"res_{table}"], name, 0))
+
+    def _switch(self, gates: np.ndarray, live: np.ndarray) -> np.ndarray:
+        net, branches, count = self.net, self.elements.branches, len(self.own)
+        closed = gates[:count] & live[branches.terminal_bus]
+        branch_live = np.bincount(branches.terminal_branch, closed, len(branches)) > 0
+        spare_live = ~closed & branch_live[branches.terminal_branch]
+        net.bus["in_service"] = np.r_[live[self.model.vm_slots], spare_live]
+        label = np.where(closed, self.own, self.spare)
+        for table, positions in branches.by_table.items():
+            first = branches.first_terminal[positions]
+            for side, name in enumerate(BRANCH_ENDS[table]):
+                net[table][name] = label[first + side]
+            net[table]["in_service"] = branch_live[positions]
+            if table == "tcsc":  # it cannot regulate the flow to an open end
+                net.tcsc["in_service"] = closed[first] & closed[first + 1]
+        net.switch["closed"] = gates[count : count + len(net.switch)]
+        return branch_live
+
+    def _inject(
+        self, power: np.ndarray, on: np.ndarray, source_on: np.ndarray, holds: np.ndarray
+    ) -> None:
+        net, injections, sources = self.net, self.elements.injections, self.sources
+        net.sgen["p_mw"], net.sgen["q_mvar"] = -power.real[self.as_sgen], -power.imag[self.as_sgen]
+        net.sgen["in_service"] = (on & ~holds)[self.as_sgen]
+        for rows, table, name, values in (
+            (injections, "load", "p_mw", power.real),
+            (injections, "load", "q_mvar", power.imag),
+            (injections, "load", "in_service", on),
+            (injections, "gen", "p_mw", -power.real),
+            (injections, "gen", "in_service", on & holds),
+            (sources, "gen", "in_service", source_on),
+            (sources, "ext_grid", "in_service", source_on),
+        ):
+            if table in rows.by_table:
+                cells = net[table][name].to_numpy(dtype=values.dtype, copy=True)
+                cells[rows.row[rows.by_table[table]]] = values[rows.by_table[table]]
+                net[table][name] = cells
+
+    def _start(self, state: FlowState) -> dict[str, np.ndarray]:
+        """No-load voltages, for where runpp's own start fails: no reactance, or FACTS."""
+        v = state.nodes["v_start"]
+        links = state.links[state.links["far_node"] == 0]
+        ends = self.model.ends[links["end"]]
+        spare = np.ones(len(self.spare), complex)
+        spare[ends["far_gate"]] = v[links["node"]] * ends["ratio"]
+        start = np.r_[v[state.bus_node[self.model.vm_slots]], spare]
+        return {"init_vm_pu": np.abs(start), "init_va_degree": np.angle(start, deg=True)}
+
+    def _run(self, **start: Any) -> pp.pandapowerNet | None:
+        net = copy_tables(self.net)  # a failed runpp leaves its auxiliary elements behind
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                pp.runpp(net, **self.options, **start)
+        except (LoadflowNotConverged, FloatingPointError):
+            return None
+        except UserWarning as refusal:
+            if "different" in str(refusal) and "setpoints" in str(refusal):
+                return None  # switching has put two set points on one node
+            raise InputError(f"pandapower refuses the net: {refusal}\n{REMEDY}") from refusal
+        return net

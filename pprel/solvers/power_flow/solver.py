@@ -1,0 +1,234 @@
+"""The one interface to the load flow: a solver, its circuits and their flows."""
+
+from functools import cached_property
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.errors import InputError
+from pprel.grid.elements import Elements
+from pprel.solvers.power_flow.fallback import Fallback
+from pprel.solvers.power_flow.linear import Linear
+from pprel.solvers.power_flow.model import FlowModel, build_model
+from pprel.solvers.power_flow.prepare import prepare
+from pprel.solvers.power_flow.sharing import (
+    MOST_SHARINGS,
+    SETTLED,
+    Sharing,
+    book_slacks,
+    lossless,
+    share,
+    sweep_shared,
+)
+from pprel.solvers.power_flow.state import NO_SHARES, FlowState
+from pprel.solvers.power_flow.sweep import COLLAPSED, WRONG_LENGTH, load_sweep, sweep
+
+_ALWAYS = np.ones(1, bool)
+
+
+class Flow:
+    """The result of one load flow. If it did not converge, every figure is NaN."""
+
+    __slots__ = ("_model", "_slots", "converged")
+
+    def __init__(self, model: FlowModel, slots: np.ndarray, converged: bool) -> None:
+        self._model, self._slots, self.converged = model, slots, converged
+
+    @property
+    def vm_pu(self) -> np.ndarray:
+        """By bus; NaN where dead."""
+        return self._slots[self._model.vm_slots]
+
+    @property
+    def loading_percent(self) -> np.ndarray:
+        """By branch entry; 0 where dead or unrated."""
+        return self._slots[self._model.loading_slots]
+
+    @property
+    def source_p_mw(self) -> np.ndarray:
+        """By source; 0 where off."""
+        return self._slots[self._model.source_slots]
+
+    @property
+    def source_q_mvar(self) -> np.ndarray:
+        """By source; 0 where off."""
+        return self._slots[self._model.source_q_slots]
+
+
+class FlowSolver:
+    """Load flows of one net in any switching state. The net is never changed.
+
+    `counts` has each state under the last of "sweep", "mesh" and "pandapower" that any island
+    needed. Of the last, "cached" were answered from memory. Of all, "diverged" have no solution.
+
+    An islanding unit that is on as a source is the slack of its island, beside its own injection.
+    """
+
+    def __init__(self, net: pandapowerNet, elements: Elements, *, engine: str = "auto") -> None:
+        if engine not in ("auto", "pandapower"):
+            raise InputError(f"engine is {engine!r}: choose 'auto' or 'pandapower'.")
+        prepared = prepare(net, elements)
+        self.engine, self.notes = engine, prepared.notes
+        self.counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "cached": 0, "diverged": 0}
+        self.model = build_model(prepared, elements, self.notes)
+        self.fallback = Fallback(prepared, elements, self.model, self.notes)
+        branches = elements.branches
+        self._sizes = len(branches.terminal_bus), len(elements.couplers), len(elements.sources)
+        self._unusable = [
+            (slice(*branches.first_terminal[branch : branch + 2]), message)
+            for branch, message in prepared.unusable.items()
+        ]
+
+    def connect(
+        self, terminal_closed: np.ndarray, coupler_closed: np.ndarray, source_on: np.ndarray
+    ) -> "Circuit":
+        """The circuit that these boolean arrays describe. They are copied."""
+        if (len(terminal_closed), len(coupler_closed), len(source_on)) != self._sizes:
+            raise ValueError(f"Expected {self._sizes} terminals, couplers and sources.")
+        for terminals, message in self._unusable:
+            if terminal_closed[terminals].any():
+                raise InputError(message)
+        gates = np.concatenate((terminal_closed, coupler_closed, source_on, _ALWAYS))
+        return Circuit(self, FlowState(self.model, gates))
+
+
+class Circuit:
+    """One switching state. Its methods take arrays by injection, with consumption positive."""
+
+    def __init__(self, solver: FlowSolver, state: FlowState) -> None:
+        self._solver, self._state = solver, state
+        self._sweeps = solver.engine == "auto"
+        if self._sweeps:
+            load_sweep()
+
+    def solve(
+        self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray, collapse_pu: float = 0.0
+    ) -> Flow:
+        """The load flow with the injections that are `on`.
+
+        A voltage below `collapse_pu` counts as divergence, which spares hopeless states the slow
+        search for a solution.
+        """
+        state = self._state
+        model = state.model
+        slots = np.zeros(model.source_q_slots.stop)
+        if not self._sweeps:
+            return self._by_runpp(slots, _power(p_mw, q_mvar, on), on, collapse_pu)
+        shares = state.shares(on) if len(model.zip_loads) else NO_SHARES
+        left = sweep(*state.arrays, shares, p_mw, q_mvar, on, collapse_pu, slots)
+        if left in (0, COLLAPSED):
+            return self._count(state.solver_name, slots, left == 0)
+        if left == WRONG_LENGTH:
+            raise ValueError("p_mw, q_mvar and on need one value for each injection.")
+        return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu)
+
+    def solve_shared(
+        self, sharing: Sharing, on: np.ndarray, collapse_pu: float
+    ) -> tuple[Flow, np.ndarray]:
+        """The same with islands' demand and losses shared; and the rows P and Q that result."""
+        state = self._state
+        if self._sweeps:
+            slots, shares = np.empty(state.model.source_q_slots.stop), state.shares(on)
+            left, power = sweep_shared(*sharing, on, *state.arrays, shares, collapse_pu, slots)
+            if left in (0, COLLAPSED):
+                return self._count(state.solver_name, slots, left == 0), power
+        following = lossless(*sharing, on)
+        for _ in range(MOST_SHARINGS):
+            power, following = following, following.copy()
+            flow = self.solve(power[0], power[1], on, collapse_pu)
+            if not flow.converged:
+                return flow, power
+            if share(*sharing, on, flow.source_p_mw, flow.source_q_mvar, following) < SETTLED:
+                break
+        book_slacks(sharing.slack, sharing.unit, flow.source_p_mw, flow.source_q_mvar, power)
+        return flow, power
+
+    def _finish(
+        self,
+        slots: np.ndarray,
+        power: np.ndarray,
+        on: np.ndarray,
+        shares: np.ndarray,
+        collapse_pu: float,
+    ) -> Flow:
+        state, fallback = self._state, self._solver.fallback
+        left = state.islands[np.isnan(slots[state.islands["slot"]])]
+        misses, converged = fallback.answers.misses, True
+        for answer in fallback.solve(state, left, power, on, shares):
+            if answer is None:
+                converged = False
+                break
+            slots[answer[0]] = answer[1]
+        self._solver.counts["cached"] += fallback.answers.misses == misses
+        return self._count("pandapower", slots, converged and self._holds(slots, collapse_pu))
+
+    def _by_runpp(
+        self, slots: np.ndarray, power: np.ndarray, on: np.ndarray, collapse_pu: float
+    ) -> Flow:
+        state = self._state
+        slots[state.model.vm_slots] = np.nan
+        if len(state.islands):
+            answer = self._solver.fallback.reference.solve(state, state.bus_node > 0, power, on)
+            if answer is None:
+                return self._count("pandapower", slots, False)
+            slots[answer[0]] = answer[1]
+        return self._count("pandapower", slots, self._holds(slots, collapse_pu))
+
+    def _holds(self, slots: np.ndarray, collapse_pu: float) -> bool:
+        return not (slots[self._state.model.vm_slots] < collapse_pu).any()
+
+    def _count(self, solver: str, slots: np.ndarray, converged: bool) -> Flow:
+        self._solver.counts[solver] += 1
+        if not converged:
+            self._solver.counts["diverged"] += 1
+            slots[:] = np.nan
+        return Flow(self._state.model, slots, converged)
+
+    @cached_property
+    def distance_km(self) -> np.ndarray:
+        """By bus, along lines from the nearest source; deeper is farther, and dead is inf."""
+        return self._state.distance_km()
+
+    @cached_property
+    def _linear(self) -> Linear:
+        return Linear(self._state)
+
+    def loading_relief(
+        self, branch: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
+    ) -> np.ndarray:
+        """By injection, the first-order fall in a branch's loading if it is switched off."""
+        return self._linear.loading_relief(branch, _power(p_mw, -q_mvar, on))
+
+    def voltage_relief(
+        self, bus: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
+    ) -> np.ndarray:
+        """By injection, the first-order rise in a bus's voltage if it is switched off."""
+        return self._linear.voltage_relief(bus, _power(p_mw, -q_mvar, on))
+
+    def source_relief(
+        self, source: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
+    ) -> np.ndarray:
+        """By injection, the first-order fall in a source's MW if it is switched off."""
+        return self._linear.source_relief(source, _power(p_mw, -q_mvar, on))
+
+    def loading_gradient(
+        self, branches: np.ndarray, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
+    ) -> np.ndarray:
+        """Branches by injections: the loading's rise per MW drawn, plus 1j times that per Mvar."""
+        return self._linear.loading_gradient(branches, _power(p_mw, -q_mvar, on))
+
+    def voltage_gradient(self, bus: int) -> np.ndarray:
+        """By injection, the same for the fall in a bus's voltage."""
+        return self._linear.voltage_gradient(bus)
+
+    def source_gradient(self, source: int) -> np.ndarray:
+        """By injection, the same for the rise in a source's MW."""
+        return self._linear.source_gradient(source)
+
+    def weakest_bus(self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray) -> int:
+        """The bus that the linear model puts farthest from 1 pu, or -1 if all are dead."""
+        return self._linear.weakest_bus(_power(p_mw, -q_mvar, on))
+
+
+def _power(p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray) -> np.ndarray:
+    return np.where(on, p_mw + 1j * q_mvar, 0)

@@ -1,0 +1,93 @@
+"""One switching state as islands of nodes."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pprel.solvers.power_flow.mesh import NO_CHORDS, NO_COUPLING, factorise_loops
+from pprel.solvers.power_flow.model import FlowModel
+from pprel.solvers.power_flow.sweep import zip_shares
+from pprel.solvers.power_flow.topology import ISLAND, LINK, NODE, distances_km, find_islands
+
+NO_SHARES = np.zeros((0, 4))
+
+
+class FlowState:
+    """The arrays that `topology.find_islands` fills."""
+
+    def __init__(self, model: FlowModel, gates: np.ndarray) -> None:
+        size = len(model.buses)
+        self.model, self.gates = model, gates
+        self.bus_node, self.order = np.zeros(size, np.int32), np.empty(size, np.int32)
+        islands, nodes = np.zeros(len(model.sources), ISLAND), np.zeros(size + 1, NODE)
+        links = np.empty(len(model.ends), LINK)
+        used = find_islands(
+            model.buses,
+            model.ends,
+            model.sources,
+            gates,
+            islands,
+            nodes,
+            links,
+            self.bus_node,
+            self.order,
+        )
+        self.islands, self.nodes = islands[: used[0]], nodes[: used[1]]
+        self.links = links[: used[2]]
+        self.gen_vm_pu = self._place_gens() if len(model.parallel_gens) else model.gen_vm_pu
+        loops = NO_CHORDS, NO_COUPLING
+        if used[3]:
+            loops = factorise_loops(self.islands, self.nodes, self.links, model.ends)
+        self.solver_name = "mesh" if len(loops[0]) else "sweep"
+        # The first arguments of `sweep`.
+        self.arrays = (
+            self.islands,
+            self.nodes,
+            self.links,
+            *loops,
+            self.bus_node,
+            model.ends,
+            model.injection_bus,
+        )
+
+    def _place_gens(self) -> np.ndarray:
+        """By injection, the voltage held. In an island of units, only the slack holds one."""
+        model, vm_pu = self.model, self.model.gen_vm_pu.copy()
+        gens = model.parallel_gens[self.injection_node[model.parallel_gens] > 0]
+        island = self.nodes["island"][self.injection_node[gens]]
+        formed = self.islands["slot"][island] >= model.first_unit_slot
+        vm_pu[gens[formed]] = np.nan
+        np.maximum.at(self.islands["solver"], island[~formed], model.gen_solver)
+        return vm_pu
+
+    @cached_property
+    def injection_node(self) -> np.ndarray:
+        """By injection; 0 where dead."""
+        return self.bus_node[self.model.injection_bus].astype(np.int64)
+
+    @cached_property
+    def source_node(self) -> np.ndarray:
+        """By source; 0 where off."""
+        sources = self.model.sources
+        return self.bus_node[sources["bus"]] * self.gates[sources["gate"]]
+
+    def buses_of(self, island: np.void) -> np.ndarray:
+        """The buses of an island, star points included."""
+        return self.order[island["first_bus"] : island["stop_bus"]]
+
+    def shares(self, on: np.ndarray) -> np.ndarray:
+        """The ZIP shares by node; empty if no load of the net depends on voltage."""
+        if not len(self.model.zip_loads):
+            return NO_SHARES
+        if len(on) != len(self.model.injection_bus):
+            raise ValueError("`on` needs one value for each injection.")
+        shares = np.zeros((len(self.nodes), 4))
+        zip_shares(self.model.zip_loads, self.bus_node, np.array(on), shares)
+        return shares
+
+    def distance_km(self) -> np.ndarray:
+        """By bus, from the nearest source."""
+        model = self.model
+        km = np.full(len(model.buses), np.inf)
+        distances_km(model.buses, model.ends, model.sources, self.gates, km)
+        return km[model.vm_slots]

@@ -1,0 +1,1 @@
+"""SAIFI, SAIDI and ENS: the analytic study, the simulation and the trace."""

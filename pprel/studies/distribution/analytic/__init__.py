@@ -1,0 +1,1 @@
+"""Expected indices, by going through the failures."""

@@ -1,0 +1,1 @@
+"""The sequential simulation, and variants compared on it."""

@@ -1,0 +1,235 @@
+"""Variants of a net, simulated on common random numbers."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.core import options
+from pprel.core.assumptions import Note, notes_table
+from pprel.core.constants import FEWEST_EVENTFUL_YEARS
+from pprel.core.result import versions
+from pprel.errors import InputError, PrecisionWarning
+from pprel.execution.progress import progress_bar
+from pprel.response.incident import Operator
+from pprel.response.remedial.rules import SheddingRule
+from pprel.sampling.estimators import mean_of, ratio
+from pprel.sampling.streams import stream_keys
+from pprel.sampling.weather import Weather
+from pprel.studies.distribution.indices import index_weights
+from pprel.studies.distribution.monte_carlo.comparison import Comparison
+from pprel.studies.distribution.monte_carlo.contrast import Contrast
+from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS, Simulator
+from pprel.studies.distribution.monte_carlo.stopping import QUIET_YEARS, years_for_tails
+from pprel.studies.distribution.result import Result
+from pprel.studies.distribution.study import ProfileSource, Study
+from pprel.studies.distribution.tables import build_result
+
+_MOST_YEARS = 100_000_000
+
+
+def compare(
+    variants: Mapping[str, pandapowerNet],
+    *,
+    years: int | None = None,
+    precision: float = 0.05,
+    seed: int = 0,
+    max_years: int = 5_000_000,
+    cemi: Iterable[int] = (2, 3, 4, 5),
+    weather: Weather | None = None,
+    operator: str | Operator = "textbook",
+    shedding: str | SheddingRule = "priority",
+    power_flow: bool = True,
+    engine: str = "auto",
+    profiles: ProfileSource = None,
+    sustained_after_min: float = 3,
+    progress: bool | None = None,
+) -> Comparison:
+    """Simulate variants on the same failures, and give each difference with its standard error.
+
+    An element is the same in two variants if it has the same table and index. Each net gains its
+    own `res_rel_*` tables.
+
+    Args:
+        variants: nets by name. The first is the reference.
+        years: how many years to simulate; overrides `precision`.
+        precision: stop once the 95 % half-width of each difference in SAIFI, SAIDI and ENS is
+            within this share of that difference, or of 1 % of the index if that is larger.
+
+    The other options are those of `run_monte_carlo`.
+    """
+    _check_variants(variants)
+    if years is None:
+        precision = options.number("precision", precision, 1e-6, 1)
+    else:
+        years = options.whole("years", years, 1, _MOST_YEARS)
+    most_years = years or options.whole("max_years", max_years, 1, _MOST_YEARS)
+    seed = options.whole("seed", seed, 0)
+    thresholds = sorted({1, *(options.whole("cemi", n, 1) for n in np.ravel(list(cemi)).tolist())})
+    if not isinstance(weather, Weather | None):
+        raise InputError(f"weather={weather!r} must be None or a pprel.Weather(...).")
+    model = {
+        "operator": operator,
+        "shedding": shedding,
+        "power_flow": power_flow,
+        "engine": engine,
+        "profiles": profiles,
+        "sustained_after_min": sustained_after_min,
+    }
+    studies = [_study(name, net, model) for name, net in variants.items()]
+    sampling: dict[str, Any] = {"seed": seed, "thresholds": thresholds, "weather": weather}
+    runs = [
+        _Variant(study, Simulator(study, **sampling, drawn_per_yr=per_yr), progress)
+        for study, per_yr in zip(studies, _highest_rates(studies), strict=True)
+    ]
+    contrasts = [Contrast(runs[0].known, run.known) for run in runs[1:]]
+    names, notes = list(variants), []
+    if not _simulate(runs, contrasts, most_years, None if years else precision, progress):
+        text = (
+            f"Stopped at max_years={most_years:,} before the differences reached "
+            f"precision={precision:g}. Raise max_years, or ask for less."
+        )
+        notes.append(Note("warning", "", text))
+        warnings.warn(text, PrecisionWarning, stacklevel=2)
+    for name, contrast in zip(names[1:], contrasts, strict=True):
+        notes += contrast.notes(name)
+    facts = {
+        "precision": np.nan if years else precision,
+        "precision_reached": np.fmax.reduce([each.precision_reached() for each in contrasts]),
+    }
+    shared = {"seed": seed, "years": runs[0].totals.years}
+    shared |= {
+        f"weather_{key}": value for key, value in (asdict(weather) if weather else {}).items()
+    }
+    return _comparison(dict(zip(names, runs, strict=True)), notes, shared, facts)
+
+
+class _Variant:
+    """One net's simulation."""
+
+    def __init__(self, study: Study, simulator: Simulator, progress: bool | None) -> None:
+        self.study, self._simulator, self.totals = study, simulator, simulator.new_totals()
+        self._base = index_weights(study.grid.loads, study.feeders.of_load).system_base
+        known = simulator.expectation(progress=progress)
+        self.known = ratio(known.by_mode.sum(axis=0), self._base)
+        self._tail_years = years_for_tails(study.modes, known)
+
+    def add_block(self, years: int) -> np.ndarray:
+        """Simulate the next block, and return its years x summed indices."""
+        block = self._simulator.block(self.totals.years // BLOCK_YEARS, years)
+        self.totals.add(block)
+        return ratio(block["yearly"][:, : len(self._base)], self._base)
+
+    def years_needed(self) -> float:
+        """Before any of its errors can be trusted."""
+        eventful = max(self.totals.sums["years_with"][0], 0.5)
+        for_events = self.totals.years * FEWEST_EVENTFUL_YEARS / eventful
+        return max(min(for_events, QUIET_YEARS), self._tail_years)
+
+    def result(self, facts: dict[str, Any]) -> Result:
+        """The result, which is also written to the net."""
+        parts = self._simulator.parts(self.totals)
+        run = self.study.run_facts("monte_carlo", **facts, precision=np.nan, **parts.pop("facts"))
+        return build_result(self.study, **parts, run=run)
+
+
+def _check_variants(variants: object) -> None:
+    if (
+        not isinstance(variants, Mapping)
+        or isinstance(variants, pandapowerNet)
+        or len(variants) < 2
+    ):
+        raise InputError(
+            "compare needs two or more nets by name, the reference first: "
+            "compare({'today': net, 'planned': other})."
+        )
+    for name, net in variants.items():
+        if not isinstance(net, pandapowerNet):
+            raise InputError(f"Variant {name!r} is a {type(net).__name__}. Give a pandapower net.")
+
+
+def _study(name: str, net: pandapowerNet, model: dict[str, Any]) -> Study:
+    try:
+        return Study(net, **model)
+    except InputError as error:
+        raise InputError(f"Variant {name!r}: {error}") from error
+
+
+def _highest_rates(studies: list[Study]) -> list[np.ndarray]:
+    """For each study's modes, the highest rate that any variant gives them."""
+    keys = [stream_keys(study.modes, 0) for study in studies]
+    rates = pd.Series(np.concatenate([study.modes.per_yr for study in studies]))
+    highest = rates.groupby(np.concatenate(keys)).transform("max").to_numpy(copy=True)
+    return np.split(highest, np.cumsum([len(own) for own in keys])[:-1])
+
+
+def _simulate(
+    runs: list[_Variant],
+    contrasts: list[Contrast],
+    most_years: int,
+    precision: float | None,
+    progress: bool | None,
+) -> bool:
+    """Simulate `most_years`, or until the precision is met. False if it never is."""
+    done, needed = 0, float(most_years)
+    with progress_bar(progress, most_years, "yr") as bar:
+        while done < min(needed, most_years):
+            years = min(BLOCK_YEARS, most_years - done)
+            reference, *others = (run.add_block(years) for run in runs)
+            for contrast, other in zip(contrasts, others, strict=True):
+                contrast.add(reference, other)
+            done += years
+            if precision is not None:
+                needs = [contrast.years_needed(precision) for contrast in contrasts]
+                needed = max(*needs, *(run.years_needed() for run in runs))
+                bar.total = max(int(min(needed, most_years)), done)
+            bar.update(years)
+    return done >= needed
+
+
+def _comparison(
+    runs: dict[str, _Variant], notes: list[Note], shared: dict[str, Any], facts: dict[str, Any]
+) -> Comparison:
+    results = {name: run.result(shared) for name, run in runs.items()}
+    names = pd.Index(list(runs), name="variant", tupleize_cols=False)
+    table = pd.DataFrame([result.system for result in results.values()], index=names)
+    reference, *others = runs.values()
+    difference = table.iloc[1:] - table.iloc[0]
+    own_terms = reference.totals.yearly_terms()
+    errors = [_errors(own_terms, other.totals.yearly_terms()) for other in others]
+    difference[list(errors[0])] = pd.DataFrame(errors).to_numpy()
+    run = {"method": "compare", "reference": names[0], **reference.study.options}
+    return Comparison(
+        system=results[names[0]].system,
+        variants=table,
+        difference=difference,
+        results=results,
+        assumptions=notes_table([*_merged_notes(results), *notes]),
+        run=pd.Series(run | shared | facts | versions(), dtype=object),
+    )
+
+
+def _errors(reference: dict[str, np.ndarray], variant: dict[str, np.ndarray]) -> dict[str, float]:
+    errors = {}
+    for name, terms in variant.items():
+        gaps = terms - reference[name]
+        errors[f"{name}_se"] = float(mean_of(gaps.sum(), (gaps**2).sum(), len(gaps)).se)
+    return errors
+
+
+def _merged_notes(results: dict[str, Result]) -> list[Note]:
+    holders = defaultdict(list)
+    for name, result in results.items():
+        for row in result.assumptions.itertuples(index=False):
+            holders[Note(*row)].append(str(name))
+    return [
+        note
+        if len(names) == len(results)
+        else note._replace(text=f"{', '.join(names)}: {note.text}")
+        for note, names in holders.items()
+    ]

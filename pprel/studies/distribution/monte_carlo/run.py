@@ -1,0 +1,148 @@
+"""Sequential simulation in continuous time."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.core import options
+from pprel.core.assumptions import Note
+from pprel.errors import InputError, PrecisionWarning
+from pprel.execution.checkpoint import Checkpoint
+from pprel.execution.long_run import LongRun, partial_note
+from pprel.execution.workers import Workers
+from pprel.response.incident import Operator
+from pprel.response.remedial.rules import SheddingRule
+from pprel.sampling.weather import Weather
+from pprel.studies.distribution.monte_carlo.export import outage_log, require_loggable
+from pprel.studies.distribution.monte_carlo.pooled import PooledStudy
+from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS
+from pprel.studies.distribution.result import Result
+from pprel.studies.distribution.study import ProfileSource
+from pprel.studies.distribution.tables import build_result
+
+_MOST_YEARS = 100_000_000
+
+
+def run_monte_carlo(
+    net: pandapowerNet,
+    *,
+    years: int | None = None,
+    precision: float = 0.02,
+    seed: int = 0,
+    max_years: int = 5_000_000,
+    cemi: Iterable[int] = (2, 3, 4, 5),
+    weather: Weather | None = None,
+    operator: str | Operator = "textbook",
+    shedding: str | SheddingRule = "priority",
+    power_flow: bool = True,
+    engine: str = "auto",
+    profiles: ProfileSource = None,
+    sustained_after_min: float = 3,
+    variance_reduction: str | tuple[str, ...] | None = None,
+    n_jobs: int = 1,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    log: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Reliability indices and their yearly spread, by simulating failures and repairs.
+
+    Outages may overlap. Every figure `x` comes with its standard error `x_se`. The result's tables
+    are also written to `net.res_rel_*`; nothing else on the net changes. Ctrl-C returns the years
+    that are finished, with `run["partial"]` set.
+
+    Args:
+        net: a pandapower net with `rel_*` data.
+        years: how many years to simulate; overrides `precision`.
+        precision: stop once the 95 % half-widths of SAIFI, SAIDI and ENS are within this share of
+            their means.
+        seed: the same seed gives the same result.
+        max_years: where a run for a precision gives up, with a `PrecisionWarning`.
+        cemi: each n adds `cemi_n`, the share of customers with n or more interruptions in a year.
+            `cemi_1` is always given.
+        weather: a `pprel.Weather`, whose adverse spells bunch the failures of exposed elements.
+        variance_reduction: "antithetic", "stratified", "antithetic+stratified" or "control".
+        n_jobs: how many processes simulate; -1 for every core. The figures do not depend on it.
+        executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to simulate on.
+        checkpoint: a file that keeps the finished years, and from which the same call resumes.
+        log: also give the interruptions as `result.log`, which `pprel.incidents.read_log` reads.
+            It needs `years` of at most 500, and lists at most a million faults.
+
+    The other options are those of `run_analytic`.
+    """
+    if years is None:
+        precision = options.number("precision", precision, 1e-6, 1)
+    else:
+        years = options.whole("years", years, 1, _MOST_YEARS)
+    most_years = years or options.whole("max_years", max_years, 1, _MOST_YEARS)
+    seed = options.whole("seed", seed, 0)
+    thresholds = sorted({1, *(options.whole("cemi", n, 1) for n in np.ravel(list(cemi)).tolist())})
+    if not isinstance(weather, Weather | None):
+        raise InputError(f"weather={weather!r} must be None or a pprel.Weather(...).")
+    workers = Workers(n_jobs, executor)
+    model = {
+        "operator": operator,
+        "shedding": shedding,
+        "power_flow": power_flow,
+        "engine": engine,
+        "profiles": profiles,
+        "sustained_after_min": sustained_after_min,
+    }
+    sampling = {
+        "seed": seed,
+        "thresholds": thresholds,
+        "weather": weather,
+        "variance_reduction": variance_reduction,
+    }
+    study = PooledStudy(net, model, sampling)
+    if options.flag("log", log):
+        require_loggable(study, years, variance_reduction)
+    totals = study.simulator.new_totals()
+    long_run = LongRun(
+        job=study.job,
+        sums=totals,
+        block_years=BLOCK_YEARS,
+        most_years=most_years,
+        workers=workers,
+        checkpoint=None if checkpoint is None else Checkpoint(checkpoint, study.fingerprint()),
+        remarks=study.report,
+    )
+    study.earlier = long_run.resume()
+    years_needed = None
+    if years is None:
+        rule = study.simulator.stopping_rule(precision, progress)
+        years_needed = partial(rule.years_needed, totals)
+    finished = long_run.run(years_needed, progress)
+
+    parts = study.simulator.parts(totals)
+    if not finished:
+        parts["notes"].append(partial_note(totals.years))
+    elif years_needed and totals.years < years_needed():
+        text = (
+            f"Stopped at max_years={most_years:,} before reaching precision={precision:g}. "
+            "Raise max_years, or ask for less."
+        )
+        parts["notes"].append(Note("warning", "", text))
+        warnings.warn(text, PrecisionWarning, stacklevel=2)
+    run = study.run_facts(
+        "monte_carlo",
+        seed=seed,
+        years=totals.years,
+        partial=not finished,
+        precision=np.nan if years else precision,
+        **parts.pop("facts"),
+        **{
+            f"weather_{name}": value for name, value in (asdict(weather) if weather else {}).items()
+        },
+    )
+    result = build_result(study, **parts, run=run)
+    if log:
+        schedule = study.simulator.schedule(0, totals.years)
+        result = replace(result, log=outage_log(study, schedule, totals.years))
+    return result

@@ -1,0 +1,143 @@
+"""Set up a distribution study: check the input, compile the net, and build the response."""
+
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pprel.core import options
+from pprel.core.assumptions import Note
+from pprel.core.result import versions
+from pprel.data.curves.hazards import ignored_ageing
+from pprel.data.validation.checks import require
+from pprel.errors import InputError
+from pprel.grid.failures import compile_parts
+from pprel.grid.feeders import find_feeders
+from pprel.grid.model import Grid
+from pprel.grid.modes import compile_modes
+from pprel.grid.profiles import compile_profiles
+from pprel.response.incident import Operator, ResponseModel
+from pprel.response.protection.clearing import Clearer
+from pprel.response.remedial.limit_check import LimitCheck
+from pprel.response.remedial.rules import RULES, SheddingRule
+from pprel.response.remedial.state_evaluator import StateEvaluator
+from pprel.response.responder import Responder
+from pprel.response.restoration.search import Search
+from pprel.response.restoration.textbook import Textbook
+from pprel.studies.distribution.assumptions import model_notes
+
+ProfileSource: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
+OPERATORS: dict[str, Operator] = {"textbook": Textbook(), "search": Search()}
+
+
+class Study:
+    """What the analytic study, the simulation and a trace have in common."""
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        *,
+        operator: str | Operator,
+        shedding: str | SheddingRule,
+        power_flow: bool,
+        engine: str,
+        profiles: ProfileSource,
+        sustained_after_min: float,
+        needs_failure_data: bool = True,
+        ages: bool = False,
+    ) -> None:
+        chosen_operator = options.named_or_own("operator", operator, OPERATORS, "restore")
+        rule = options.named_or_own("shedding", shedding, RULES, "order")
+        self.power_flow = options.flag("power_flow", power_flow)
+        self.options: dict[str, Any] = {
+            "operator": _label(operator),
+            "shedding": _label(shedding),
+            "power_flow": self.power_flow,
+            "engine": options.choice("engine", engine, ("auto", "pandapower")),
+            "sustained_after_min": options.number("sustained_after_min", sustained_after_min, 0),
+        }
+        self._data_notes = require(net, needs_failure_data=needs_failure_data)
+        if needs_failure_data and not ages:
+            self._data_notes += ignored_ageing(net)
+
+        self.net = net
+        grid = self.grid = Grid(net)
+        _require_supply(grid)
+        self.parts = compile_parts(grid)
+        self.profiles = compile_profiles(net, grid.elements, profiles)
+        clearer = Clearer(net, grid, self.parts, self.profiles, engine)
+        self.modes, faults = compile_modes(net, grid, self.parts, located=clearer.located)
+        if needs_failure_data and not faults:
+            raise InputError(
+                "No element in service has a failure rate. Set rates with pprel.set_data, or "
+                "fill them with pprel.add_typical_data(net)."
+            )
+        self.feeders = find_feeders(net, grid)
+        limits = LimitCheck(net, grid, self.profiles, engine) if self.power_flow else None
+        self.model = ResponseModel(
+            grid, clearer, StateEvaluator(net, grid, self.profiles, rule, limits), chosen_operator
+        )
+        self.responder = Responder(self.model, faults, self.feeders, sustained_after_min / 60)
+
+        loads = grid.loads.injection
+        self.load_p_mw = self.profiles.p_mw[loads]
+        self.load_column = self.profiles.p_column[loads]
+        # A row's circuits and kinds of failure are reported together.
+        rows = pd.MultiIndex.from_arrays([self.modes.table, self.modes.index])
+        self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
+        self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
+
+    def notes(self) -> list[Note]:
+        """Everything that the study has relied on so far."""
+        operator = self.model.operator
+        searches = isinstance(operator, Search)
+        return [
+            *self._data_notes,
+            *model_notes(self.net, self.grid, power_flow=self.power_flow, searches=searches),
+            *self.profiles.notes,
+            *self.responder.notes(),
+            *(operator.notes(self.grid) if isinstance(operator, Search) else ()),
+        ]
+
+    def run_facts(self, method: str, **facts: Any) -> pd.Series:
+        """The options, the versions, and how many states went through each solver."""
+        limits = self.model.evaluator.limits
+        counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "diverged": 0}
+        counts |= limits.solver.counts if limits else {}
+        return pd.Series(
+            {
+                "method": method,
+                **self.options,
+                "profile_steps": len(self.profiles.factors),
+                **facts,
+                **{f"states_{solver}": count for solver, count in counts.items()},
+                **{
+                    f"faults_{route}": n
+                    for route, n in self.model.clearer.circuits.counts().items()
+                },
+                **versions(),
+            },
+            dtype=object,
+        )
+
+
+def _label(rule: object) -> str:
+    return rule if isinstance(rule, str) else type(rule).__name__
+
+
+def _require_supply(grid: Grid) -> None:
+    if not len(grid.elements.sources):
+        raise InputError(
+            "The net has no source. Add an ext_grid, a slack gen or a unit with rel_islanding."
+        )
+    if not len(grid.loads):
+        raise InputError(
+            "No load in service is connected to a source, so there is nobody to interrupt. "
+            "Check load.in_service and the open switches."
+        )
+    if not grid.loads.customers.sum():
+        raise InputError(
+            "rel_customers is 0 on every supplied load. Give the counts, or clear the column."
+        )

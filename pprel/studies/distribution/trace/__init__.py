@@ -1,0 +1,1 @@
+"""One failure, step by step."""

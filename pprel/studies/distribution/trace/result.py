@@ -1,0 +1,74 @@
+"""The result of tracing one failure."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pprel.core.formatting import figure
+from pprel.core.result import StudyResult
+
+_HEADLINE = {
+    "customers_interrupted": ("Interrupted", "customers, however briefly"),
+    "customer_h": ("Customer hours", "h, of sustained interruptions"),
+    "ens_mwh": ("Energy not supplied", "MWh in those, at the traced load"),
+    "restored_h": ("All supplied after", "h, with the mean repair time"),
+    "ikss_ka": ("Fault current", "kA, as the fault begins"),
+    "clearing_s": ("Cleared after", "s"),
+    "units_tripped": ("Units tripped", "generators and storage units"),
+}
+_KINDS = {"3ph": "three-phase", "2ph": "two-phase", "1ph": "phase-to-earth"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trace(StudyResult):
+    """What follows one failure.
+
+    Attributes:
+        system: `customers_interrupted`; the `customer_h` and `ens_mwh` of the sustained
+            interruptions; when the last load is back, `restored_h`; the fault's `ikss_ka` and
+            `clearing_s`, NaN without short-circuit data; and `units_tripped`.
+        steps: a row for each action, with the customers and power that are off once it is done.
+        outages: a row for each interruption of a load, taking the mean repair time.
+        vm_pu: by bus, the lowest phase voltage as the fault begins, per unit of the voltage
+            before it; NaN where dead, or if short-circuit data is missing.
+        units: each generator's and storage unit's dip (`vm_pu`, `duration_s`), its `gabarit`,
+            whether it has `tripped`, and the `reason`.
+        devices: each breaker, recloser and fuse that carries fault current or opens: its
+            `phase_ka` and `residual_ka` as the fault begins, and `opened_s`, NaN if it stays.
+        assumptions: what the trace relied on.
+        run: the failure, the options and the versions.
+    """
+
+    steps: pd.DataFrame
+    outages: pd.DataFrame
+    vm_pu: pd.Series
+    units: pd.DataFrame
+    devices: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every part as a flat table; `vm_pu` has a row for each bus."""
+        return super().tables() | {"vm_pu": self.vm_pu.rename_axis("bus").reset_index()}
+
+    def _title(self) -> str:
+        table, index, name, reason = self.steps.iloc[0][["table", "index", "name", "reason"]]
+        shorted = pd.notna(self.system["ikss_ka"])
+        kind = f", {_KINDS[self.run['kind']]}" if shorted else ""
+        return f"{reason.capitalize()} of {table} {index}" + f" ({name})" * bool(name) + kind
+
+    def _headline(self) -> pd.DataFrame:
+        known = self.system.dropna().drop([] if len(self.units) else "units_tripped")
+        return pd.DataFrame(
+            (_HEADLINE[name][0], _text(value), _HEADLINE[name][1]) for name, value in known.items()
+        )
+
+    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
+        """The steps are the story, so all are shown."""
+        units = self.units.sort_values(["tripped", "vm_pu"], ascending=[False, True]).head(rows)
+        tables = {"Steps": self.steps, "Units, the worst hit first": units}
+        return {title: table.map(_text) for title, table in tables.items() if len(table)}
+
+
+def _text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.4g}" if abs(cell) < 1000 else figure(cell)
