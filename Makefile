@@ -4,14 +4,17 @@ RUN := $(VENV)/bin/python
 INSTALLED := $(VENV)/.installed
 PIP_INSTALL := $(RUN) -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-oldest browser lint package bench install
+.PHONY: demo test slow test-oldest browser lint package bench install
 
 demo: install
 	$(RUN) -m pprel assess mv_oberrhein --typical-data --method monte-carlo
 
 # On another Python: make test PYTHON=python3.13 VENV=.venv-3.13. In part: TESTS=tests/solvers
 test: install
-	$(RUN) -m pytest -n 2 --dist loadgroup $(TESTS)
+	$(RUN) -m pytest -n 2 --dist loadgroup -m "not slow and not browser" $(TESTS)
+
+slow: install
+	$(RUN) -m pytest -n 2 --dist loadgroup -m slow $(TESTS)
 
 # The oldest releases that pyproject.toml admits. Not all have wheels for later Pythons.
 test-oldest: PYTHON = python3.11

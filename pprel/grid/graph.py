@@ -1,7 +1,8 @@
 """Searches over a graph whose edges can be switched off."""
 
 import numpy as np
-from numba import njit
+
+from pprel.core.kernels import kernel
 
 
 class Graph:
@@ -42,7 +43,7 @@ class Graph:
         return int(self.one[edge] + self.other[edge] - vertex)
 
 
-@njit(cache=True)
+@kernel
 def _search(
     first: np.ndarray, edge: np.ndarray, far: np.ndarray, seeds: np.ndarray, crossable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

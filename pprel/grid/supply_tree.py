@@ -5,8 +5,8 @@ from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.grid.model import Grid
 
 
@@ -74,7 +74,7 @@ class SupplyTree:
         return [tie for tie in ties if tie.entry != tie.donor]
 
 
-@njit(cache=True)
+@kernel
 def _highest(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
     for place in range(len(parent) - 1, 0, -1):
         if parent[place] >= 0:
@@ -82,7 +82,7 @@ def _highest(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
     return values
 
 
-@njit(cache=True)
+@kernel
 def _nearest(parent: np.ndarray, marked: np.ndarray) -> np.ndarray:
     found = np.empty(len(parent), np.int64)
     for place in range(len(parent)):

@@ -10,9 +10,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.kernels import kernel
 from pprel.grid.modes import Modes
 from pprel.sampling.streams import STEP, Arrivals, Streams, mix, uniform
 
@@ -51,7 +51,7 @@ class GroupedStreams(Streams):
         return _arrivals(self._key, block, self._per_yr, years, self._design, room)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _level(state: np.uint64, stratum: int, strata: int, mirrored: bool) -> float:
     """A uniform draw within a stratum; the first is the highest."""
     twin = strata - 1 - stratum
@@ -62,7 +62,7 @@ def _level(state: np.uint64, stratum: int, strata: int, mirrored: bool) -> float
     return min((twin + within) / strata, 1 - 2.0**-53)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _shuffle(state: np.uint64, order: np.ndarray, among: int, wanted: int) -> None:
     """Fill the first `wanted` places with distinct random numbers below `among`."""
     for k in range(among):
@@ -72,7 +72,7 @@ def _shuffle(state: np.uint64, order: np.ndarray, among: int, wanted: int) -> No
         order[k], order[other] = order[other], order[k]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _poisson(level: float, mean: float, least: int, chance: float) -> int:
     """The quantile of a count, searched from `least`, which has this chance."""
     count, below = least, chance
@@ -83,7 +83,7 @@ def _poisson(level: float, mean: float, least: int, chance: float) -> int:
     return count
 
 
-@njit(cache=True)
+@kernel
 def _arrivals(
     key: np.ndarray, block: int, per_yr: np.ndarray, years: int, design: SamplingDesign, room: int
 ) -> Arrivals | None:

@@ -9,9 +9,9 @@ import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.kernels import kernel
 from pprel.grid.modes import Modes
 from pprel.sampling.laws import quantile_h
 from pprel.sampling.weather import Climate
@@ -96,7 +96,7 @@ class Streams:
         return repair_h
 
 
-@njit(cache=True)
+@kernel
 def mix(state: Any) -> Any:
     """Scramble 64 bits. `py_func` takes arrays."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -104,13 +104,13 @@ def mix(state: Any) -> Any:
     return state ^ (state >> np.uint64(31))
 
 
-@njit(cache=True)
+@kernel
 def uniform(state: np.uint64) -> float:
     """Strictly between 0 and 1."""
     return (float(mix(state) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@njit(cache=True)
+@kernel
 def _arrivals(
     key: np.ndarray, block: int, mean_up_h: np.ndarray, horizon_h: np.ndarray, room: int
 ) -> Arrivals | None:

@@ -5,8 +5,8 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.errors import InputError
 
 _BOUNDS = {
@@ -101,7 +101,7 @@ class Climate:
         return time_h, factor
 
 
-@njit(cache=True)
+@kernel
 def _real_times(
     sky: Sky, pace: np.ndarray, mode: np.ndarray, own_h: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.planning.redundancy.problem import UNLIMITED, Subsystem
 
 _LOOK_BACK = 2000  # a rival further down in cost rarely dominates, and missing it does no harm
@@ -81,7 +81,7 @@ def undominated(cost: np.ndarray, scores: np.ndarray, effort: SearchBudget) -> n
     return order[kept]
 
 
-@njit(cache=True)
+@kernel
 def _sift(scores: np.ndarray) -> tuple[np.ndarray, int]:
     kept = np.empty(len(scores), np.int64)
     count = compared = 0

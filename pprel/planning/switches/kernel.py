@@ -6,7 +6,8 @@ Each search crosses the devices whose number in one row of `gates` is at most a 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from pprel.core.kernels import kernel
 
 # The columns of `Region.devices`; a candidate sets the first three.
 SWITCHING_H, RECLOSE_H, PROTECTS, CLOSED = range(4)
@@ -33,7 +34,7 @@ class Region(NamedTuple):
     sustained_after_h: float
 
 
-@njit(cache=True)
+@kernel
 def outages(region: Region, bits: np.ndarray) -> np.ndarray:
     """By vertex, the sustained interruptions a year, and after those the hours."""
     first, arcs, ends, devices, effects, seeds, first_seed, faults = region[:8]
@@ -82,7 +83,7 @@ def outages(region: Region, bits: np.ndarray) -> np.ndarray:
     return sums
 
 
-@njit(cache=True)
+@kernel
 def _equipped(devices: np.ndarray, effects: np.ndarray, bits: np.ndarray) -> np.ndarray:
     devices = devices.copy()
     for row in range(len(effects)):
@@ -93,14 +94,14 @@ def _equipped(devices: np.ndarray, effects: np.ndarray, bits: np.ndarray) -> np.
     return devices
 
 
-@njit(cache=True)
+@kernel
 def _before_trip(devices: np.ndarray, gates: np.ndarray) -> None:
     for device in range(len(devices)):
         gates[_SHUT, device] = 1 - devices[device, CLOSED]
         gates[_ZONE, device] = gates[_SHUT, device] + devices[device, PROTECTS]
 
 
-@njit(cache=True)
+@kernel
 def _after_trip(devices: np.ndarray, ends: np.ndarray, live: np.ndarray, gates: np.ndarray) -> None:
     for device in range(len(devices)):
         was_closed, time_h = devices[device, CLOSED] > 0, devices[device, SWITCHING_H]
@@ -111,7 +112,7 @@ def _after_trip(devices: np.ndarray, ends: np.ndarray, live: np.ndarray, gates: 
         gates[_RECLOSED, device] = 0.0 if closed else reclose_h
 
 
-@njit(cache=True)
+@kernel
 def _reach(
     first: np.ndarray,
     arcs: np.ndarray,

@@ -7,8 +7,8 @@ bind. Every other fault takes the general rule.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.supply_tree import SupplyTree
 from pprel.response.incident import ResponseModel
@@ -128,7 +128,7 @@ def _arrays(model: ResponseModel, tree: SupplyTree) -> _Tree:
     )
 
 
-@njit(cache=True)
+@kernel
 def _outages(
     tree: _Tree, place: np.ndarray, transient: np.ndarray, repair_h: np.ndarray, answers: np.ndarray
 ) -> np.ndarray:
@@ -157,7 +157,7 @@ def _outages(
     return table[:count]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _quicker_above(parent: np.ndarray, switching_h: np.ndarray) -> np.ndarray:
     quicker = np.empty(len(parent), np.int64)
     for place in range(len(parent)):
@@ -168,7 +168,7 @@ def _quicker_above(parent: np.ndarray, switching_h: np.ndarray) -> np.ndarray:
     return quicker
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _from_above(
     tree: _Tree, quicker: np.ndarray, fault: int, here: int, repair_h: float, rows: list
 ) -> None:
@@ -186,7 +186,7 @@ def _from_above(
     rows.append((fault, end, tree.end[head], hours))
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _with_ties(tree: _Tree, fault: int, here: int, rows: list) -> bool:
     """All switches take the same time: a branch is back then if a tie leads past the fault."""
     head, end, sure = tree.head[here], tree.end[here], True

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.grid.model import Grid
 from pprel.grid.ratings import MAX_MW, Ratings
 from pprel.solvers.power_flow.sharing import Sharing, lossless
@@ -53,7 +53,7 @@ class IslandFinder:
         return lossless(*self.sharing(islands, asked, bounds), on)
 
 
-@njit(cache=True)
+@kernel
 def _find(
     root: np.ndarray,
     source_section: np.ndarray,
@@ -80,7 +80,7 @@ def _find(
     return of_injection, forms, slack[:count], unpowered
 
 
-@njit(cache=True)
+@kernel
 def _deficit_mw(
     island: np.ndarray,
     forms: np.ndarray,

@@ -7,9 +7,9 @@ is symmetric, so one solve gives the effect of every injection on one quantity.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_matrix
 
+from pprel.core.kernels import kernel
 from pprel.solvers.power_flow.newton import add_up
 from pprel.solvers.power_flow.predictor import factorise
 from pprel.solvers.power_flow.state import FlowState
@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # smaller shares of a current are noise from the sparse solver
 _DENSE_NODES = 60  # up to here, inverting beats setting up a sparse matrix
 
 
-@njit(cache=True)
+@kernel
 def _tree_drops(nodes: np.ndarray, drawn: np.ndarray) -> None:
     """Turn the currents drawn at the nodes into voltage drops, in place."""
     for k in range(len(nodes) - 1, 0, -1):

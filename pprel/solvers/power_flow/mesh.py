@@ -5,8 +5,8 @@ chords' mutual terms, which act as currents. One small dense matrix gives those 
 """
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.solvers.power_flow.model import MESH, NEWTON
 from pprel.solvers.power_flow.topology import inverse
 
@@ -24,7 +24,7 @@ def factorise_loops(
     return chords[:count], coupling
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _factorise_loops(
     islands: np.ndarray, nodes: np.ndarray, links: np.ndarray, ends: np.ndarray, chords: np.ndarray
 ) -> tuple[int, np.ndarray]:
@@ -47,7 +47,7 @@ def _factorise_loops(
     return count, coupling
 
 
-@njit(cache=True)
+@kernel
 def _find_chords(
     island: np.void,
     nodes: np.ndarray,
@@ -72,7 +72,7 @@ def _find_chords(
     return count
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _invert(matrix: np.ndarray, first: int, stop: int) -> None:
     """Gauss-Jordan on a diagonal block, in place. A zero pivot gives NaN, and so Newton."""
     for k in range(first, stop):
@@ -87,7 +87,7 @@ def _invert(matrix: np.ndarray, first: int, stop: int) -> None:
                     matrix[row, column] -= factor * matrix[k, column]
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _solve_tree(island: np.void, nodes: np.ndarray, current: np.ndarray, v: np.ndarray) -> None:
     """The tree's voltages, given that of its root. `current` is used up."""
     for k in range(island["stop_node"] - 1, island["root"], -1):
@@ -96,7 +96,7 @@ def _solve_tree(island: np.void, nodes: np.ndarray, current: np.ndarray, v: np.n
         v[k] = nodes[k]["z"] * current[k] + nodes[k]["down"] * v[nodes[k]["parent"]]
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def add_loop_currents(
     island: np.void,
     nodes: np.ndarray,

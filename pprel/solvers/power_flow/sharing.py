@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.grid.ratings import MAX_MVAR, MAX_MW, MIN_MVAR, MIN_MW
 from pprel.solvers.power_flow.sweep import sweep
 
@@ -24,7 +24,7 @@ class Sharing(NamedTuple):
     asked: np.ndarray  # rows P, Q, and the output from which a forming unit's share is counted
 
 
-@njit(cache=True)
+@kernel
 def lossless(
     island: np.ndarray,
     forms: np.ndarray,
@@ -44,7 +44,7 @@ def lossless(
     return power
 
 
-@njit(cache=True)
+@kernel
 def sweep_shared(
     island: np.ndarray,
     forms: np.ndarray,
@@ -82,7 +82,7 @@ def sweep_shared(
     return 0, power
 
 
-@njit(cache=True)
+@kernel
 def book_slacks(
     slack: np.ndarray,
     unit: np.ndarray,
@@ -100,7 +100,7 @@ def book_slacks(
         )
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def share(
     island: np.ndarray,
     forms: np.ndarray,
@@ -150,7 +150,7 @@ def share(
     return moved
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fill(
     units: np.ndarray,
     bounds: np.ndarray,

@@ -3,8 +3,9 @@
 from functools import cache
 
 import numpy as np
-from numba import from_dtype, njit, types
+from numba import from_dtype, types
 
+from pprel.core.kernels import kernel
 from pprel.solvers.power_flow.mesh import CHORD, add_loop_currents
 from pprel.solvers.power_flow.model import END, MESH
 from pprel.solvers.power_flow.topology import ISLAND, LINK, NODE, inverse
@@ -15,7 +16,7 @@ WRONG_LENGTH, COLLAPSED = -1, -2
 _SETTLED, _UNSETTLED = 0, 1
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def sweep(
     islands: np.ndarray,
     nodes: np.ndarray,
@@ -67,12 +68,12 @@ def sweep(
     return left
 
 
-@njit(cache=True)
+@kernel
 def _square(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _iterate(
     island: np.void,
     nodes: np.ndarray,
@@ -115,7 +116,7 @@ def _iterate(
     return _UNSETTLED
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _measure(
     island: np.void, links: np.ndarray, ends: np.ndarray, v: np.ndarray, slots: np.ndarray
 ) -> None:
@@ -132,7 +133,7 @@ def _measure(
         slots[end["slot"]] = max(slots[end["slot"]], end["percent"] * np.sqrt(_square(flow)))
 
 
-@njit(cache=True)
+@kernel
 def zip_shares(loads: np.ndarray, bus_node: np.ndarray, on: np.ndarray, shares: np.ndarray) -> None:
     """Give each node the mean shares of the connected loads on its last bus, as `runpp` does."""
     bus, count = -1, 0

@@ -7,8 +7,8 @@ are numbered breadth first from the source: an island is a range, and parents co
 import heapq
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.solvers.power_flow.model import MESH, NEWTON
 
 NODE = np.dtype(
@@ -45,14 +45,14 @@ ISLAND = np.dtype(
 )
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def inverse(z: complex) -> complex:
     """1 / z, giving NaN where numba's complex division would raise."""
     scale = 1.0 / (z.real * z.real + z.imag * z.imag)
     return complex(z.real * scale, -z.imag * scale)
 
 
-@njit(cache=True)
+@kernel
 def find_islands(
     buses: np.ndarray,
     ends: np.ndarray,
@@ -92,14 +92,14 @@ def find_islands(
     return count, stop_node, stop_link, meshed
 
 
-@njit(cache=True)
+@kernel
 def _mark_meshed(island: np.void, solver: int) -> None:
     island["radial"] = False
     if island["solver"] < solver:
         island["solver"] = solver
 
 
-@njit(cache=True)
+@kernel
 def _explore(
     buses: np.ndarray,
     ends: np.ndarray,
@@ -126,7 +126,7 @@ def _explore(
     island["stop_node"], island["stop_bus"] = last + 1, tail
 
 
-@njit(cache=True)
+@kernel
 def _claim(
     buses: np.ndarray,
     ends: np.ndarray,
@@ -151,7 +151,7 @@ def _claim(
     return tail
 
 
-@njit(cache=True)
+@kernel
 def _stamp(
     buses: np.ndarray,
     ends: np.ndarray,
@@ -193,7 +193,7 @@ def _stamp(
     island["stop_link"] = count
 
 
-@njit(cache=True)
+@kernel
 def _factorise(island: np.void, nodes: np.ndarray) -> None:
     """Eliminate from the leaves inwards: a tree's LU factors have no fill."""
     for k in range(island["stop_node"] - 1, island["root"], -1):
@@ -205,7 +205,7 @@ def _factorise(island: np.void, nodes: np.ndarray) -> None:
     island["y"] = nodes[island["root"]]["z"]
 
 
-@njit(cache=True)
+@kernel
 def distances_km(
     buses: np.ndarray, ends: np.ndarray, sources: np.ndarray, gates: np.ndarray, km: np.ndarray
 ) -> None:

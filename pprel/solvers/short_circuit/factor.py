@@ -4,9 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
+
+from pprel.core.kernels import kernel
 
 _COLUMNS_AT_ONCE = 256
 
@@ -66,7 +67,7 @@ class Factor:
         return z
 
 
-@njit(cache=True)
+@kernel
 def _assemble(
     ends: np.ndarray, ports: np.ndarray, shunt: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,7 +95,7 @@ def _assemble(
     return diagonal, pairs[:count], mutual[:count]
 
 
-@njit(cache=True)
+@kernel
 def _peel(diagonal: np.ndarray, pairs: np.ndarray, mutual: np.ndarray) -> tuple[np.ndarray, ...]:
     """Eliminate leaves until only loops are left. A root is its own parent, with no coupling."""
     size = len(diagonal)
@@ -127,13 +128,13 @@ def _peel(diagonal: np.ndarray, pairs: np.ndarray, mutual: np.ndarray) -> tuple[
     return order[:count], parent, lower, upper, own_z, np.flatnonzero(degree > 0)
 
 
-@njit(cache=True)
+@kernel
 def _gather(order: np.ndarray, parent: np.ndarray, lower: np.ndarray, x: np.ndarray) -> None:
     for node in order:
         x[parent[node]] -= lower[node] * x[node]
 
 
-@njit(cache=True)
+@kernel
 def _scatter(
     order: np.ndarray, parent: np.ndarray, upper: np.ndarray, own_z: np.ndarray, x: np.ndarray
 ) -> None:

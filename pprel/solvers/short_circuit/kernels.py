@@ -5,7 +5,8 @@ each place's sequences by its lag behind the fault.
 """
 
 import numpy as np
-from numba import njit
+
+from pprel.core.kernels import kernel
 
 _A = np.exp(2j * np.pi / 3)
 _HOURS = np.arange(12)
@@ -16,7 +17,7 @@ _ZERO_TURN = np.where(_HOURS % 4 == 2, -1, 1) * np.exp(1j * _HOURS * np.pi / 6)
 _NOISE = 1e-9
 
 
-@njit(cache=True)
+@kernel
 def no_load_state(
     order: np.ndarray, via: np.ndarray, ends: np.ndarray, ratio: np.ndarray, lag: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +36,7 @@ def no_load_state(
     return level, clock
 
 
-@njit(cache=True)
+@kernel
 def superpose(z0: np.ndarray, z1: np.ndarray, lift: np.ndarray, drawn: np.ndarray) -> np.ndarray:
     """The change of each node's voltages: the converters' lift, less the fault's drop."""
     change = np.empty((len(z1), 3), np.complex128)
@@ -46,7 +47,7 @@ def superpose(z0: np.ndarray, z1: np.ndarray, lift: np.ndarray, drawn: np.ndarra
     return change
 
 
-@njit(cache=True)
+@kernel
 def edge_currents(
     ends: np.ndarray,
     link: np.ndarray,
@@ -70,7 +71,7 @@ def edge_currents(
     return current
 
 
-@njit(cache=True)
+@kernel
 def add_fault_current(
     current: np.ndarray, terminal: int, share: float, drawn: np.ndarray, closed: np.ndarray
 ) -> None:
@@ -81,7 +82,7 @@ def add_fault_current(
                 current[at, sequence] += part * drawn[sequence]
 
 
-@njit(cache=True)
+@kernel
 def add_shunt_currents(
     current: np.ndarray,
     at: np.ndarray,
@@ -98,7 +99,7 @@ def add_shunt_currents(
         current[at[each], 2] += y1[each] * change[node[each], 2]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _squares(zero: complex, positive: complex, negative: complex, lag: int) -> tuple[float, ...]:
     """The squared magnitudes of phases a, b and c."""
     hour = lag + 12 if lag < 0 else lag
@@ -109,7 +110,7 @@ def _squares(zero: complex, positive: complex, negative: complex, lag: int) -> t
     return a.real**2 + a.imag**2, b.real**2 + b.imag**2, c.real**2 + c.imag**2
 
 
-@njit(cache=True)
+@kernel
 def bus_voltages(
     change: np.ndarray,
     node: np.ndarray,
@@ -132,7 +133,7 @@ def bus_voltages(
     return phases, lowest
 
 
-@njit(cache=True)
+@kernel
 def link_readings(
     current: np.ndarray, base_ka: np.ndarray, clock: np.ndarray, drawn: np.ndarray, fault_clock: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.studies.adequacy.history import StateChanges
 
 # Load is lost where it exceeds the capacity by more than this, which is no more than noise.
@@ -33,7 +33,7 @@ def plate_years(plate: CopperPlate, history: StateChanges) -> np.ndarray:
     return _replay(plate, most_mw, varies, history)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _shortfall_mw(plate: CopperPlate, down: np.ndarray, step: int) -> float:
     short_mw = -plate.margin_mw[step]
     for c in range(len(down)):
@@ -42,7 +42,7 @@ def _shortfall_mw(plate: CopperPlate, down: np.ndarray, step: int) -> float:
     return short_mw
 
 
-@njit(cache=True)
+@kernel
 def _replay(
     plate: CopperPlate, most_mw: np.ndarray, varies: bool, history: StateChanges
 ) -> np.ndarray:

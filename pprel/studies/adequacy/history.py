@@ -7,10 +7,10 @@ profile and however long a repair, and their scatter gives an honest standard er
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.kernels import kernel
 
 _LAWS = ("exponential", "constant", "weibull", "lognormal")
 _EXPONENTIAL, _CONSTANT, _WEIBULL, _LOGNORMAL = range(4)
@@ -73,7 +73,7 @@ def draw_history(chains: Chains, year_h: float, years: int, seed: int, block: in
         room *= 2
 
 
-@njit(cache=True)
+@kernel
 def _repair(rng: np.random.Generator, law: int, shape: float, under_way: bool) -> float:
     """A repair time over its scale, or what is left of one that is met at a random moment."""
     if law == _CONSTANT:
@@ -86,7 +86,7 @@ def _repair(rng: np.random.Generator, law: int, shape: float, under_way: bool) -
     return rng.standard_exponential()
 
 
-@njit(cache=True)
+@kernel
 def _draw(rng: np.random.Generator, chains: Chains, year_h: float, history: StateChanges) -> bool:
     """Fill the history; False if it is too short."""
     first, time_h, component = history
@@ -114,7 +114,7 @@ def _draw(rng: np.random.Generator, chains: Chains, year_h: float, history: Stat
     return True
 
 
-@njit(cache=True)
+@kernel
 def _sort(time_h: np.ndarray, component: np.ndarray, year_h: float) -> None:
     """A bucket sort, as the times are spread evenly: it takes a few steps for each."""
     buckets = 4 * len(time_h)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.studies.adequacy.history import StateChanges
 
 
@@ -42,7 +42,7 @@ def cut_spans(history: StateChanges, step_h: float, steps: int) -> OutageInterva
     return OutageIntervals(year[kept], start_h, end_h, first_step, end_step, out[kept])
 
 
-@njit(cache=True)
+@kernel
 def _fill_outages(history: StateChanges, out: np.ndarray) -> bool:
     """A row for each year's start and for each change; False if the rows are too short."""
     first, _, component = history

@@ -7,8 +7,8 @@ it cannot prove goes to the solver, so it changes the run time and never a resul
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.studies.adequacy.outage_intervals import OutageIntervals
 
 _NOISE_MW = 1e-9
@@ -39,7 +39,7 @@ class StepDemand(NamedTuple):
     alike_until: np.ndarray  # by step: the end of the run in which all loads keep their shares
 
 
-@njit(cache=True)
+@kernel
 def unproven(
     factors: Factors,
     demand: StepDemand,
@@ -72,7 +72,7 @@ def unproven(
     return np.array(pairs, np.int64).reshape(-1, 2) if pairs else np.empty((0, 2), np.int64)
 
 
-@njit(cache=True)
+@kernel
 def _capacity_mw(demand: StepDemand, out: np.ndarray, first: int, end: int) -> np.ndarray:
     capacity_mw = demand.available_mw[first].copy()
     for unit in demand.varying:
@@ -83,7 +83,7 @@ def _capacity_mw(demand: StepDemand, out: np.ndarray, first: int, end: int) -> n
     return capacity_mw
 
 
-@njit(cache=True)
+@kernel
 def _carries(
     factors: Factors, demand: StepDemand, capacity_mw: np.ndarray, load_mw: np.ndarray
 ) -> bool:
@@ -109,7 +109,7 @@ def _carries(
     return _relieved(factors, demand.unit_bus, capacity_mw, output_mw, flow_mw)
 
 
-@njit(cache=True)
+@kernel
 def _relieved(
     factors: Factors,
     unit_bus: np.ndarray,

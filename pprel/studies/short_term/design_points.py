@@ -6,8 +6,8 @@ matters where a power curve has a kink or is flat.
 """
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.studies.short_term.forecast_errors import Z_MOST, Z_STEP
 
 # The z between which each start takes its secant. One more start heads for the extremes.
@@ -16,21 +16,21 @@ STARTS = len(_SECANTS) + 1
 _FARTHEST, _STRIDE = 9.0, 0.5
 
 
-@njit(cache=True)
+@kernel
 def _lookup(row: np.ndarray, z: float) -> float:
     place = (min(max(z, -Z_MOST), Z_MOST - 1e-9) + Z_MOST) / Z_STEP
     cell = int(place)
     return row[cell] + (place - cell) * (row[cell + 1] - row[cell])
 
 
-@njit(cache=True)
+@kernel
 def _margin(table: np.ndarray, offset: float, slope: np.ndarray, z: np.ndarray, r: float) -> float:
     for k in range(len(slope)):
         offset += slope[k] * _lookup(table[k], r * z[k])
     return offset
 
 
-@njit(cache=True)
+@kernel
 def _times(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = 0.0
@@ -38,7 +38,7 @@ def _times(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
             out[i] += matrix[i, j] * vector[j]
 
 
-@njit(cache=True)
+@kernel
 def _normalise(vector: np.ndarray) -> bool:
     square = 0.0
     for value in vector:
@@ -50,7 +50,7 @@ def _normalise(vector: np.ndarray) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def _distance(table: np.ndarray, offset: float, slope: np.ndarray, z: np.ndarray) -> float:
     """How far along z the margin first turns negative; inf if it does not."""
     high = _STRIDE
@@ -68,7 +68,7 @@ def _distance(table: np.ndarray, offset: float, slope: np.ndarray, z: np.ndarray
     return high
 
 
-@njit(cache=True)
+@kernel
 def _descend(
     table: np.ndarray, mixing: np.ndarray, offset: float, slope: np.ndarray, best: np.ndarray
 ) -> float:
@@ -103,7 +103,7 @@ def _descend(
     return shortest
 
 
-@njit(cache=True)
+@kernel
 def design_points(
     table: np.ndarray,
     extremes: np.ndarray,

@@ -4,8 +4,8 @@ The analytic study gives its mean, so only a year's excess over it is left to es
 """
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.studies.distribution.analytic.expectation import Expectation
 from pprel.studies.distribution.indices import FIGURE_OF_INDEX, Weights, sum_by
 from pprel.studies.distribution.monte_carlo.schedule import (
@@ -40,7 +40,7 @@ def excess_spells(schedule: OutageSchedule, loads: int) -> np.ndarray:
     return by_start(joined(real, first_order, schedule.displaced))
 
 
-@njit(cache=True)
+@kernel
 def _disturbed(spells: np.ndarray, loads: int) -> np.ndarray:
     """Whether each spell's failure met another, or the spell touches another on some load."""
     disturbed = np.zeros(len(spells), np.bool_)

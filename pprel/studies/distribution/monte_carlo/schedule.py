@@ -8,8 +8,8 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pprel.core.kernels import kernel
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.feeders import EVERYWHERE, find_areas
 from pprel.response.timeline import OUTAGE, Timeline
@@ -218,14 +218,14 @@ def areas_of(study: Study) -> np.ndarray:
     return np.array([area(fault) for fault in study.responder.faults])
 
 
-@njit(cache=True)
+@kernel
 def can_meet(one: Any, other: Any) -> Any:
     """Whether faults in these areas can affect each other. `py_func` takes arrays."""
     lower = np.minimum(one, other)
     return (lower == EVERYWHERE) | ((lower != _NOWHERE) & (one == other))
 
 
-@njit(cache=True)
+@kernel
 def _while_working(
     time_h: np.ndarray, mode: np.ndarray, repaired_h: np.ndarray, modes: int
 ) -> np.ndarray:
@@ -238,7 +238,7 @@ def _while_working(
     return kept
 
 
-@njit(cache=True)
+@kernel
 def _meetings(
     time_h: np.ndarray, repaired_h: np.ndarray, area: np.ndarray
 ) -> list[tuple[int, int]]:
@@ -253,7 +253,7 @@ def _meetings(
     return pairs
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def clipped(
     outage: Any, time_h: float, repair_h: float, from_h: float, until_h: float
 ) -> tuple[float, float, bool]:
@@ -271,7 +271,7 @@ def clipped(
     return max(start_h, from_h), min(end_h, until_h), not missed
 
 
-@njit(cache=True)
+@kernel
 def _replay(
     history: History, replays: Replays, first: np.ndarray, outages: np.ndarray, role: int
 ) -> np.ndarray:

@@ -7,9 +7,9 @@ to the year in which their spell starts, and to the element that added them.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.kernels import kernel
 from pprel.sampling.designs import LANES
 from pprel.studies.distribution.indices import FIGURE_OF_INDEX, LOAD_FIGURES, SUMMED, Weights
 from pprel.studies.distribution.monte_carlo.schedule import FIRST_ORDER
@@ -81,7 +81,7 @@ class Counter:
         return tally
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _profile_at(
     hours_below: np.ndarray, step_h: float, column: int, time_h: float
 ) -> tuple[float, float]:
@@ -98,7 +98,7 @@ def _profile_at(
 
 
 # Without numba's runtime, which would count references to each array at each inlined call.
-@njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+@kernel(error_model="numpy", _nrt=False)
 def _count(
     spells: np.ndarray,
     element: np.ndarray,
@@ -135,7 +135,7 @@ def _count(
     _close_groups(open_element, min(years - stretch, stretch_years), tally.element)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _add(
     spells: np.ndarray,
     element: np.ndarray,
@@ -174,7 +174,7 @@ def _add(
                 by_element[element[k], index] += weight * figures[FIGURE_OF_INDEX[index]]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _close_loads(
     spells: np.ndarray,
     loads: LoadData,
@@ -200,7 +200,7 @@ def _close_loads(
             _move(by_load, load, _FIGURES, sums, open_groups, lane)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _is_zero(by_load: np.ndarray, load: int) -> bool:
     size = 0.0
     for figure in range(_FIGURES):
@@ -208,7 +208,7 @@ def _is_zero(by_load: np.ndarray, load: int) -> bool:
     return size == 0
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _move(
     year: np.ndarray, row: int, columns: int, sums: np.ndarray, open_groups: np.ndarray, lane: int
 ) -> None:
@@ -221,7 +221,7 @@ def _move(
             sums[1, row, column] += value**2
 
 
-@njit(cache=True)
+@kernel
 def _close_groups(open_groups: np.ndarray, stretch_years: int, sums: np.ndarray) -> None:
     for lane in range(min(len(open_groups), stretch_years)):
         share = 1 / ((stretch_years - lane + LANES - 1) // LANES)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.kernels import kernel
 from pprel.sampling.designs import group_of
 from pprel.sampling.estimators import Estimate, mean_of, ratio, ratio_of
 from pprel.studies.distribution.indices import (
@@ -88,7 +88,7 @@ def _of_system(by_feeder: np.ndarray) -> np.ndarray:
     return np.einsum("yfc->yc", by_feeder).reshape(len(by_feeder), 1, -1)
 
 
-@njit(cache=True)
+@kernel
 def _moments(yearly: np.ndarray) -> np.ndarray:
     """From years x groups x columns: the sums, those of the squares, and those of _RATIOS."""
     years, groups, columns = yearly.shape
@@ -103,7 +103,7 @@ def _moments(yearly: np.ndarray) -> np.ndarray:
     return moments
 
 
-@njit(cache=True)
+@kernel
 def _scaled_sums(yearly: np.ndarray, group: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Each group's sum over the root of its number of years."""
     sums = np.zeros((len(sizes), yearly.shape[1], yearly.shape[2]))

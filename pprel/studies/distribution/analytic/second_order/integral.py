@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
+from pprel.core.kernels import kernel
 from pprel.sampling.laws import Law, quantile_h
 from pprel.studies.distribution.monte_carlo.schedule import clipped
 from pprel.studies.distribution.monte_carlo.tally import SAME_TIME_H
@@ -44,7 +44,7 @@ def nodes_of(law: Law) -> tuple[np.ndarray, np.ndarray]:
     return hours * law.mean_h / (weight[FULL] @ hours), weight
 
 
-@njit(cache=True)
+@kernel
 def overlap_h(
     first: np.ndarray, met: np.ndarray, alone: np.ndarray, earlier: Repair, later: Repair
 ) -> np.ndarray:
@@ -81,7 +81,7 @@ def overlap_h(
     return total
 
 
-@njit(cache=True)
+@kernel
 def _marks_h(some: np.ndarray, more: np.ndarray, repair_h: float, repaired_h: float) -> list[float]:
     """The times after a failure at which anything starts or ends."""
     marks_h = [0.0, repaired_h]
@@ -93,7 +93,7 @@ def _marks_h(some: np.ndarray, more: np.ndarray, repair_h: float, repaired_h: fl
     return marks_h
 
 
-@njit(cache=True)
+@kernel
 def _gaps_h(earlier_h: list[float], later_h: list[float]) -> list[float]:
     """The gaps at which a mark of one failure passes a mark of the other, in order."""
     gaps_h = [0.0]
@@ -108,7 +108,7 @@ def _gaps_h(earlier_h: list[float], later_h: list[float]) -> list[float]:
     return gaps_h
 
 
-@njit(cache=True)
+@kernel
 def _insert(
     spells: np.ndarray,
     count: int,
@@ -134,7 +134,7 @@ def _insert(
     return count
 
 
-@njit(cache=True)
+@kernel
 def _count(spells: np.ndarray, count: int, weight: float, figures: np.ndarray) -> None:
     """Count as the simulation does: overlapping spells make one interruption."""
     back_h = -1.0
