@@ -16,6 +16,7 @@ from pprel.core.constants import Z_95
 from pprel.networks import rbts_bus2
 from pprel.studies.distribution.indices import SAIDI, SAIFI
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS, Simulator
+from pprel.studies.distribution.options import Method, StudyOptions
 from pprel.studies.distribution.study import Study
 
 SEEDS, YEARS = 400, 2000
@@ -41,8 +42,7 @@ def two_lines(law):
         pprel.set_data(net, "line", line, **data)
         pprel.set_data(net, "switch", pp.create_switch(net, 0, line, "l"), role="breaker")
         pp.create_load(net, bus, 1)
-    model = {"operator": "textbook", "shedding": "priority", "engine": "auto", "profiles": None}
-    return Study(net, power_flow=False, sustained_after_min=0, **model)
+    return Study(net, StudyOptions(power_flow=False, sustained_after_min=0), Method("monte_carlo"))
 
 
 def covered(study, method, seed):

@@ -15,14 +15,13 @@ from pprel.data.validation.checks import require
 from pprel.errors import InputError
 from pprel.planning.ageing.consequences import Consequences, find_consequences
 from pprel.planning.ageing.fleet import Fleet, Outlook, with_wear_only_rates
-from pprel.planning.ageing.money import COSTS, Money
+from pprel.planning.ageing.money import COSTS, Money, MoneyOptions
 from pprel.planning.ageing.wear import Policy
+from pprel.studies.distribution.options import Method, StudyOptions
 from pprel.studies.distribution.study import Study
 
 LONGEST_YR = 200
 INDICES = ("saifi", "saidi_h", "maifi", "ens_mwh")
-_MODEL = ("operator", "shedding", "power_flow", "engine", "profiles", "sustained_after_min")
-_MONEY = ("interruption_cost", "edf_per_kw", "edf_per_kwh", "discount_rate", "payment")
 _BUSY = 0.05  # of a year: with more time out, overlaps matter
 _NOTHING_AGES = Note(
     "warning",
@@ -44,21 +43,30 @@ class Estimates(NamedTuple):
 class Horizon:
     """What ageing studies and maintenance plans have in common."""
 
-    def __init__(self, net: pandapowerNet, given: dict[str, Any]) -> None:
-        """`given` holds the arguments of the public function, by name."""
-        self.years = options.whole("horizon_yr", given["horizon_yr"], 1, LONGEST_YR)
-        self.rate_at = options.choice("rate_at", given["rate_at"], ("mean", "end"))
-        model, money = ({name: given[name] for name in names} for names in (_MODEL, _MONEY))
+    def __init__(
+        self,
+        net: pandapowerNet,
+        settings: StudyOptions,
+        pricing: MoneyOptions,
+        horizon_yr: int,
+        rate_at: str,
+        *,
+        simulates: bool = False,
+        progress: bool | None = None,
+    ) -> None:
+        self.years = options.whole("horizon_yr", horizon_yr, 1, LONGEST_YR)
+        self.rate_at = options.choice("rate_at", rate_at, ("mean", "end"))
         require(net, quiet=True)
-        self.study = Study(with_wear_only_rates(net), **model, ages=True)
+        method = Method("monte_carlo" if simulates else "analytic", ages=True)
+        self.study = Study(with_wear_only_rates(net), settings, method)
         self.fleet = Fleet(net, self.study)
         if not len(self.fleet):
             raise InputError(
                 "No element in service has a permanent failure rate, so nothing ages. Set "
                 "rel_failures_per_yr with pprel.set_data."
             )
-        self.money = Money(self.study, self.years, **money)
-        self._progress = given["progress"]
+        self.money = Money(self.study, self.years, pricing)
+        self._progress = progress
 
     @cached_property
     def consequences(self) -> Consequences:

@@ -1,6 +1,7 @@
 """What interruptions cost, and what a cost in a later year is worth today."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +12,21 @@ from pprel.studies.distribution.study import Study
 COSTS = ("corrective_cost", "preventive_cost", "interruption_cost")
 
 
+class MoneyOptions(NamedTuple):
+    """The keywords of `run_ageing` that settle the costs, as they were given."""
+
+    interruption_cost: str | None
+    edf_per_kw: float
+    edf_per_kwh: float
+    discount_rate: float
+    payment: str
+
+
 class Money:
     """A load's interruptions cost `per_square x N² + per_unit x` its figure named `linear`."""
 
-    def __init__(
-        self,
-        study: Study,
-        horizon_yr: int,
-        *,
-        interruption_cost: str | None,
-        edf_per_kw: float,
-        edf_per_kwh: float,
-        discount_rate: float,
-        payment: str,
-    ) -> None:
+    def __init__(self, study: Study, horizon_yr: int, given: MoneyOptions) -> None:
+        interruption_cost, edf_per_kw, edf_per_kwh, discount_rate, payment = given
         loads = study.grid.loads
         self._priced = bool(loads.cost_per_mw.any() or loads.cost_per_mwh.any())
         self._guessed = interruption_cost is None and not self._priced

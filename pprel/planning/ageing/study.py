@@ -10,12 +10,13 @@ from pprel.core.store import store_tables
 from pprel.grid.elements import element_names
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import Horizon
+from pprel.planning.ageing.money import MoneyOptions
 from pprel.planning.ageing.result import AgeingResult
 from pprel.planning.ageing.simulation import simulate
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
 from pprel.sampling.estimators import ratio
-from pprel.studies.distribution.study import ProfileSource
+from pprel.studies.distribution.options import ProfileSource, StudyOptions
 
 ONE_AT_A_TIME = Note(
     "method", "", "One failure at a time; run_ageing(method='monte_carlo') adds overlaps."
@@ -67,7 +68,18 @@ def run_ageing(
         "histories": options.whole("histories", histories, 2, 10_000_000),
         "seed": options.whole("seed", seed, 0),
     }
-    horizon = Horizon(net, locals())
+    settings = StudyOptions(
+        operator=operator,
+        shedding=shedding,
+        power_flow=power_flow,
+        engine=engine,
+        profiles=profiles,
+        sustained_after_min=sustained_after_min,
+    )
+    pricing = MoneyOptions(interruption_cost, edf_per_kw, edf_per_kwh, discount_rate, payment)
+    horizon = Horizon(
+        net, settings, pricing, horizon_yr, rate_at, simulates=simulates, progress=progress
+    )
     outlook = horizon.outlook(horizon.fleet.stored_policies())
     if simulates:
         found = simulate(horizon, outlook, **sampling, progress=progress)

@@ -13,6 +13,7 @@ from pprel.core.assumptions import Note, notes_table
 from pprel.errors import InputError
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import Horizon
+from pprel.planning.ageing.money import MoneyOptions
 from pprel.planning.ageing.study import ONE_AT_A_TIME
 from pprel.planning.ageing.wear import IDLE, Policy
 from pprel.planning.maintenance.exact import Outcome, optimise
@@ -23,7 +24,7 @@ from pprel.planning.maintenance.result import MaintenancePlan
 from pprel.planning.maintenance.tables import plan_table, schedule_table
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
-from pprel.studies.distribution.study import ProfileSource
+from pprel.studies.distribution.options import ProfileSource, StudyOptions
 
 
 def plan_maintenance(
@@ -74,13 +75,21 @@ def plan_maintenance(
     Raises:
         InfeasibleError: if no plan keeps to the limits, with the best that can be reached.
     """
-    given = dict(locals())
     exact = options.choice("method", method, ("milp", "descent")) == "milp"
     gap = options.number("gap", gap, 0, 1)
     time_limit_s = options.number("time_limit_s", time_limit_s, 0)
     cap_h = np.inf if max_outage_h is None else options.number("max_outage_h", max_outage_h, 0)
     factors = None if triggers is None else _numbers("triggers", triggers, 1)
-    horizon = Horizon(net, given)
+    settings = StudyOptions(
+        operator=operator,
+        shedding=shedding,
+        power_flow=power_flow,
+        engine=engine,
+        profiles=profiles,
+        sustained_after_min=sustained_after_min,
+    )
+    pricing = MoneyOptions(interruption_cost, edf_per_kw, edf_per_kwh, discount_rate, payment)
+    horizon = Horizon(net, settings, pricing, horizon_yr, rate_at, progress=progress)
     budget = _budget(yearly_budget, horizon.years)
     most = horizon.years if max_actions is None else options.whole("max_actions", max_actions, 0)
 

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from pandapower import pandapowerNet
 
 from pprel.errors import DataWarning
 from pprel.grid.modes import Modes
@@ -22,7 +20,7 @@ from pprel.response.restoration.search import Search
 from pprel.response.restoration.textbook import Textbook
 from pprel.response.state import State
 from pprel.studies.distribution.analytic.expectation import expect
-from pprel.studies.distribution.analytic.run import run_analytic
+from pprel.studies.distribution.analytic.run import analyse
 from pprel.studies.distribution.indices import SUMMED, index_weights
 from pprel.studies.distribution.result import Result
 from pprel.studies.distribution.study import Study
@@ -37,16 +35,9 @@ _PATCHED = ("switching_h", "operation_h", "reclose_h", "remote", "operated_remot
 class Evaluator:
     """Keeps each group's indices by the chosen candidates that the group feels."""
 
-    def __init__(
-        self,
-        study: Study,
-        layout: CandidateGrid,
-        groups: list[Group],
-        model: dict[str, Any],
-        order: int,
-    ) -> None:
+    def __init__(self, study: Study, layout: CandidateGrid, groups: list[Group]) -> None:
         self._study, self._layout, self._groups = study, layout, groups
-        self._model, self._order = model, order
+        self._order = study.method.order
         self.evaluations = self.faults = self.compiled = 0
         self._compile = lru_cache(maxsize=8)(self._compile_anew)
         self.kept: list[dict[int, np.ndarray]] = [{} for _ in groups]
@@ -54,7 +45,7 @@ class Evaluator:
         everything = (1 << len(layout.candidates)) - 1
         self.felt = [everything] * len(groups)
         self.rebuilds = everything
-        if order == 2:
+        if self._order == 2:
             self.sizes = [size * (size + 3) // 2 for size in self.sizes]
             return
         _remember_verdicts(study)
@@ -87,10 +78,11 @@ class Evaluator:
     def run(self, chosen: int) -> Result:
         """The whole study of the changed net, with nothing kept from other sets."""
         with _without_repeated_warnings():
-            return run_analytic(self._net(chosen), **self._model, order=self._order, progress=False)
+            return analyse(self._study_of(chosen), progress=False)
 
-    def _net(self, chosen: int) -> pandapowerNet:
-        return changed(self._study.net, [self._layout.candidates[at] for at in members(chosen)])[0]
+    def _study_of(self, chosen: int) -> Study:
+        net, _ = changed(self._study.net, [self._layout.candidates[at] for at in members(chosen)])
+        return Study(net, self._study.options, self._study.method)
 
     def _evaluate(self, chosen: int, groups: list[int]) -> list[np.ndarray]:
         if self._order == 2:
@@ -107,7 +99,7 @@ class Evaluator:
             return self._study
         self.compiled += 1
         with _without_repeated_warnings():
-            study = Study(self._net(chosen), **self._model)
+            study = self._study_of(chosen)
         _remember_verdicts(study)
         return study
 
@@ -140,7 +132,7 @@ class Evaluator:
     def _spreads(self, group: Group) -> bool:
         """Whether the limits carry the effects of these failures beyond their region."""
         study, responder = self._study, self._study.responder
-        if not study.power_flow:
+        if not study.options.power_flow:
             return False
         beyond = ~group.region[self._layout.grid.injection_section]
         for fault in np.unique(study.modes.fault[group.modes]).tolist():
@@ -164,7 +156,7 @@ def _is_local(study: Study) -> bool:
 
 def _remember_verdicts(study: Study) -> None:
     """Most switch states recur from set to set, and single loads are shed whatever is remote."""
-    if not (study.power_flow and study.options["shedding"] == "priority" and _is_local(study)):
+    if not (study.options.power_flow and study.options.shedding == "priority" and _is_local(study)):
         return
     evaluator = study.model.evaluator.evaluate
     kept: dict[tuple, State] = {}
@@ -191,7 +183,7 @@ def _narrowed(study: Study, chosen: np.ndarray) -> Study:
         study.model,
         [study.responder.faults[fault] for fault in faults],
         study.feeders,
-        study.options["sustained_after_min"] / 60,
+        study.options.sustained_after_h,
     )
     narrow.responder.peaks = study.responder.peaks
     return narrow

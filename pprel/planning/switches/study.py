@@ -26,7 +26,8 @@ from pprel.planning.switches.surrogate import FIGURES, Surrogate
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
 from pprel.response.restoration.tree_pass import is_plain
-from pprel.studies.distribution.study import ProfileSource, Study
+from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
+from pprel.studies.distribution.study import Study
 
 _SHOWN = ("saifi", "saidi_h", "ens_mwh", "interruption_cost")
 _AGREEMENT = 1e-8
@@ -87,9 +88,15 @@ def plan_switches(
         "effort": options.number("effort", effort, 0, 1e6),
         "order": options.whole("order", order, 1, 2),
     }
-    model: dict[str, Any] = {"operator": operator, "shedding": shedding, "power_flow": power_flow}
-    model |= {"engine": engine, "profiles": profiles, "sustained_after_min": sustained_after_min}
-    study = Study(net, **model)
+    shared = StudyOptions(
+        operator=operator,
+        shedding=shedding,
+        power_flow=power_flow,
+        engine=engine,
+        profiles=profiles,
+        sustained_after_min=sustained_after_min,
+    )
+    study = Study(net, shared, Method("analytic", order=settings["order"]))
     loads = study.grid.loads
     if objective == "cost" and not (loads.cost_per_mw.any() or loads.cost_per_mwh.any()):
         raise InputError("Interruptions cost nothing. Give rel_cost_per_kw or rel_cost_per_kwh.")
@@ -98,11 +105,11 @@ def plan_switches(
         net, study.grid, source, decimal=decimal, encoding=encoding, sheet=sheet
     )
     with progress_bar(progress, 0, "set") as bar:
-        optimiser = _optimiser(study, listed, model, settings, bar.update)
+        optimiser = _optimiser(study, listed, settings, bar.update)
         optimiser.solve(method)
         _require_target(optimiser, settings)
         notes += [*read_notes, *_candidate_notes(listed)]
-        return _result(optimiser, listed, notes, settings | study.options)
+        return _result(optimiser, listed, notes, settings | shared.facts())
 
 
 def _default(study: Study) -> tuple[pd.DataFrame, list[Note]]:
@@ -113,13 +120,13 @@ def _default(study: Study) -> tuple[pd.DataFrame, list[Note]]:
 
 
 def _optimiser(
-    study: Study, listed: list[Candidate], model: dict, settings: dict[str, Any], step: Any
+    study: Study, listed: list[Candidate], settings: dict[str, Any], step: Any
 ) -> Optimiser:
     objective, order = FIGURES.index(settings["objective"]), settings["order"]
     layout = CandidateGrid(study, listed)
     groups = layout.groups(whole=order == 2)
     surrogate = Surrogate(study, layout, groups, objective)
-    full = Evaluator(study, layout, groups, model, order)
+    full = Evaluator(study, layout, groups)
     steady = len(study.profiles.factors) == 1
     plain = is_plain(study.model) and order == 1 and not study.grid.devices.spurious_per_yr.any()
     bounds = plain and (steady or settings["objective"] in ("saifi", "saidi_h"))
@@ -130,7 +137,7 @@ def _optimiser(
         surrogate,
         full,
         objective=objective,
-        exact=plain and steady and not study.power_flow,
+        exact=plain and steady and not study.options.power_flow,
         bounds=bounds,
         effort=settings["effort"],
         step=step,

@@ -20,7 +20,7 @@ class Surrogate:
         self.groups, self._objective = groups, objective
         self._bytes = len(layout.candidates) // 8 + 1
         by_section = _weights(study, layout)
-        sustained_after_h = study.options["sustained_after_min"] / 60
+        sustained_after_h = study.options.sustained_after_h
         self._regions = [_region(layout, group, sustained_after_h) for group in groups]
         self._weights = [
             np.pad(by_section[:, :, group.region], ((0, 0), (0, 0), (0, 1))).reshape(

@@ -20,6 +20,7 @@ from pprel.grid.profiles import compile_profiles
 from pprel.response.protection.clearing import Clearer, FaultLocation
 from pprel.response.protection.zones import tripped_devices
 from pprel.solvers.short_circuit import KINDS
+from pprel.studies.distribution.options import ENGINES
 
 COLUMNS = [
     "table", "index", "name", "kind", "position", "from_position", "to_position", "problem",
@@ -48,7 +49,7 @@ def check_selectivity(
         `ikss_ka`, `time_s` and `reason` are those of the fault at `position`.
         `.attrs["assumptions"]` lists what the check relied on.
     """
-    options.choice("engine", engine, ("auto", "pandapower"))
+    options.choice("engine", engine, ENGINES)
     if kinds is not None:
         listed = kinds if isinstance(kinds, Iterable) and not isinstance(kinds, str) else [kinds]
         kinds = [options.choice("kinds", kind, KINDS) for kind in listed]

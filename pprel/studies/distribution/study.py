@@ -1,13 +1,11 @@
 """Set up a distribution study: check the input, compile the net, and build the response."""
 
-from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.core import options
 from pprel.core.assumptions import Note
 from pprel.core.result import versions
 from pprel.data.curves.hazards import ignored_ageing
@@ -18,56 +16,32 @@ from pprel.grid.feeders import find_feeders
 from pprel.grid.model import Grid
 from pprel.grid.modes import compile_modes
 from pprel.grid.profiles import compile_profiles
-from pprel.response.incident import Operator, ResponseModel
+from pprel.response.incident import ResponseModel
 from pprel.response.protection.clearing import Clearer
 from pprel.response.remedial.limit_check import LimitCheck
-from pprel.response.remedial.rules import RULES, SheddingRule
 from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.responder import Responder
 from pprel.response.restoration.search import Search
-from pprel.response.restoration.textbook import Textbook
 from pprel.studies.distribution.assumptions import model_notes
-
-ProfileSource: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
-OPERATORS: dict[str, Operator] = {"textbook": Textbook(), "search": Search()}
+from pprel.studies.distribution.options import Method, StudyOptions
 
 
 class Study:
     """What the analytic study, the simulation and a trace have in common."""
 
-    def __init__(
-        self,
-        net: pandapowerNet,
-        *,
-        operator: str | Operator,
-        shedding: str | SheddingRule,
-        power_flow: bool,
-        engine: str,
-        profiles: ProfileSource,
-        sustained_after_min: float,
-        needs_failure_data: bool = True,
-        ages: bool = False,
-    ) -> None:
-        chosen_operator = options.named_or_own("operator", operator, OPERATORS, "restore")
-        rule = options.named_or_own("shedding", shedding, RULES, "order")
-        self.power_flow = options.flag("power_flow", power_flow)
-        self.options: dict[str, Any] = {
-            "operator": _label(operator),
-            "shedding": _label(shedding),
-            "power_flow": self.power_flow,
-            "engine": options.choice("engine", engine, ("auto", "pandapower")),
-            "sustained_after_min": options.number("sustained_after_min", sustained_after_min, 0),
-        }
+    def __init__(self, net: pandapowerNet, options: StudyOptions, method: Method) -> None:
+        self.options, self.method = options, method
+        needs_failure_data = method.name != "trace"
         self._data_notes = require(net, needs_failure_data=needs_failure_data)
-        if needs_failure_data and not ages:
+        if needs_failure_data and not method.ages:
             self._data_notes += ignored_ageing(net)
 
         self.net = net
         grid = self.grid = Grid(net)
         _require_supply(grid)
         self.parts = compile_parts(grid)
-        self.profiles = compile_profiles(net, grid.elements, profiles)
-        clearer = Clearer(net, grid, self.parts, self.profiles, engine)
+        self.profiles = compile_profiles(net, grid.elements, options.profiles)
+        clearer = Clearer(net, grid, self.parts, self.profiles, options.engine)
         self.modes, faults = compile_modes(net, grid, self.parts, located=clearer.located)
         if needs_failure_data and not faults:
             raise InputError(
@@ -75,11 +49,12 @@ class Study:
                 "fill them with pprel.add_typical_data(net)."
             )
         self.feeders = find_feeders(net, grid)
-        limits = LimitCheck(net, grid, self.profiles, engine) if self.power_flow else None
-        self.model = ResponseModel(
-            grid, clearer, StateEvaluator(net, grid, self.profiles, rule, limits), chosen_operator
+        limits = (
+            LimitCheck(net, grid, self.profiles, options.engine) if options.power_flow else None
         )
-        self.responder = Responder(self.model, faults, self.feeders, sustained_after_min / 60)
+        evaluator = StateEvaluator(net, grid, self.profiles, options.shedding_rule, limits)
+        self.model = ResponseModel(grid, clearer, evaluator, options.operator_rule)
+        self.responder = Responder(self.model, faults, self.feeders, options.sustained_after_h)
 
         loads = grid.loads.injection
         self.load_p_mw = self.profiles.p_mw[loads]
@@ -95,7 +70,9 @@ class Study:
         searches = isinstance(operator, Search)
         return [
             *self._data_notes,
-            *model_notes(self.net, self.grid, power_flow=self.power_flow, searches=searches),
+            *model_notes(
+                self.net, self.grid, power_flow=self.options.power_flow, searches=searches
+            ),
             *self.profiles.notes,
             *self.responder.notes(),
             *(operator.notes(self.grid) if isinstance(operator, Search) else ()),
@@ -109,7 +86,7 @@ class Study:
         return pd.Series(
             {
                 "method": method,
-                **self.options,
+                **self.options.facts(),
                 "profile_steps": len(self.profiles.factors),
                 **facts,
                 **{f"states_{solver}": count for solver, count in counts.items()},
@@ -121,10 +98,6 @@ class Study:
             },
             dtype=object,
         )
-
-
-def _label(rule: object) -> str:
-    return rule if isinstance(rule, str) else type(rule).__name__
 
 
 def _require_supply(grid: Grid) -> None:

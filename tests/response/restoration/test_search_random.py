@@ -10,6 +10,7 @@ from pprel.response import TwoTrials
 from pprel.response.event_tree import Chance
 from pprel.response.incident import Incident
 from pprel.response.state import Background
+from pprel.studies.distribution.options import Method, StudyOptions
 from pprel.studies.distribution.study import Study
 
 LONG_REPAIR_H = 500.0
@@ -64,8 +65,7 @@ class Unlucky(Chance):
 
 
 def study_of(net, operator, *, power_flow=False):
-    rest = {"shedding": "priority", "engine": "auto", "profiles": None, "sustained_after_min": 3}
-    return Study(net, operator=operator, power_flow=power_flow, **rest)
+    return Study(net, StudyOptions(operator=operator, power_flow=power_flow), Method("analytic"))
 
 
 def run(study, fault, background, chance=None):

@@ -11,6 +11,7 @@ from small_nets import agrees, line, load, new_net, one_line, switch, tied_feede
 import pprel
 from pprel.sampling.designs import DESIGNS, GroupedStreams
 from pprel.studies.distribution.monte_carlo.simulator import Simulator
+from pprel.studies.distribution.options import Method, StudyOptions
 from pprel.studies.distribution.study import Study
 
 METHODS = [*DESIGNS, "control"]
@@ -20,8 +21,7 @@ simulate = functools.partial(pprel.run_monte_carlo, power_flow=False, progress=F
 
 
 def study_of(net):
-    model = {"operator": "textbook", "shedding": "priority", "engine": "auto", "profiles": None}
-    return Study(net, power_flow=False, sustained_after_min=0, **model)
+    return Study(net, StudyOptions(power_flow=False, sustained_after_min=0), Method("monte_carlo"))
 
 
 def warned(result, words):

@@ -13,8 +13,9 @@ from pprel.studies.distribution.analytic.expectation import expect
 from pprel.studies.distribution.analytic.second_order.correction import add_overlaps
 from pprel.studies.distribution.analytic.second_order.pairs import refuse_if_many
 from pprel.studies.distribution.monte_carlo.exposure import ignored_shares
+from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
-from pprel.studies.distribution.study import ProfileSource, Study
+from pprel.studies.distribution.study import Study
 from pprel.studies.distribution.tables import build_result
 
 # The share of the time under repair from which overlaps deserve a warning.
@@ -56,9 +57,8 @@ def run_analytic(
     Raises:
         InputError: for bad data or options, naming the place and the remedy.
     """
-    order = options.whole("order", order, 1, 2)
-    study = Study(
-        net,
+    method = Method("analytic", order=options.whole("order", order, 1, 2))
+    settings = StudyOptions(
         operator=operator,
         shedding=shedding,
         power_flow=power_flow,
@@ -66,7 +66,12 @@ def run_analytic(
         profiles=profiles,
         sustained_after_min=sustained_after_min,
     )
-    if order == 2:
+    return analyse(Study(net, settings, method), progress)
+
+
+def analyse(study: Study, progress: bool | None) -> Result:
+    """The result of an analytic study, which is also written to its net."""
+    if (order := study.method.order) == 2:
         refuse_if_many(study)
     feeder_of_load = study.feeders.of_load
     weights = indices.index_weights(study.grid.loads, feeder_of_load)

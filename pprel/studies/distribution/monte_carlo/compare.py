@@ -3,14 +3,12 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.core import options
 from pprel.core.assumptions import Note, notes_table
 from pprel.core.constants import FEWEST_EVENTFUL_YEARS
 from pprel.core.result import versions
@@ -24,13 +22,13 @@ from pprel.sampling.weather import Weather
 from pprel.studies.distribution.indices import index_weights
 from pprel.studies.distribution.monte_carlo.comparison import Comparison
 from pprel.studies.distribution.monte_carlo.contrast import Contrast
+from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS, Simulator
 from pprel.studies.distribution.monte_carlo.stopping import QUIET_YEARS, years_for_tails
+from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
-from pprel.studies.distribution.study import ProfileSource, Study
+from pprel.studies.distribution.study import Study
 from pprel.studies.distribution.tables import build_result
-
-_MOST_YEARS = 100_000_000
 
 
 def compare(
@@ -64,34 +62,27 @@ def compare(
     The other options are those of `run_monte_carlo`.
     """
     _check_variants(variants)
-    if years is None:
-        precision = options.number("precision", precision, 1e-6, 1)
-    else:
-        years = options.whole("years", years, 1, _MOST_YEARS)
-    most_years = years or options.whole("max_years", max_years, 1, _MOST_YEARS)
-    seed = options.whole("seed", seed, 0)
-    thresholds = sorted({1, *(options.whole("cemi", n, 1) for n in np.ravel(list(cemi)).tolist())})
-    if not isinstance(weather, Weather | None):
-        raise InputError(f"weather={weather!r} must be None or a pprel.Weather(...).")
-    model = {
-        "operator": operator,
-        "shedding": shedding,
-        "power_flow": power_flow,
-        "engine": engine,
-        "profiles": profiles,
-        "sustained_after_min": sustained_after_min,
-    }
-    studies = [_study(name, net, model) for name, net in variants.items()]
-    sampling: dict[str, Any] = {"seed": seed, "thresholds": thresholds, "weather": weather}
+    sampling = SamplingOptions(
+        years=years, precision=precision, seed=seed, max_years=max_years, cemi=cemi, weather=weather
+    )
+    settings = StudyOptions(
+        operator=operator,
+        shedding=shedding,
+        power_flow=power_flow,
+        engine=engine,
+        profiles=profiles,
+        sustained_after_min=sustained_after_min,
+    )
+    studies = [_study(name, net, settings, sampling.method) for name, net in variants.items()]
     runs = [
-        _Variant(study, Simulator(study, **sampling, drawn_per_yr=per_yr), progress)
+        _Variant(study, Simulator(study, **sampling.draws(), drawn_per_yr=per_yr), progress)
         for study, per_yr in zip(studies, _highest_rates(studies), strict=True)
     ]
     contrasts = [Contrast(runs[0].known, run.known) for run in runs[1:]]
     names, notes = list(variants), []
-    if not _simulate(runs, contrasts, most_years, None if years else precision, progress):
+    if not _simulate(runs, contrasts, sampling.most_years, sampling.precision, progress):
         text = (
-            f"Stopped at max_years={most_years:,} before the differences reached "
+            f"Stopped at max_years={sampling.most_years:,} before the differences reached "
             f"precision={precision:g}. Raise max_years, or ask for less."
         )
         notes.append(Note("warning", "", text))
@@ -99,13 +90,10 @@ def compare(
     for name, contrast in zip(names[1:], contrasts, strict=True):
         notes += contrast.notes(name)
     facts = {
-        "precision": np.nan if years else precision,
+        "precision": sampling.precision or np.nan,
         "precision_reached": np.fmax.reduce([each.precision_reached() for each in contrasts]),
     }
-    shared = {"seed": seed, "years": runs[0].totals.years}
-    shared |= {
-        f"weather_{key}": value for key, value in (asdict(weather) if weather else {}).items()
-    }
+    shared = {"seed": sampling.seed, "years": runs[0].totals.years, **sampling.weather_facts()}
     return _comparison(dict(zip(names, runs, strict=True)), notes, shared, facts)
 
 
@@ -153,9 +141,9 @@ def _check_variants(variants: object) -> None:
             raise InputError(f"Variant {name!r} is a {type(net).__name__}. Give a pandapower net.")
 
 
-def _study(name: str, net: pandapowerNet, model: dict[str, Any]) -> Study:
+def _study(name: str, net: pandapowerNet, settings: StudyOptions, method: Method) -> Study:
     try:
-        return Study(net, **model)
+        return Study(net, settings, method)
     except InputError as error:
         raise InputError(f"Variant {name!r}: {error}") from error
 
@@ -203,7 +191,7 @@ def _comparison(
     own_terms = reference.totals.yearly_terms()
     errors = [_errors(own_terms, other.totals.yearly_terms()) for other in others]
     difference[list(errors[0])] = pd.DataFrame(errors).to_numpy()
-    run = {"method": "compare", "reference": names[0], **reference.study.options}
+    run = {"method": "compare", "reference": names[0], **reference.study.options.facts()}
     return Comparison(
         system=results[names[0]].system,
         variants=table,

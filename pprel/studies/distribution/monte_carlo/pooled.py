@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -13,7 +14,9 @@ from pprel.data.timeseries import read_time_series
 from pprel.execution.fingerprint import digest, net_fingerprint
 from pprel.execution.workers import Job
 from pprel.grid.profiles import Profiles
+from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.simulator import Simulator
+from pprel.studies.distribution.options import StudyOptions
 from pprel.studies.distribution.study import Study
 
 # The responder's notes and the solvers' counts, in a form that JSON keeps.
@@ -23,13 +26,18 @@ Report = dict[str, Any]
 class PooledStudy(Study):
     """A study whose notes and solver counts take in those of its copies elsewhere."""
 
-    def __init__(self, net: pandapowerNet, model: dict[str, Any], sampling: dict[str, Any]) -> None:
-        """`model` holds the options of `Study`, and `sampling` those of `Simulator`."""
-        super().__init__(net, **model)
-        self._model, self._sampling = model, sampling
+    def __init__(
+        self,
+        net: pandapowerNet,
+        options: StudyOptions,
+        sampling: SamplingOptions,
+        variance_reduction: str | tuple[str, ...] | None,
+    ) -> None:
+        super().__init__(net, options, sampling.method)
+        self._draws = sampling.draws() | {"variance_reduction": variance_reduction}
         self._first_notes = self.responder.notes()
-        self.simulator = Simulator(self, **sampling)
-        self.job = Job(_Recipe(net, model, sampling), self)
+        self.simulator = Simulator(self, **self._draws)
+        self.job = Job(_Recipe(net, options, sampling, variance_reduction), self)
         self.earlier: Report | None = None
 
     def __call__(self, task: tuple[int, int]) -> Any:
@@ -54,9 +62,10 @@ class PooledStudy(Study):
 
     def fingerprint(self) -> dict[str, str]:
         """Digests of all that a block depends on."""
-        options = {**self._model, **self._sampling, "profiles": _powers(self.profiles)}
-        options["cemi"] = options.pop("thresholds")
-        named = {name: digest(value) for name, value in options.items()}
+        rules = {"operator": self.options.operator, "shedding": self.options.shedding}
+        given = self.options.facts() | rules | self._draws | {"profiles": _powers(self.profiles)}
+        given["cemi"] = given.pop("thresholds")
+        named = {name: digest(value) for name, value in given.items()}
         return {"the study": "monte_carlo", **named, **net_fingerprint(self.net)}
 
     def _reports(self) -> list[Report]:
@@ -85,19 +94,22 @@ def _powers(profiles: Profiles) -> list[Any]:
     ]
 
 
+@dataclass(eq=False)
 class _Recipe:
     """Builds the study on a worker. It is trimmed for the journey only when it is pickled."""
 
-    def __init__(self, net: pandapowerNet, model: dict[str, Any], sampling: dict[str, Any]) -> None:
-        self._net, self._model, self._sampling = net, model, sampling
+    net: pandapowerNet
+    options: StudyOptions
+    sampling: SamplingOptions
+    variance_reduction: str | tuple[str, ...] | None
 
     def __call__(self) -> PooledStudy:
-        return PooledStudy(self._net, self._model, self._sampling)
+        return PooledStudy(**vars(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        net, model = copy.copy(self._net), dict(self._model)
+        net, options = copy.copy(self.net), self.options
         for name in [name for name in net if name.startswith("res_rel_")]:
             del net[name]
-        if isinstance(model["profiles"], str | PathLike):  # a worker may not see the file
-            model["profiles"] = read_time_series(model["profiles"])
-        return vars(self) | {"_net": net, "_model": model}
+        if isinstance(options.profiles, str | PathLike):  # a worker may not see the file
+            options = replace(options, profiles=read_time_series(options.profiles))
+        return vars(self) | {"net": net, "options": options}

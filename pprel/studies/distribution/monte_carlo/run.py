@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -12,7 +12,7 @@ from pandapower import pandapowerNet
 
 from pprel.core import options
 from pprel.core.assumptions import Note
-from pprel.errors import InputError, PrecisionWarning
+from pprel.errors import PrecisionWarning
 from pprel.execution.checkpoint import Checkpoint
 from pprel.execution.long_run import LongRun, partial_note
 from pprel.execution.workers import Workers
@@ -20,13 +20,12 @@ from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
 from pprel.sampling.weather import Weather
 from pprel.studies.distribution.monte_carlo.export import outage_log, require_loggable
+from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.pooled import PooledStudy
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS
+from pprel.studies.distribution.options import ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
-from pprel.studies.distribution.study import ProfileSource
 from pprel.studies.distribution.tables import build_result
-
-_MOST_YEARS = 100_000_000
 
 
 def run_monte_carlo(
@@ -76,47 +75,35 @@ def run_monte_carlo(
 
     The other options are those of `run_analytic`.
     """
-    if years is None:
-        precision = options.number("precision", precision, 1e-6, 1)
-    else:
-        years = options.whole("years", years, 1, _MOST_YEARS)
-    most_years = years or options.whole("max_years", max_years, 1, _MOST_YEARS)
-    seed = options.whole("seed", seed, 0)
-    thresholds = sorted({1, *(options.whole("cemi", n, 1) for n in np.ravel(list(cemi)).tolist())})
-    if not isinstance(weather, Weather | None):
-        raise InputError(f"weather={weather!r} must be None or a pprel.Weather(...).")
+    sampling = SamplingOptions(
+        years=years, precision=precision, seed=seed, max_years=max_years, cemi=cemi, weather=weather
+    )
     workers = Workers(n_jobs, executor)
-    model = {
-        "operator": operator,
-        "shedding": shedding,
-        "power_flow": power_flow,
-        "engine": engine,
-        "profiles": profiles,
-        "sustained_after_min": sustained_after_min,
-    }
-    sampling = {
-        "seed": seed,
-        "thresholds": thresholds,
-        "weather": weather,
-        "variance_reduction": variance_reduction,
-    }
-    study = PooledStudy(net, model, sampling)
+    settings = StudyOptions(
+        operator=operator,
+        shedding=shedding,
+        power_flow=power_flow,
+        engine=engine,
+        profiles=profiles,
+        sustained_after_min=sustained_after_min,
+    )
+    study = PooledStudy(net, settings, sampling, variance_reduction)
     if options.flag("log", log):
-        require_loggable(study, years, variance_reduction)
+        require_loggable(study, sampling.years, variance_reduction)
     totals = study.simulator.new_totals()
     long_run = LongRun(
         job=study.job,
         sums=totals,
         block_years=BLOCK_YEARS,
-        most_years=most_years,
+        most_years=sampling.most_years,
         workers=workers,
         checkpoint=None if checkpoint is None else Checkpoint(checkpoint, study.fingerprint()),
         remarks=study.report,
     )
     study.earlier = long_run.resume()
     years_needed = None
-    if years is None:
-        rule = study.simulator.stopping_rule(precision, progress)
+    if sampling.precision:
+        rule = study.simulator.stopping_rule(sampling.precision, progress)
         years_needed = partial(rule.years_needed, totals)
     finished = long_run.run(years_needed, progress)
 
@@ -125,21 +112,19 @@ def run_monte_carlo(
         parts["notes"].append(partial_note(totals.years))
     elif years_needed and totals.years < years_needed():
         text = (
-            f"Stopped at max_years={most_years:,} before reaching precision={precision:g}. "
-            "Raise max_years, or ask for less."
+            f"Stopped at max_years={sampling.most_years:,} before reaching "
+            f"precision={precision:g}. Raise max_years, or ask for less."
         )
         parts["notes"].append(Note("warning", "", text))
         warnings.warn(text, PrecisionWarning, stacklevel=2)
     run = study.run_facts(
         "monte_carlo",
-        seed=seed,
+        seed=sampling.seed,
         years=totals.years,
         partial=not finished,
-        precision=np.nan if years else precision,
+        precision=sampling.precision or np.nan,
         **parts.pop("facts"),
-        **{
-            f"weather_{name}": value for name, value in (asdict(weather) if weather else {}).items()
-        },
+        **sampling.weather_facts(),
     )
     result = build_result(study, **parts, run=run)
     if log:

@@ -200,7 +200,7 @@ def joined(*parts: np.ndarray) -> np.ndarray:
 
 def areas_of(study: Study) -> np.ndarray:
     """By fault, where it can affect another one."""
-    by_section = find_areas(study.grid, power_flow=study.power_flow)
+    by_section = find_areas(study.grid, power_flow=study.options.power_flow)
     profiles, injections = study.profiles, study.grid.elements.injections
     acts = (profiles.p_mw != 0) | (profiles.q_mvar != 0) | (injections.table == "gen")
     acts &= study.model.evaluator.depends_on_load

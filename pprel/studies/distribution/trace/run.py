@@ -20,7 +20,8 @@ from pprel.response.incident import Incident, Operator
 from pprel.response.protection.clearing import FaultLocation
 from pprel.response.remedial.rules import SheddingRule
 from pprel.response.timeline import summarise
-from pprel.studies.distribution.study import ProfileSource, Study
+from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
+from pprel.studies.distribution.study import Study
 from pprel.studies.distribution.trace.dips import trace_dips
 from pprel.studies.distribution.trace.result import Trace
 from pprel.studies.distribution.trace.switching_log import COLUMNS, SwitchingLog
@@ -65,16 +66,15 @@ def trace_fault(
 
     The other options are those of `run_analytic`.
     """
-    study = Study(
-        net,
+    settings = StudyOptions(
         operator=operator,
         shedding=shedding,
         power_flow=power_flow,
         engine=engine,
         profiles=profiles,
         sustained_after_min=sustained_after_min,
-        needs_failure_data=False,
     )
+    study = Study(net, settings, Method("trace"))
     options.choice("kind", kind, ("3ph", "2ph", "1ph", "spurious"))
     place = FaultLocation(options.number("position", position, 0, 1), kind)
     if kind == "spurious":
@@ -89,7 +89,7 @@ def trace_fault(
     if len(study.profiles.factors) > 1:
         notes.append(Note("method", "", f"Traced at step {case[0]} of the profile."))
     steps = SwitchingLog(study, incident).tell(table, int(index), fault)
-    outages = _outages(study, incident, sustained_after_min / 60)
+    outages = _outages(study, incident)
     fault_figures = {"ikss_ka": dips.ikss_ka, "clearing_s": dips.clearing_s}
     tripped = {"units_tripped": dips.units["tripped"].sum()}
     failure = {"table": table, "index": int(index), "transient": fault.transient}
@@ -163,9 +163,9 @@ def _refusing(study: Study, refuse: Any) -> set[Hashable]:
     return keys
 
 
-def _outages(study: Study, incident: Incident, sustained_after_h: float) -> pd.DataFrame:
+def _outages(study: Study, incident: Incident) -> pd.DataFrame:
     loads, repair_h = study.grid.loads, incident.repair_h
-    outages = summarise(incident, sustained_after_h, {}).outages.tolist()
+    outages = summarise(incident, study.options.sustained_after_h, {}).outages.tolist()
     rows = [
         (k, start_h + late * repair_h, end_h + waits * repair_h, long)
         for first, last, start_h, end_h, waits, long, late in outages
