@@ -9,8 +9,17 @@ import pytest
 from pytest import approx
 
 import pprel
+from pprel.execution import long_run
+from pprel.studies.distribution.monte_carlo.simulator import Simulator
 
 SAVED = Path(__file__).with_name("format1")
+# What 0.1.0 gave for the 1000 years of its checkpoint.
+CHECKPOINT_FIGURES = {
+    "saifi": 0.25381551362683435,
+    "saidi_h": 3.0674544150000926,
+    "ens_mwh": 35.81932655013653,
+    "saidi_h_se": 0.3212296431349663,
+}
 
 
 def opened(name):
@@ -61,10 +70,43 @@ def test_the_saved_nets_hold_every_column_of_the_format():
     assert set(pinned) <= {name for table in tables for name in table.dropna(axis=1, how="all")}
 
 
-def test_a_saved_checkpoint_resumes(tmp_path):
-    path = shutil.copy(SAVED / "rbts_bus2.checkpoint", tmp_path)
-    net, options = opened("rbts_bus2"), {"years": 2000, "seed": 1, "power_flow": False}
-    resumed = pprel.run_monte_carlo(net, checkpoint=path, **options)
-    assert resumed.system.to_dict() == approx(
-        pprel.run_monte_carlo(net, **options).system.to_dict()
+def resumed(path, years, monkeypatch):
+    """The result, and the blocks that had to be simulated for it."""
+    simulated, block = [], Simulator.block
+
+    def counted(self, number, length):
+        simulated.append(number)
+        return block(self, number, length)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Simulator, "block", counted)
+        options = {"years": years, "seed": 1, "power_flow": False, "checkpoint": path}
+        return pprel.run_monte_carlo(opened("rbts_bus2"), **options), simulated
+
+
+def origin(result):
+    texts = result.assumptions["text"]
+    return texts[texts.str.startswith("The years are")].item()
+
+
+def test_a_saved_checkpoint_gives_its_old_figures_with_no_year_simulated(tmp_path, monkeypatch):
+    monkeypatch.setattr(long_run, "__version__", "9.0")
+    path = Path(shutil.copy(SAVED / "rbts_bus2.checkpoint", tmp_path))
+    result, simulated = resumed(path, 1000, monkeypatch)
+    assert simulated == []
+    assert result.system[list(CHECKPOINT_FIGURES)].to_dict() == approx(
+        CHECKPOINT_FIGURES, rel=1e-12
     )
+    assert "1 to 1,000 from pprel 0.1.0." in origin(result)
+    assert path.read_bytes() == (SAVED / "rbts_bus2.checkpoint").read_bytes()
+
+
+def test_a_saved_checkpoint_goes_on_and_names_the_version_of_each_year(tmp_path, monkeypatch):
+    monkeypatch.setattr(long_run, "__version__", "9.0")
+    path = shutil.copy(SAVED / "rbts_bus2.checkpoint", tmp_path)
+    for years, blocks in ((2000, [1]), (3000, [2]), (3000, [])):
+        result, simulated = resumed(path, years, monkeypatch)
+        assert simulated == blocks
+        assert f"1,000 from pprel 0.1.0, 1,001 to {years:,} from pprel 9.0." in origin(result)
+    afresh, _ = resumed(None, 3000, monkeypatch)
+    assert result.system.to_dict() == approx(afresh.system.to_dict())

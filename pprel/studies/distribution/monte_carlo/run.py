@@ -101,6 +101,11 @@ def run_monte_carlo(
         remarks=study.report,
     )
     study.earlier = long_run.resume()
+    if long_run.checkpoint and not study.simulator.fits(totals):
+        raise long_run.checkpoint.refusal(
+            "is of an earlier version, which found other loads, feeders or failing elements in "
+            "this net"
+        )
     years_needed = None
     if sampling.precision:
         rule = study.simulator.stopping_rule(sampling.precision, progress)
@@ -108,6 +113,7 @@ def run_monte_carlo(
     finished = long_run.run(years_needed, progress)
 
     parts = study.simulator.parts(totals)
+    parts["notes"] += long_run.notes()
     if not finished:
         parts["notes"].append(partial_note(totals.years))
     elif years_needed and totals.years < years_needed():
