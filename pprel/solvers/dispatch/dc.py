@@ -1,7 +1,20 @@
 """The DC model: a persistent HiGHS model for each kind of program, changed through its bounds.
 
-Columns are the node injections, the port flows, the levers in MW, the factor in MW, the largest
-share lost, and the angles. Rows are the node balances, then Ohm's law for each port.
+    minimise    cost u - worth t
+    such that   A f + D u + d t = g    at each node
+                x f - A' angle = s     for each port that conducts
+                |f| <= rating times max_loading,  and g, u and t within their bounds
+
+g is what the units of a node give beyond its fixed demand, f the flow of a port, u what each
+control draws (a load served, or a renewable's output, negative), and t the factor, all in MW. A is
+the incidence matrix, D places the controls, d is the direction in which t draws, x the reactance
+and s the phase shift. Columns are g, f, u, t, the largest share lost, and the angles.
+
+Steps:
+
+1. Try the optimum of one node (`uncongested`).
+2. Else write the program's bounds and costs, and run the simplex from the last basis.
+3. To split the losses, hold the cost and minimise the largest share lost, group by group.
 """
 
 from typing import Any
@@ -78,7 +91,7 @@ class DcSolver:
 class _Model:
     def __init__(self, network: Network, controls: Controls, fixed_mw: np.ndarray) -> None:
         self._nodes, ports = network.nodes, len(network.node)
-        self._fixed_mw, self._rating_mw = fixed_mw, network.rating_mva.min(axis=1)
+        self._fixed_mw, self._rating_mw = fixed_mw, network.rating_mw
         self._flows = slice(self._nodes, self._nodes + ports)
         self._controls = slice(self._flows.stop, self._flows.stop + len(controls.node))
         self._factor, self._share = self._controls.stop, self._controls.stop + 1

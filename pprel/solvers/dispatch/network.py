@@ -1,6 +1,7 @@
 """The network as two-ports between nodes: the buses, then the star points of `trafo3w`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -11,7 +12,7 @@ from pprel.grid.elements import Elements, column, in_service
 from pprel.grid.graph import Graph
 from pprel.solvers.dispatch.injections import note_rows, warn
 from pprel.solvers.power_flow.model import build_model
-from pprel.solvers.power_flow.prepare import REMEDY, Prepared, prepare
+from pprel.solvers.power_flow.prepare import Prepared, prepare
 
 _REMEDY = 'Correct the data, or pass model="copper_plate" to leave the network out.'
 _PLACEHOLDER_MVA = 9000.0  # MATPOWER's cases write 9900 for "no limit"
@@ -47,6 +48,17 @@ class Network:
         """How many nodes there are."""
         return self.graph.size
 
+    @cached_property
+    def rating_mw(self) -> np.ndarray:
+        """By port, that of its weaker end."""
+        return self.rating_mva.min(axis=1)
+
+    @cached_property
+    def solvable_x_pu(self) -> np.ndarray:
+        """Never 0 but for a coupler: a loop of resistive lines would leave its flows open."""
+        least_pu = 1e-10 * (np.abs(self.x_pu).max() or 1)
+        return np.where(self.ideal | (self.x_pu != 0), self.x_pu, least_pu)
+
 
 def compile_network(
     net: pandapowerNet,
@@ -59,13 +71,10 @@ def compile_network(
 ) -> Network:
     """Take the two-ports from the load flow's model, and add the limits."""
     _refuse_unmodelled(net, _UNMODELLED + _UNMODELLED_IN_AC * ac)
-    try:
-        prepared = prepare(net, elements)
-        prepared.options["trafo_loading"] = "current" if by_current else "power"
-        prepared.options["calculate_voltage_angles"] = True
-        model = build_model(prepared, elements, [])
-    except InputError as error:
-        raise InputError(str(error).replace(REMEDY, _REMEDY)) from None
+    prepared = prepare(net, elements, _REMEDY)
+    prepared.options["trafo_loading"] = "current" if by_current else "power"
+    prepared.options["calculate_voltage_angles"] = True
+    model = build_model(prepared, elements, [])
     notes += [note for note in prepared.notes if note.table not in ("ext_grid", "gen", "load")]
     if ac and prepared.zip_shares.any():
         notes.append(Note("method", "load", "Loads draw constant power, whatever the voltage."))

@@ -3,13 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
+from pprel.solvers.dispatch.dc_flow import DcFlow
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Controls, Program, Solution
 
-_MOST_NODES = 300  # beyond this, a dense factorisation costs more than the LP
+_MOST_NODES = 300  # beyond this, a factorisation costs more than the LP saves
 
 
 class Uncongested:
@@ -18,9 +18,6 @@ class Uncongested:
     def __init__(self, network: Network, controls: Controls, fixed_mw: np.ndarray) -> None:
         self._network, self._controls, self._fixed_mw = network, controls, fixed_mw
         self._usable = network.nodes <= _MOST_NODES and bool(network.x_pu.all())
-        self._rating_mw = network.rating_mva.min(axis=1)
-        one, other, nodes = network.graph.one, network.graph.other, network.nodes
-        self._cells = np.r_[one, other, one, other] * nodes + np.r_[one, other, other, one]
         self._factors = lru_cache(maxsize=32)(self._factorise)
 
     def solve(self, program: Program) -> Solution | None:
@@ -58,23 +55,11 @@ class Uncongested:
         return Solution("solved", factor, shares, price * inside)
 
     def _carries(self, island: Island, injected_mw: np.ndarray) -> bool:
-        graph = self._network.graph
-        lu, pivots, susceptance, shifted_mw, limit_mw = self._factors(island)
-        angle = lapack.dgetrs(lu, pivots, injected_mw - shifted_mw)[0]
-        across = angle[graph.one] - angle[graph.other] + self._network.loop_shift_rad
-        return bool((np.abs(susceptance * across) <= limit_mw).all())
+        flow, limit_mw = self._factors(island)
+        return bool((np.abs(flow.flows_mw(injected_mw)) <= limit_mw).all())
 
-    def _factorise(self, island: Island) -> tuple[np.ndarray, ...]:
-        network, nodes = self._network, self._network.nodes
-        b = island.ports / network.x_pu
-        matrix = np.bincount(self._cells, np.concatenate([b, b, -b, -b]), nodes**2).astype(float)
-        # A path to earth fixes the angles, and carries nothing as the injections balance.
-        earthed = ~island.nodes
-        earthed[island.nodes.argmax()] = True
-        matrix[:: nodes + 1] += earthed * np.abs(b).max(initial=1)
-        lu, pivots, _ = lapack.dgetrf(matrix.reshape(nodes, nodes).T, overwrite_a=True)
-        loop_mw, graph = b * network.loop_shift_rad, network.graph
-        shifted_mw = np.bincount(graph.one, loop_mw, nodes) - np.bincount(
-            graph.other, loop_mw, nodes
-        )
-        return lu, pivots, b, shifted_mw, self._rating_mw * island.max_loading
+    def _factorise(self, island: Island) -> tuple[DcFlow, np.ndarray]:
+        free = island.nodes.copy()
+        free[free.argmax()] = False
+        flow = DcFlow(self._network, island.ports, free)
+        return flow, (self._network.rating_mw * island.max_loading)[flow.rated]

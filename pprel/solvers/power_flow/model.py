@@ -15,7 +15,7 @@ from pprel.core.assumptions import Note, name_rows
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, column, in_service
 from pprel.solvers.power_flow.internals import TwoPorts, per_unit
-from pprel.solvers.power_flow.prepare import REMEDY, Prepared, copy_tables
+from pprel.solvers.power_flow.prepare import Prepared, copy_tables
 
 # An island takes the highest that any of its parts needs.
 SWEEP, MESH, NEWTON, RUNPP = 0, 1, 2, 3
@@ -100,7 +100,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Fl
     try:
         ports, y_shunt = per_unit(copy_tables(net), prepared.options)
     except (UserWarning, ValueError, FloatingPointError) as error:
-        raise InputError(f"pandapower cannot model the net: {error}\n{REMEDY}") from error
+        raise InputError(f"pandapower cannot model the net: {error}\n{prepared.remedy}") from error
     first_slot = len(y_shunt)
     source_slot = first_slot + len(elements.branches)
     source_gate = len(elements.branches.terminal_bus) + len(elements.couplers)
@@ -179,7 +179,7 @@ def _branch_pairs(
     bad = ~np.isfinite(ports[table].y).all(axis=1)
     if bad.any():
         rows = name_rows(np.unique(branches.index[positions[bad]]))
-        raise InputError(f"net.{table}, rows {rows}: the data give no impedance. {REMEDY}")
+        raise InputError(f"net.{table}, rows {rows}: the data give no impedance. {prepared.remedy}")
     pairs = _pairs(ports[table], bus, gate)
     pairs["percent"], pairs["by_power"] = percent, by_power
     pairs["slot"] = first_slot + positions[:, None]
@@ -238,7 +238,7 @@ def _buses(
     )
     if not np.isfinite(y := buses["y"]).all():
         rows = name_rows(elements.bus_index[~np.isfinite(y[: len(elements.bus_index)])])
-        raise InputError(f"A shunt or ward at buses {rows} has an empty value. {REMEDY}")
+        raise InputError(f"A shunt or ward at buses {rows} has an empty value. {prepared.remedy}")
     is_gen = np.flatnonzero(elements.injections.table == "gen")
     gens = elements.injections.bus[np.setdiff1d(is_gen, elements.sources.unit)]
     buses["solver"][position(xward.bus)] = NEWTON
@@ -260,7 +260,7 @@ def _xwards(prepared: Prepared, elements: Elements) -> np.ndarray:
     if (bad := ~((np.abs(z_ohm) > 0) & (vm_pu > 0))).any():
         raise InputError(
             f"net.xward, rows {name_rows(frame.index[bad])}: r_ohm and x_ohm must give an "
-            f"impedance, and vm_pu must be positive. {REMEDY}"
+            f"impedance, and vm_pu must be positive. {prepared.remedy}"
         )
     xwards = np.zeros(len(frame), XWARD)
     xwards["bus"] = elements.bus_index.get_indexer(frame.bus)

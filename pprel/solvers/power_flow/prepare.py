@@ -13,7 +13,7 @@ from pprel.grid.elements import BRANCH_ENDS, Elements, column
 
 # Drops 2e-7 pu a kiloampere, yet leaves the admittance matrix enough digits.
 LEAST_OHM_PER_KV = 1e-7
-REMEDY = "Correct the data, or pass power_flow=False to study the net without load flow."
+_REMEDY = "Correct the data, or pass power_flow=False to study the net without load flow."
 
 # The patterns of result tables, and the results of studies other than a balanced load flow.
 _NEVER_WRITTEN = re.compile(r"_empty_res_|res_rel_|res_.*_(sc|est|3ph)$")
@@ -61,6 +61,7 @@ class Prepared(NamedTuple):
     zip_shares: np.ndarray  # by row of net.load: current and impedance shares of P, then of Q
     unusable: dict[int, str]  # out-of-service branches that lack data, and what to say if closed
     notes: list[Note]
+    remedy: str  # what an error about the data advises
 
 
 def copy_tables(net: pandapowerNet) -> pandapowerNet:
@@ -72,26 +73,26 @@ def copy_tables(net: pandapowerNet) -> pandapowerNet:
     return copy
 
 
-def prepare(net: pandapowerNet, elements: Elements) -> Prepared:
+def prepare(net: pandapowerNet, elements: Elements, remedy: str = _REMEDY) -> Prepared:
     """Check the electrical data and settle the options. The net is not changed."""
     notes: list[Note] = []
     options = _options(net, notes)
-    _check_buses(elements)
+    _check_buses(elements, remedy)
     copy = copy_tables(net)
     copy.user_pf_options = {}
     _fill_defaults(copy, notes)
-    shares = _zip_shares(copy) * bool(options["voltage_depend_loads"])
+    shares = _zip_shares(copy, remedy) * bool(options["voltage_depend_loads"])
     for table in BRANCH_ENDS:
         rows = elements.branches.row[elements.branches.table == table]
         copy[table] = copy[table].iloc[rows].assign(parallel=1, in_service=True)
     copy.switch = copy.switch.iloc[elements.couplers.row].copy()
     copy.bus["in_service"] = True
-    unusable = _check_branches(copy, elements)
+    unusable = _check_branches(copy, elements, remedy)
     _raise_zero_impedances(copy, notes)
     _note_unrated(copy, notes)
     for table in BRANCH_ENDS:
         copy[table] = copy[table].reset_index(drop=True)
-    return Prepared(copy, options, shares, unusable, notes)
+    return Prepared(copy, options, shares, unusable, notes, remedy)
 
 
 def _options(net: pandapowerNet, notes: list[Note]) -> dict[str, Any]:
@@ -108,11 +109,11 @@ def _options(net: pandapowerNet, notes: list[Note]) -> dict[str, Any]:
     return {name: given.get(name, default) for name, default in _OPTIONS.items()}
 
 
-def _check_buses(elements: Elements) -> None:
+def _check_buses(elements: Elements, remedy: str) -> None:
     bad = ~(elements.bus_vn_kv > 0)
     if bad.any():
         rows = name_rows(elements.bus_index[bad])
-        raise InputError(f"net.bus, rows {rows}: vn_kv must be a positive number. {REMEDY}")
+        raise InputError(f"net.bus, rows {rows}: vn_kv must be a positive number. {remedy}")
 
 
 def _fill_defaults(net: pandapowerNet, notes: list[Note]) -> None:
@@ -128,18 +129,18 @@ def _fill_defaults(net: pandapowerNet, notes: list[Note]) -> None:
             frame[name] = np.where(empty, default, values)
 
 
-def _zip_shares(net: pandapowerNet) -> np.ndarray:
+def _zip_shares(net: pandapowerNet, remedy: str) -> np.ndarray:
     percent = np.column_stack([column(net.load, name, 0) for name in _ZIP])
     bad = (percent[:, ::2] + percent[:, 1::2] > 100).any(axis=1)
     if bad.any():
         raise InputError(
             f"net.load, rows {name_rows(net.load.index[bad])}: the const_z and const_i shares "
-            f"add up to more than 100 %. {REMEDY}"
+            f"add up to more than 100 %. {remedy}"
         )
     return percent / 100
 
 
-def _check_branches(net: pandapowerNet, elements: Elements) -> dict[int, str]:
+def _check_branches(net: pandapowerNet, elements: Elements, remedy: str) -> dict[int, str]:
     """Refuse gaps in service. One out of service is an error only if it is ever closed."""
     problems, unusable = [], {}
     for table, positions in elements.branches.by_table.items():
@@ -155,9 +156,9 @@ def _check_branches(net: pandapowerNet, elements: Elements) -> dict[int, str]:
                 rows = name_rows(frame.index[used].unique())
                 problems.append(f"net.{table}, rows {rows}: {fault}.")
             for position, label in zip(positions[bad], frame.index[bad], strict=True):
-                unusable[int(position)] = f"net.{table}, row {label}: {fault}. {REMEDY}"
+                unusable[int(position)] = f"net.{table}, row {label}: {fault}. {remedy}"
     if problems:
-        raise InputError("\n".join([*problems, REMEDY]))
+        raise InputError("\n".join([*problems, remedy]))
     return unusable
 
 

@@ -12,7 +12,7 @@ from pprel.errors import InputError
 from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column
 from pprel.solvers.power_flow.model import FlowModel, tolerance_mva
 from pprel.solvers.power_flow.newton import Answer
-from pprel.solvers.power_flow.prepare import REMEDY, Prepared, copy_tables
+from pprel.solvers.power_flow.prepare import Prepared, copy_tables
 from pprel.solvers.power_flow.state import FlowState
 
 _AS_SGENS = ("sgen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
@@ -22,7 +22,7 @@ class Reference:
     """A net in which every terminal has a spare bus, to which it moves when open."""
 
     def __init__(self, prepared: Prepared, elements: Elements, model: FlowModel) -> None:
-        self.elements, self.model = elements, model
+        self.elements, self.model, self._remedy = elements, model, prepared.remedy
         net = self.net = copy_tables(prepared.net)
         terminal_bus = elements.branches.terminal_bus
         self.spare = elements.bus_index.max() + 1 + np.arange(len(terminal_bus))
@@ -153,5 +153,5 @@ class Reference:
         except UserWarning as refusal:
             if "different" in str(refusal) and "setpoints" in str(refusal):
                 return None  # switching has put two set points on one node
-            raise InputError(f"pandapower refuses the net: {refusal}\n{REMEDY}") from refusal
+            raise InputError(f"pandapower refuses the net: {refusal}\n{self._remedy}") from refusal
         return net
