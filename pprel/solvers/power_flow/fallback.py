@@ -1,13 +1,12 @@
 """Hands islands to pandapower, and remembers the answers for islands that do not change."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from pprel.core.assumptions import Note
+from pprel.core.cache import BoundedCache
 from pprel.grid.elements import Elements
 from pprel.solvers.power_flow.model import MESH, RUNPP, FlowModel
 from pprel.solvers.power_flow.newton import Answer, IslandMatrix, island_key
@@ -15,45 +14,26 @@ from pprel.solvers.power_flow.prepare import Prepared
 from pprel.solvers.power_flow.reference import Reference
 from pprel.solvers.power_flow.state import FlowState
 
-T = TypeVar("T")
-
 _MESHED = "Islands with several sources, many loops, or a loop and a gen are solved by pandapower."
 _UNSETTLED = "Islands on which the sweep does not converge are tried again by pandapower."
-
-
-class Memo(Generic[T]):
-    """The most recently used values. They grow with their keys, so the keys' size is bounded."""
-
-    def __init__(self, most_bytes: int) -> None:
-        self.values: OrderedDict[bytes, T] = OrderedDict()
-        self.free_bytes, self.misses = most_bytes, 0
-
-    def get(self, key: bytes, make: Callable[[], T]) -> T:
-        """The value of a key, made if it is not kept."""
-        if key in self.values:
-            self.values.move_to_end(key)
-            return self.values[key]
-        value = self.values[key] = make()
-        self.misses += 1
-        self.free_bytes -= len(key) + 500
-        while self.free_bytes < 0 and len(self.values) > 1:
-            self.free_bytes += len(self.values.popitem(last=False)[0]) + 500
-        return value
+# Values grow with their keys, so the keys' bytes are bounded, with some more for each entry.
+_ISLAND_BYTES, _ANSWER_BYTES, _ENTRY_BYTES = 2_000_000, 32_000_000, 500
 
 
 class Fallback:
-    """Everything that the sweep leaves unsolved."""
+    """Everything that the sweep leaves unsolved. `solved` counts the answers not from memory."""
 
     def __init__(
         self, prepared: Prepared, elements: Elements, model: FlowModel, notes: list[Note]
     ) -> None:
         self.prepared, self.elements, self.model, self.notes = prepared, elements, model, notes
-        self.islands: Memo[IslandMatrix] = Memo(2_000_000)
-        self.answers: Memo[Answer | None] = Memo(32_000_000)
+        self.islands: BoundedCache[IslandMatrix] = BoundedCache(_ISLAND_BYTES)
+        self._answers: BoundedCache[tuple[Answer | None]] = BoundedCache(_ANSWER_BYTES)
+        self.solved = 0
 
     def __getstate__(self) -> dict[str, object]:
         # Sparse factors cannot be pickled.
-        return {**self.__dict__, "islands": Memo(2_000_000)}
+        return {**self.__dict__, "islands": BoundedCache(_ISLAND_BYTES)}
 
     @cached_property
     def reference(self) -> Reference:
@@ -82,12 +62,20 @@ class Fallback:
         self, state: FlowState, row: np.void, power: np.ndarray, on: np.ndarray, shares: np.ndarray
     ) -> Answer | None:
         key = island_key(state, row)
-        island = self.islands.get(key, lambda: self._build(state, row))
+        island = self.islands.get(key) or self.islands.keep(
+            key, self._build(state, row), len(key) + _ENTRY_BYTES
+        )
         power, on = power[island.injections], on[island.injections]
-        return self.answers.get(
+        return self._answer(
             key + power.tobytes() + on.tobytes(),
             lambda: island.solve(power, on, shares[row["root"] : row["stop_node"]]),
         )
+
+    def _answer(self, key: bytes, solve: Callable[[], Answer | None]) -> Answer | None:
+        if (kept := self._answers.get(key)) is None:
+            self.solved += 1
+            kept = self._answers.keep(key, (solve(),), len(key) + _ENTRY_BYTES)
+        return kept[0]
 
     def _build(self, state: FlowState, row: np.void) -> IslandMatrix:
         if row["solver"] <= MESH or not row["radial"]:
@@ -105,4 +93,4 @@ class Fallback:
         inside = live[self.model.injection_bus]
         parts = [island_key(state, row) for row in rows]
         key = b"".join([b"runpp", *parts, power[inside].tobytes(), on[inside].tobytes()])
-        return self.answers.get(key, lambda: self.reference.solve(state, live, power, on))
+        return self._answer(key, lambda: self.reference.solve(state, live, power, on))

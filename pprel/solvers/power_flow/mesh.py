@@ -1,7 +1,19 @@
 """Loops as a correction to the factors of an island's tree (Woodbury's identity).
 
-A *chord* is a link that closes a loop. The tree's factors hold all of the admittance matrix but the
-chords' mutual terms, which act as currents. One small dense matrix gives those currents exactly.
+A *chord* is a link that closes a loop, and counts once from each end. The tree's matrix T holds all
+of the admittance matrix Y but the chords' mutual terms:
+
+    Y = T + U E
+
+Column c of U has the mutual admittance of chord c at its near node, and row c of E picks the
+voltage of its far node. So Y v = i is T v = i - U w, where the far voltages w = E v are
+
+    w = C E T^-1 i,   C = (1 + E T^-1 U)^-1
+
+Steps:
+
+1. Once a switching state: solve the tree for each column of U, and invert for C, the `coupling`.
+2. In each sweep: solve the tree for i, take w, and subtract U w from i. This is exact.
 """
 
 import numpy as np

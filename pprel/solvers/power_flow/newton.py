@@ -1,4 +1,20 @@
-"""Islands that the sweep cannot solve, as matrices for pandapower's Newton solver."""
+"""Islands that the sweep cannot solve, as matrices for pandapower's Newton solver.
+
+With Y the admittance matrix, v the voltages, g the gens' MW and s(|v|) the demand, by node and in
+per unit of 1 MVA, the mismatch is
+
+    m = v conj(Y v) + s(|v|) - g
+
+A source's node (`ref`) holds v. A gen's or xward's (`pv`) holds |v| and needs Re m = 0. Any other
+(`pq`) needs m = 0.
+
+Steps:
+
+1. Start at the transformers' phase shifts, plus the angles of a DC load flow.
+2. `predictor` takes Newton steps, J d = -m, with J the Jacobian of m in the free angles and |v|.
+3. pandapower's Newton solver confirms that solution, to the tolerance of `runpp`.
+4. Measure the current y_self v_near + y_mutual v_far at each end, and the sources' power.
+"""
 
 from functools import cached_property
 

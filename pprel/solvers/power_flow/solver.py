@@ -153,13 +153,13 @@ class Circuit:
     ) -> Flow:
         state, fallback = self._state, self._solver.fallback
         left = state.islands[np.isnan(slots[state.islands["slot"]])]
-        misses, converged = fallback.answers.misses, True
+        solved, converged = fallback.solved, True
         for answer in fallback.solve(state, left, power, on, shares):
             if answer is None:
                 converged = False
                 break
             slots[answer[0]] = answer[1]
-        self._solver.counts["cached"] += fallback.answers.misses == misses
+        self._solver.counts["cached"] += fallback.solved == solved
         return self._count("pandapower", slots, converged and self._holds(slots, collapse_pu))
 
     def _by_runpp(

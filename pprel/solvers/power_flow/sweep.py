@@ -1,4 +1,22 @@
-"""The backward-forward sweep over the factors of `topology`."""
+"""The backward-forward sweep over the factors of `topology`.
+
+It solves Y v = i(v) on a tree whose root holds its voltage, in per unit of 1 MVA:
+
+    i_k = -conj(s_k / v_k),   s_k = s0_k (1 + a_k (|v_k| - 1) + b_k (|v_k|^2 - 1))
+
+v_k is the voltage of node k, i_k the current injected there and s0_k its demand at 1 pu. a_k and
+b_k are its shares of constant current and constant impedance, for P and Q apart. With p the parent
+of k, and Y'_kk the diagonal once the children of k are eliminated, the factors are
+
+    z_k = 1 / Y'_kk,   up_k = -Y_pk z_k,   down_k = -Y_kp z_k
+
+Steps, from the no-load voltages:
+
+1. Take i from the last v. In an island with loops, `mesh` adds their currents.
+2. Backward, from the leaves: i_p += up_k i_k.
+3. Forward, from the root: v_k = z_k i_k + down_k v_p.
+4. Repeat until no voltage moves by TOLERANCE_PU.
+"""
 
 from functools import cache
 

@@ -1,4 +1,21 @@
-"""Faults in one switch state."""
+"""Faults in one switch state, by the equivalent voltage source of IEC 60909.
+
+Z0, Z1 and Z2 = Z1 are the impedance matrices of the zero, positive and negative sequences, in per
+unit of 1 MVA, and z0 and z1 their entries at the fault. The fault is driven by e = c + u: the
+voltage factor c = 1.1, and what the converters' currents j add there, u = (Z1 j) at the fault.
+It draws the sequence currents
+
+    three-phase       i1 = e / z1
+    two-phase         i1 = -i2 = e / (2 z1)
+    phase-to-earth    i0 = i1 = i2 = e / (2 z1 + z0)
+
+Steps:
+
+1. `state` factorises the sequence networks of the switch state, once.
+2. One solve gives the fault's column of Z. A fault along a line draws from both its ends.
+3. Take the currents above. Each node's voltage changes by -Z i, and its positive one by Z1 j.
+4. Turn the sequences by the transformers' clock numbers, and add them up to phases.
+"""
 
 from collections import Counter
 from collections.abc import Callable

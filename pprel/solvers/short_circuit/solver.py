@@ -7,6 +7,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
+from pprel.core.cache import BoundedCache
 from pprel.errors import InputError
 from pprel.grid.elements import Elements
 from pprel.solvers.short_circuit.circuit import FaultCircuit
@@ -16,7 +17,7 @@ from pprel.solvers.short_circuit.state import SequenceNetworks
 
 _ENGINES = ("auto", "pandapower")
 _CACHED_POINTS = 250_000  # over all circuits kept; a point takes about 200 bytes
-_MOST_CIRCUITS = 1024
+_FEWEST_CIRCUITS, _MOST_CIRCUITS = 5, 1024
 
 
 class FaultSolver:
@@ -31,7 +32,7 @@ class FaultSolver:
         self._net, self._elements, self._engine = net, elements, engine
         self.notes: list[Note] = []
         self.counts: Counter[str] = Counter()
-        self._circuits: dict[bytes, FaultCircuit] = {}
+        self._circuits: BoundedCache[FaultCircuit] = BoundedCache(_CACHED_POINTS)
 
     @cached_property
     def _model(self) -> FaultModel:
@@ -56,21 +57,18 @@ class FaultSolver:
 
     def _circuit(self, closed: np.ndarray, on: np.ndarray) -> FaultCircuit:
         key = np.packbits(closed).tobytes() + np.packbits(on).tobytes()
-        circuit = self._circuits.pop(key, None)
-        if circuit is None:
-            state, without = (
-                SequenceNetworks(self._model, closed, on),
-                partial(self._without, closed, on),
-            )
-            if self._engine == "pandapower":
-                circuit = ReferenceCircuit(state, self.counts, without, self._bench)
-            else:
-                circuit = FaultCircuit(state, self.counts, without)
-            room = min(_CACHED_POINTS // self._model.network.graph.size, _MOST_CIRCUITS)
-            if len(self._circuits) > max(room, 4):
-                del self._circuits[next(iter(self._circuits))]
-        self._circuits[key] = circuit
-        return circuit
+        if (circuit := self._circuits.get(key)) is not None:
+            return circuit
+        state, without = (
+            SequenceNetworks(self._model, closed, on),
+            partial(self._without, closed, on),
+        )
+        if self._engine == "pandapower":
+            circuit = ReferenceCircuit(state, self.counts, without, self._bench)
+        else:
+            circuit = FaultCircuit(state, self.counts, without)
+        points = max(self._model.network.graph.size, _CACHED_POINTS // _MOST_CIRCUITS)
+        return self._circuits.keep(key, circuit, min(points, _CACHED_POINTS // _FEWEST_CIRCUITS))
 
     def _without(self, closed: np.ndarray, on: np.ndarray, injection: int) -> FaultCircuit:
         on = on.copy()

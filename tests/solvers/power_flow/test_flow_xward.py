@@ -20,7 +20,7 @@ def test_xwards_match_runpp_live_and_cut_off():
     assert_matches_runpp(case)
     net.line.loc[15, "in_service"] = False
     assert_matches_runpp(case)
-    assert case.solver.fallback.islands.misses == 2
+    assert len(case.solver.fallback.islands) == 2
 
 
 def test_an_xward_without_impedance_is_named():
