@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.core.assumptions import name_rows
+from pprel.core.assumptions import Kind, Note, name_rows
 from pprel.data import schema
 from pprel.data.columns import values
 from pprel.errors import InputError
@@ -51,6 +51,10 @@ class Rows:
         for table, positions in self.by_table.items():
             gathered[positions] = np.asarray(read(table))[self.row[positions]]
         return gathered
+
+    def take(self, chosen: np.ndarray) -> "Rows":
+        """Some of the rows, by mask or position."""
+        return Rows(self.table[chosen], self.row[chosen], self.index[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,37 @@ class Elements:
     injections: Injections
 
 
+def rows_of(net: pandapowerNet, chosen: dict[str, np.ndarray]) -> Rows:
+    """The rows at these positions of each table."""
+    return Rows(
+        np.repeat(np.array(list(chosen), dtype=object), [len(rows) for rows in chosen.values()]),
+        np.concatenate(list(chosen.values())).astype(np.int64),
+        np.concatenate([net[t].index.to_numpy(np.int64)[rows] for t, rows in chosen.items()]),
+    )
+
+
+def join_rows(*parts: Rows) -> Rows:
+    """The rows of all the parts, in their order."""
+    return Rows(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rows)))
+
+
+def note_rows(kind: Kind, rows: Rows, chosen: np.ndarray, text: str) -> list[Note]:
+    """A note for each table among the chosen rows, which `{}` in the text stands for."""
+    if not chosen.any():
+        return []
+    some = rows.take(chosen)
+    return [
+        Note(kind, table, text.format(f"{table} {name_rows(dict.fromkeys(some.index[at]))}"))
+        for table, at in some.by_table.items()
+    ]
+
+
+def refuse_rows(rows: Rows, bad: np.ndarray, text: str) -> None:
+    """Raise an error that names the bad rows, if there are any."""
+    if notes := note_rows("warning", rows, bad, text):
+        raise InputError("\n".join(note.text for note in notes))
+
+
 def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> np.ndarray:
     """One of pandapower's own numeric or boolean columns; it may be missing or have gaps."""
     if name not in frame or not len(frame):
@@ -148,14 +183,6 @@ def compile_elements(net: pandapowerNet, *, islanding: bool = False) -> Elements
     )
 
 
-def _rows(net: pandapowerNet, chosen: dict[str, np.ndarray]) -> Rows:
-    return Rows(
-        np.repeat(np.array(list(chosen), dtype=object), [len(rows) for rows in chosen.values()]),
-        np.concatenate(list(chosen.values())).astype(np.int64),
-        np.concatenate([net[t].index.to_numpy(np.int64)[rows] for t, rows in chosen.items()]),
-    )
-
-
 def _buses(net: pandapowerNet, rows: Rows, name: str = "bus") -> np.ndarray:
     return rows.gather(lambda table: net.bus.index.get_indexer(net[table][name]), np.int64)
 
@@ -168,7 +195,7 @@ def _branches(net: pandapowerNet) -> Branches:
         circuits.append(np.arange(len(row)) - (np.cumsum(count) - count)[row])
         buses = np.column_stack([net.bus.index.get_indexer(net[table][end]) for end in ends])
         terminal_bus.append(buses[row].ravel())
-    rows = _rows(net, chosen)
+    rows = rows_of(net, chosen)
     terminals = np.where(rows.table == "trafo3w", 3, 2)
     return Branches(
         rows.table,
@@ -184,7 +211,7 @@ def _branches(net: pandapowerNet) -> Branches:
 
 
 def _couplers(net: pandapowerNet) -> Couplers:
-    rows = _rows(net, {"switch": np.flatnonzero(net.switch["et"] == "b")})
+    rows = rows_of(net, {"switch": np.flatnonzero(net.switch["et"] == "b")})
     return Couplers(
         rows.table, rows.row, rows.index, _buses(net, rows), _buses(net, rows, "element")
     )
@@ -199,16 +226,14 @@ def _sources(net: pandapowerNet, injections: Injections, islanding: bool) -> Sou
         table: np.flatnonzero(in_service(net[table]) & _is_source(net, table))
         for table in ("ext_grid", "gen")
     }
-    rows = _rows(net, chosen)
+    rows = rows_of(net, chosen)
     can_island = np.zeros(len(injections), bool)
     for table in injections.by_table.keys() & schema.UNIT_TABLES if islanding else ():
         positions = injections.by_table[table]
         can_island[positions] = values(net, table, "rel_islanding")[injections.row[positions]]
     units = np.flatnonzero(can_island)
     unit = np.r_[np.full(len(rows), -1), units]
-    rows = Rows(
-        *(np.r_[getattr(rows, f.name), getattr(injections, f.name)[units]] for f in fields(Rows))
-    )
+    rows = join_rows(rows, injections.take(units))
     max_p_mw = rows.gather(lambda table: column(net[table], "max_p_mw"))
     max_p_mw[np.isnan(max_p_mw) & (unit < 0)] = np.inf
     return Sources(rows.table, rows.row, rows.index, _buses(net, rows), max_p_mw, unit)
@@ -245,7 +270,7 @@ def _injections(net: pandapowerNet) -> Injections:
         table: np.flatnonzero(in_service(net[table]) & ~_is_source(net, table))
         for table in LOAD_TABLES + UNIT_TABLES
     }
-    rows = _rows(net, chosen)
+    rows = rows_of(net, chosen)
     power_mva = rows.gather(lambda table: demand_mva(net, table), complex)
     return Injections(
         rows.table,

@@ -30,7 +30,7 @@ def compile_loads(
     place[live_sections] = np.arange(len(live_sections))
     chosen = np.flatnonzero(injections.is_load & (place[section] >= 0))
     chosen = chosen[np.argsort(place[section[chosen]], kind="stable")]
-    rows = Rows(injections.table[chosen], injections.row[chosen], injections.index[chosen])
+    rows = injections.take(chosen)
 
     def read(name: str) -> np.ndarray:
         return rows.gather(lambda table: values(net, table, name))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.core.assumptions import Note, name_rows
+from pprel.core.assumptions import Note
 from pprel.data import schema
 from pprel.data.columns import values
 from pprel.data.curves.gabarits import NO_DIP_PU, read_gabarits
-from pprel.grid.elements import Rows
+from pprel.grid.elements import join_rows, note_rows
 from pprel.grid.failures import NOTHING
 from pprel.grid.model import Grid
 
@@ -22,15 +22,12 @@ class Machines:
         injections, sources, devices = grid.elements.injections, grid.elements.sources, grid.devices
         units = np.flatnonzero(np.isin(injections.table, schema.UNIT_TABLES))
         slacks = np.flatnonzero((sources.table == "gen") & (sources.unit == NOTHING))
-        table, row, index, self.bus = (
-            np.r_[getattr(injections, name)[units], getattr(sources, name)[slacks]]
-            for name in ("table", "row", "index", "bus")
-        )
-        self._net, self.rows = net, Rows(table, row, index)
+        self._net, self.rows = net, join_rows(injections.take(units), sources.take(slacks))
+        self.bus = np.r_[injections.bus[units], sources.bus[slacks]]
         self.section = grid.bus_section[self.bus]
         self.injection = np.r_[units, np.full(len(slacks), NOTHING)]
         self.is_slack = self.injection == NOTHING
-        self.device = np.full(len(row), NOTHING)  # its assumed breaker, if it is a source
+        self.device = np.full(len(self), NOTHING)  # its assumed breaker, if it is a source
         self.device[np.searchsorted(units, devices.unit[grid.unit_devices])] = grid.unit_devices
         for machine, source in enumerate(slacks.tolist(), start=len(units)):
             found = np.flatnonzero(devices.link == grid.links.first_source + source)
@@ -42,8 +39,8 @@ class Machines:
         self._curves = read_gabarits(net)
         self._used = sorted(set(self.gabarit) - {""})
         steps = max((len(self._curves[name].vm_pu) for name in self._used), default=0) + 1
-        self.below_pu = np.full((len(row), steps), -np.inf)
-        self.allowed_s = np.full((len(row), steps), np.inf)
+        self.below_pu = np.full((len(self), steps), -np.inf)
+        self.allowed_s = np.full((len(self), steps), np.inf)
         for name in self._used:
             below_pu, allowed_s = self._curves[name].allowances()
             self.below_pu[self.gabarit == name, : len(below_pu)] = below_pu
@@ -63,18 +60,11 @@ class Machines:
         running[self.is_source] &= closed[self.device[self.is_source]]
         return running
 
-    def named(self, chosen: np.ndarray, kind: str, text: str) -> Iterator[Note]:
-        """A note for each table that has any of these machines."""
-        for table, positions in self.rows.by_table.items():
-            if len(labels := self.rows.index[positions[chosen[positions]]]):
-                line = f"{text}: {table} {name_rows(labels)}."
-                yield Note("warning" if kind == "warning" else "default", table, line)
-
     def notes(self) -> Iterator[Note]:
         """What the gabarits assume."""
         if self._used:
-            text = "With no rel_gabarit, a unit rides through every dip"
-            yield from self.named(self.gabarit == "", "default", text)
+            text = "With no rel_gabarit, a unit rides through every dip: {}."
+            yield from note_rows("default", self.rows, self.gabarit == "", text)
         for name in self._used:
             if assumes := self._curves[name].assumes:
                 yield Note("default", "", f"Gabarit {name}: {assumes}.")

@@ -10,8 +10,7 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
 from pprel.data.typical.short_circuit import own_rating_mva
-from pprel.errors import InputError
-from pprel.grid.elements import column
+from pprel.grid.elements import column, note_rows, refuse_rows
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.response.protection.circuits import Circuits, Wiring
@@ -56,10 +55,11 @@ class Impedance:
 
     def notes(self) -> Iterator[Note]:
         """Where the criterion could not be applied as given."""
+        rows = self._machines.rows
         text = "The Thevenin impedance is out of range before some faults; only a worse one trips"
-        yield from self._machines.named(self._outside, "warning", text)
-        text = "A slack gen is not judged by Thevenin impedance"
-        yield from self._machines.named(self._given & ~self._judged, "warning", text)
+        yield from note_rows("warning", rows, self._outside, text + ": {}.")
+        text = "A slack gen is not judged by Thevenin impedance: {}."
+        yield from note_rows("warning", rows, self._given & ~self._judged, text)
 
 
 class Frequency:
@@ -83,10 +83,8 @@ class Frequency:
         stiff = machines.device[machines.is_slack & machines.is_source & (self._mw_per_hz == 0)]
         self._grids = np.r_[np.flatnonzero(grid.devices.table == "ext_grid"), stiff]
         wrong = np.fmax(self._trip_hz, self._safe_hz) > self._f_hz
-        for note in machines.named(wrong, "warning", "Correct them on"):
-            raise InputError(
-                f"rel_f_trip_hz, rel_f_safe_hz and net.f_hz must rise in that order. {note.text}"
-            )
+        text = "rel_f_trip_hz, rel_f_safe_hz and net.f_hz must rise in that order. Correct {}."
+        refuse_rows(machines.rows, wrong, text)
 
     def trips(
         self, before: Wiring, after: Wiring, running: np.ndarray, step: int
@@ -167,8 +165,8 @@ class Frequency:
                 "sn_mva, else p_mw."
             )
             yield Note("method", "", text)
-        text = "In some islands no unit has rel_droop, so the frequency is taken to hold for"
-        yield from self._machines.named(self._unregulated, "warning", text)
+        text = "In some islands no unit has rel_droop, so the frequency is taken to hold for: {}."
+        yield from note_rows("warning", self._machines.rows, self._unregulated, text)
 
 
 def _rating_mw(net: pandapowerNet, table: str) -> np.ndarray:

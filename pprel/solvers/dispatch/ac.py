@@ -1,4 +1,9 @@
-"""The AC model: Ipopt on equations that are built once, with the topology as parameters."""
+"""The AC model: Ipopt on `Equations` that are built once, with the topology as parameters.
+
+1. Turn a `Program` into bounds and parameters; nodes outside its island are pinned.
+2. Solve quickly from the intact net's optimum, and failing that, carefully from a flat start.
+3. Return the factor, the levers' shares and the duals of each node's balance.
+"""
 
 from collections.abc import Callable
 

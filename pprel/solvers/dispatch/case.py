@@ -1,4 +1,13 @@
-"""A set of outages on a network: margins and curtailment, island by island."""
+"""A set of outages on a network: margins and curtailment, island by island.
+
+    loadability   max t   with each load at t d,  and 0 <= p <= available
+    absorption    max t   with each farm at w + t size,  loads from 0 to d,  minimum <= p
+    shedding      min sum (1 - s) d   with each load at s d,  and 0 <= p <= available
+    spill         min sum s w   with each farm at (1 - s) w,  and the loads as shed
+
+d is a load's demand, w a farm's available power and p another unit's output. Each line is a
+`Program`. A margin is the least over the islands, and its derivatives come from the duals.
+"""
 
 from collections.abc import Callable
 

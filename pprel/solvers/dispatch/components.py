@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from pprel.data.columns import failures_per_yr, values
 from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column
-from pprel.solvers.dispatch.injections import Units, take
+from pprel.solvers.dispatch.injections import Units
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _LABELS = ["name", "geo", "std_type", "parallel", "in_service", "rel_origin", "rel_guessed"]
@@ -70,7 +70,7 @@ def compile_components(
     switches = switch_gates(net, elements)
     row, circuit, gate = switches[:, column(net.switch, "closed", 1)[switches[0]] > 0]
     parts = [
-        take(elements.branches, branch),
+        elements.branches.take(branch),
         Rows(np.full(len(bus), "bus", dtype=object), bus, net.bus.index.to_numpy(np.int64)[bus]),
         Rows(np.full(len(row), "switch", object), row, net.switch.index.to_numpy(np.int64)[row]),
         units,
@@ -108,7 +108,7 @@ def compile_components(
 def _failure_data(net: pandapowerNet, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     rate_per_yr, repair_h = np.zeros(len(rows)), np.full(len(rows), np.nan)
     fails = rows.table != "tcsc"
-    some = take(rows, fails)
+    some = rows.take(fails)
     rate_per_yr[fails] = np.nan_to_num(some.gather(lambda table: failures_per_yr(net, table)))
     repair_h[fails] = some.gather(lambda table: values(net, table, "rel_repair_h"))
     return rate_per_yr, repair_h

@@ -1,4 +1,11 @@
-"""The copper plate: one node, so sums take the place of a solver."""
+"""The copper plate: one node, so sums take the place of a solver.
+
+    loadability = (A - F) / D           shed  = max(D + F - A, 0)
+    absorption  = (D + F - M - W) / S   spill = W + M - D - F, from 0 to W
+
+A is the power available from all the units that are alive, W that of the renewables and S their
+size, M the minimum output of the others, D the load, and F the demand that is never curtailed.
+"""
 
 import numpy as np
 

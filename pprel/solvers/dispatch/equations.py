@@ -1,4 +1,12 @@
-"""The AC equations in polar form, as CasADi expressions, and the Ipopt solvers made from them."""
+"""The AC equations in polar form, as CasADi expressions, and the Ipopt solvers made from them.
+
+    S_ij   = status (conj(y_ii) V_i^2 + conj(y_ij) V_i V_j exp(j (a_i - a_j)))
+    flow_i = sum_j S_ij + conj(y_i) V_i^2 + the flows into ideal couplers
+    |S_ij|^2 / rating^2 <= max_loading^2,   min_vm_pu <= V_i <= max_vm_pu
+
+V and a are a node's voltage and angle, y_ii and y_ij the admittances of a port from i to j, and y_i
+the node's shunt. An ideal coupler holds V and a equal at its ends. `flow_i` enters a `Program`.
+"""
 
 from itertools import pairwise
 from typing import Any, NamedTuple

@@ -7,10 +7,18 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.core.assumptions import Kind, Note, name_rows
+from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import values
-from pprel.errors import DataWarning, InputError
-from pprel.grid.elements import Elements, Rows, column, demand_mva, in_service
+from pprel.errors import DataWarning
+from pprel.grid.elements import (
+    Elements,
+    Rows,
+    column,
+    demand_mva,
+    in_service,
+    note_rows,
+    refuse_rows,
+)
 
 UNIT_TABLES = ("ext_grid", "gen", "sgen", "storage")
 _NO_LIMIT = 1e8  # pandapower's converters write 1e9 for "none"
@@ -49,31 +57,11 @@ class SheddableLoads(Rows):
         return [np.flatnonzero(self.rank == rank) for rank in np.unique(self.rank)]
 
 
-def take(rows: Rows, chosen: np.ndarray) -> Rows:
-    """Some of the rows."""
-    return Rows(rows.table[chosen], rows.row[chosen], rows.index[chosen])
-
-
-def note_rows(kind: Kind, rows: Rows, chosen: np.ndarray, text: str) -> list[Note]:
-    """A note for each table among the chosen rows, which `{}` in the text stands for."""
-    some = take(rows, chosen)
-    return [
-        Note(kind, table, text.format(f"{table} {name_rows(dict.fromkeys(some.index[at]))}"))
-        for table, at in some.by_table.items()
-    ]
-
-
 def warn(notes: list[Note]) -> list[Note]:
     """Raise the notes as warnings too."""
     for note in notes:
         warnings.warn(note.text, DataWarning, stacklevel=4)
     return notes
-
-
-def refuse(rows: Rows, bad: np.ndarray, text: str) -> None:
-    """Raise an error that names the bad rows, if there are any."""
-    if bad.any():
-        raise InputError("\n".join(note.text for note in note_rows("warning", rows, bad, text)))
 
 
 def compile_units(net: pandapowerNet, elements: Elements, ac: bool, notes: list[Note]) -> Units:
@@ -89,7 +77,7 @@ def compile_units(net: pandapowerNet, elements: Elements, ac: bool, notes: list[
     bus = rows.gather(lambda table: net.bus.index.get_indexer(net[table]["bus"]), np.int64)
     live = elements.bus_in_service[bus]
     notes += note_rows("excluded", rows, ~live, "Left out, as the bus is out of service: {}.")
-    rows = take(rows, live)
+    rows = rows.take(live)
     renewable = rows.gather(
         lambda t: np.zeros(len(net[t])) if t == "ext_grid" else values(net, t, "rel_renewable"),
         bool,
@@ -125,7 +113,7 @@ def _active_limits(
     net: pandapowerNet, rows: Rows, set_mw: np.ndarray, notes: list[Note]
 ) -> tuple[np.ndarray, np.ndarray]:
     low, high = _limit(net, rows, "min_p_mw"), _limit(net, rows, "max_p_mw")
-    refuse(rows, low > high, "min_p_mw is above max_p_mw in {}. Correct one of them.")
+    refuse_rows(rows, low > high, "min_p_mw is above max_p_mw in {}. Correct one of them.")
     storage = rows.table == "storage"
     turned = storage & (low < 0)  # pandapower counts charging as positive
     low, high = np.where(turned, -high, np.where(storage, 0, low)), np.where(turned, -low, high)
@@ -157,7 +145,7 @@ def _reactive_limits(
     low, high = np.where(storage, -high, low), np.where(storage, -low, high)
     follows = static & np.isnan(low) & np.isnan(high)
     if used:
-        refuse(rows, low > high, "min_q_mvar is above max_q_mvar in {}. Correct one of them.")
+        refuse_rows(rows, low > high, "min_q_mvar is above max_q_mvar in {}. Correct one of them.")
         text = "A reactive limit of {} is empty: it is unlimited on that side."
         notes += note_rows("default", rows, np.isnan(low + high) & ~follows, text)
         text = (
@@ -193,10 +181,10 @@ def compile_loads(
             "No unit with any capacity reaches any load: {}. Check in_service, the switches and "
             "the units' max_p_mw."
         )
-        refuse(every, dark, text)
+        refuse_rows(every, dark, text)
     text = "Left out, as the intact net cannot supply it: {}."
     notes += warn(note_rows("excluded", every, dark, text))
-    rows = take(every, chosen)
+    rows = every.take(chosen)
     priority = rows.gather(lambda table: values(net, table, "rel_priority"))
     return SheddableLoads(
         rows.table,

@@ -8,9 +8,9 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, column, in_service
+from pprel.grid.elements import Elements, column, in_service, note_rows
 from pprel.grid.graph import Graph
-from pprel.solvers.dispatch.injections import note_rows, warn
+from pprel.solvers.dispatch.injections import warn
 from pprel.solvers.power_flow.model import build_model
 from pprel.solvers.power_flow.prepare import Prepared, prepare
 

@@ -1,9 +1,14 @@
 """The one optimisation problem that the DC and AC solvers both take.
 
-At each node of an island, the power that the network, the factor and the levers draw must lie
-within bounds, which stand for the node's units. A *lever* draws a share of its size: there is one
-for each load (the share served), each renewable (spilled) and each bus with conventional units
-(the share of their minimum that they fall short of).
+    minimise    sum_k cost_k Re(size_k) s_k - factor_mw t
+    such that   low_n <= Re(flow_n + direction_n t + sum_{k at n} size_k s_k) + fixed_n <= high_n
+                low_k <= s_k <= high_k,  t within its range,  and the network's limits
+
+n is a node of the island, `flow_n` what it sends into the network, and `fixed_n` its demand that is
+never curtailed. The node's bounds stand for its units; in AC, Mvar are bounded alike. t is a common
+factor on the loads or the wind. s_k is the share that a *lever* draws of its size: there is one for
+each load (served), each renewable (spilled) and each bus with conventional units (the share of
+their minimum that they fall short of).
 """
 
 from typing import NamedTuple, Protocol

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, compile_elements, in_service
+from pprel.grid.elements import Elements, compile_elements, in_service, note_rows
 from pprel.grid.links import compile_links
 from pprel.solvers.dispatch.components import Components, closed_gates, compile_components
 from pprel.solvers.dispatch.injections import (
@@ -17,7 +17,6 @@ from pprel.solvers.dispatch.injections import (
     compile_loads,
     compile_units,
     fixed_demand_mva,
-    note_rows,
 )
 from pprel.solvers.dispatch.network import Network, compile_network
 from pprel.solvers.dispatch.results import Point

@@ -1,4 +1,14 @@
-"""How the units of an island share its demand and its losses."""
+"""How the units of an island share its demand and its losses.
+
+    p_k = clip(start_k + level capacity_k, min_k, max_k),   sum_k p_k = demand + losses
+
+k is a unit that forms the island, and `start_k` its set point after redispatch, else 0. Q is shared
+alike. Where the minima exceed the demand, the other units are curtailed first.
+
+1. Share the demand with no losses.
+2. Solve the load flow: what the slack gives beyond its share is the losses.
+3. Share again with them, until the units settle.
+"""
 
 from typing import NamedTuple
 

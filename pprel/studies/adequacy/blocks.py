@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pprel.core.cache import BoundedCache
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.solvers.dispatch import Dispatcher, Point
 from pprel.studies.adequacy.copper_plate import plate_years
@@ -18,6 +19,7 @@ from pprel.studies.adequacy.sample import Block
 from pprel.studies.adequacy.screen import Factors, unproven
 
 _MOST_CACHED_BYTES = 200e6
+_ENTRY_BYTES = 10_000  # of a topology's factors, besides their matrix
 
 
 class PlateBlocks:
@@ -41,7 +43,7 @@ class NetworkBlocks:
     def __init__(self, problem: AdequacyProblem) -> None:
         self._problem, self._system = problem, problem.schedule.system
         self._demand = compile_demand(problem)
-        self._factors: dict[tuple[int, ...], Factors] = {}
+        self._factors = BoundedCache[Factors](_MOST_CACHED_BYTES)
         self.buses, self._bus_of_load = np.unique(self._system.loads.bus, return_inverse=True)
         year_h = problem.plate.year_h
         size = changes_per_year(problem.chains, year_h) + len(self.buses) / 10 + 1
@@ -58,7 +60,7 @@ class NetworkBlocks:
         self._planned = list(self._planned_runs())
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_factors": {}}
+        return vars(self) | {"_factors": BoundedCache(_MOST_CACHED_BYTES)}
 
     def __call__(self, seed: int, block: int, years: int) -> Block:
         problem, plate = self._problem, self._problem.plate
@@ -107,10 +109,9 @@ class NetworkBlocks:
     def _factors_of(self, out: tuple[int, ...]) -> Factors:
         network = self._system.network
         assert network is not None
-        factors = self._factors.pop(out, None) or compile_factors(self._system, network, out)
-        if len(self._factors) * (factors.by_bus.nbytes + 10_000) > _MOST_CACHED_BYTES:
-            del self._factors[next(iter(self._factors))]  # the one that was used longest ago
-        self._factors[out] = factors
+        if (factors := self._factors.get(out)) is None:
+            factors = compile_factors(self._system, network, out)
+            self._factors.keep(out, factors, factors.by_bus.nbytes + _ENTRY_BYTES)
         return factors
 
     def _shed_mw(self, dispatcher: Dispatcher, out: np.ndarray, step: np.ndarray) -> np.ndarray:

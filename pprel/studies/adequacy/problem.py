@@ -8,7 +8,6 @@ from pandapower import pandapowerNet
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.data.columns import values
 from pprel.data.timeseries import Source
-from pprel.solvers.dispatch.injections import take
 from pprel.solvers.dispatch.schedule import Schedule, compile_schedule
 from pprel.studies.adequacy.copper_plate import CopperPlate
 from pprel.studies.adequacy.history import Chains, make_chains
@@ -31,7 +30,7 @@ def compile_problem(net: pandapowerNet, profiles: Source | None, model: str) -> 
     system, components = schedule.system, schedule.system.components
     fails = (components.failures_per_yr > 0) & (components.repair_h > 0)
     failing = np.flatnonzero(fails & ((components.unit >= 0) | (model == "dc")))
-    rows = take(components, failing)
+    rows = components.take(failing)
     chains = make_chains(
         components.failures_per_yr[failing],
         components.repair_h[failing],

@@ -16,6 +16,10 @@ from pprel.studies.short_term.shares import Shares, curtailed_mw
 
 TYPICAL_DRAWS = 500
 _TOLERANCE = 2e-4  # of the index, for each set
+# In units of that tolerance.
+_MOST_DRAWN_TOL = 50  # the weight of a drawn set: it is probed at its corner, but along no axis
+_LOCATED_RISK_TOL = 1e-3  # a smaller risk is not split by place
+_OWN_SOLVE_RISK_TOL = 20  # a smaller one scales the solve of a heavier step
 
 Key = tuple[int, tuple[int, ...]]  # a family's number, and the components that are out
 
@@ -25,7 +29,7 @@ class Visit(NamedTuple):
 
     out: tuple[int, ...]
     weight: np.ndarray
-    least_stake: float = 0.0
+    least_weight_tol: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +75,15 @@ class ChunkAssessor:
         problem.restart_solver()
         shares, cut_pool = Shares(problem, question.index), dict(chunk.cut_pool)
         squares = np.zeros((2, len(problem.forecast)))
-        for out, weight, least_stake in chunk.visits:
+        for out, weight, least_weight_tol in chunk.visits:
             so_far = chunk.so_far if chunk.drawn else chunk.so_far + shares.value
-            stake = weight / (_TOLERANCE * np.maximum(so_far, max(question.gap, 1e-9)))
+            weight_tol = weight / (_TOLERANCE * np.maximum(so_far, max(question.gap, 1e-9)))
             if chunk.drawn:
                 # The sampling error dwarfs a tolerance as fine as that of the visited sets.
-                stake = np.minimum(stake / TYPICAL_DRAWS, 50)
-            stake = np.maximum(stake, least_stake) * (weight > 0)
+                weight_tol = np.minimum(weight_tol / TYPICAL_DRAWS, _MOST_DRAWN_TOL)
+            weight_tol = np.maximum(weight_tol, least_weight_tol) * (weight > 0)
             before = np.array([shares.value, shares.place_mw.sum(axis=1)])
-            self._add(shares, question, out, weight, stake, cut_pool)
+            self._add(shares, question, out, weight, weight_tol, cut_pool)
             squares += (np.array([shares.value, shares.place_mw.sum(axis=1)]) - before) ** 2
         return Finding(shares, squares, cut_pool, dict(problem.solver.counts))
 
@@ -89,7 +93,7 @@ class ChunkAssessor:
         question: ChunkSettings,
         out: tuple[int, ...],
         weight: np.ndarray,
-        stake: np.ndarray,
+        weight_tol: np.ndarray,
         cut_pool: dict[Key, CutPool],
     ) -> None:
         problem = self._problem
@@ -99,7 +103,7 @@ class ChunkAssessor:
                 continue
             margin = MarginModel(problem, family, out, question.index, cut_pool.get((number, out)))
             probe = question.probe or not len(margin.cuts)
-            found = self._assessor.assess(margin, steps, stake, probe=probe)
+            found = self._assessor.assess(margin, steps, weight_tol, probe=probe)
             cut_pool[number, out] = margin.cut_pool()
             risk = weight * found.chance
             if risk.any():
@@ -107,7 +111,7 @@ class ChunkAssessor:
                 shares.unsolved += risk * found.unsolved
                 shares.by_set[out] += risk
                 if question.detail:
-                    self._locate(shares, margin, found, risk, stake * found.chance)
+                    self._locate(shares, margin, found, risk, weight_tol * found.chance)
 
     def _locate(
         self,
@@ -115,7 +119,7 @@ class ChunkAssessor:
         margin: MarginModel,
         found: Conditional,
         risk: np.ndarray,
-        stake: np.ndarray,
+        risk_tol: np.ndarray,
     ) -> None:
         """Where and how much is curtailed, from a solve at each mode's mean point of failure.
 
@@ -124,7 +128,9 @@ class ChunkAssessor:
         problem, family = self._problem, margin.family
         evaluate = margin.case.shedding if margin.index == "plc" else margin.case.curtailment
         known: tuple[np.ndarray, float] | None = None
-        for step in np.argsort(-stake)[: np.count_nonzero(stake > 1e-3)].tolist():
+        for step in np.argsort(-risk_tol)[
+            : np.count_nonzero(risk_tol > _LOCATED_RISK_TOL)
+        ].tolist():
             parts, means = np.ones(1), np.zeros((1, len(problem.inputs)))
             if step in found.modes:
                 modes = found.modes[step]
@@ -135,7 +141,7 @@ class ChunkAssessor:
             for part, mean in zip(parts, means, strict=True):
                 x = problem.x_at(step, problem.errors.mixing @ mean)
                 shortfall = max(-margin.estimate(x), 0.0)
-                if known is None or stake[step] * part > 20:
+                if known is None or risk_tol[step] * part > _OWN_SOLVE_RISK_TOL:
                     result = evaluate(problem.point(family, x))
                     known = curtailed_mw(problem, family, x, result, margin.index), shortfall
                 place_mw = known[0] * (shortfall / known[1] if known[1] else 1.0)

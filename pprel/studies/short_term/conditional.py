@@ -1,7 +1,9 @@
 """The probability of curtailment at each step, given one outage set.
 
 Effort goes where it matters: a set is probed, and its design points are confirmed by solves, only
-as far as that could move the index by more than a small tolerance.
+as far as that could move the index by more than a small tolerance. `weight_tol` is the set's
+probability in units of that tolerance: an error of e in its conditional probability moves the
+index by `weight_tol * e` tolerances. A `risk_tol` is such a product.
 """
 
 from dataclasses import dataclass, field
@@ -15,10 +17,27 @@ from pprel.studies.short_term.form import FailurePlanes, Form
 from pprel.studies.short_term.margins import MarginModel
 from pprel.studies.short_term.problem import ShortTermProblem
 
-_MOST_ROUNDS = 8
-_MOST_AXES = 8
-_LARGE_BUSES = 30
+_MOST_ROUNDS = 8  # of solves at one step's design points
+_MOST_AXES = 8  # farms that are probed one by one
+_LARGE_BUSES = 30  # above this, an AC margin costs more than judging the point
 _TRUSTED_AFTER = 3  # steps in a row whose design points the planes foretold
+
+# The weights from which a set is worth more work.
+_CORNER_TOL = 10  # a solve at the worst corner, and at the design points
+_AXES_TOL = 100  # a solve along each farm's error
+_SAFE_STEPS_TOL = 1000  # FORM even at steps that are safe up to their corner
+ALWAYS_TOL = 1e6  # passes every such test
+
+# The risks from which a correction is worth its cost.
+_CURVATURE_RISK_TOL = 0.3  # the integral over further modes and curvature, which needs no solve
+_SOLVE_RISK_TOL = 3  # a solve at a design point
+_SETTLED_RISK_TOL = 1  # another round of them
+_BEYOND_CORNER_RISK_TOL = 0.1  # what the errors beyond the corner may add
+
+_REACH_SIGMA = (2.5, 8)  # of a corner; it is rounded up to halves, so that sets share their boxes
+_LIGHT_LOAD_SHARE = 0.8  # of the loadability; a load above it is too near a solved one to fail
+_PLANE_ERROR_SIGMA = 1  # how much nearer than its plane a design point may turn out to lie
+_ROOT_TWO_PI = 2.5  # rounded down, which errs towards more solves
 
 
 @dataclass
@@ -45,55 +64,62 @@ class Assessor:
         return near.min(axis=2) * problem.input_scale, near.max(axis=2) * problem.input_scale
 
     def assess(
-        self, margin: MarginModel, steps: np.ndarray, stake: np.ndarray, *, probe: bool
+        self, margin: MarginModel, steps: np.ndarray, weight_tol: np.ndarray, *, probe: bool
     ) -> Conditional:
-        """`stake` is by step of the study: the set's probability over the tolerance."""
+        """`weight_tol` is by step of the study."""
         count = len(self._problem.forecast)
         found = Conditional(np.zeros(count), np.zeros(count, bool))
         if not self._shortcuts:
             for step in steps:
-                self._assess(margin, np.array([step]), np.full(count, 1e6), found, probe=True)
+                self._assess(
+                    margin, np.array([step]), np.full(count, ALWAYS_TOL), found, probe=True
+                )
         else:
-            self._assess(margin, steps, stake, found, probe=probe)
+            self._assess(margin, steps, weight_tol, found, probe=probe)
         return found
 
     def _assess(
         self,
         margin: MarginModel,
         steps: np.ndarray,
-        stake: np.ndarray,
+        weight_tol: np.ndarray,
         found: Conditional,
         *,
         probe: bool,
     ) -> None:
-        corners = self._corners(margin, stake[steps].max())
+        corners = self._corners(margin, weight_tol[steps].max())
         if probe:
             self._probe_envelope(margin, steps, corners)
         doubtful = steps[~margin.known_safe(corners[steps])]
         lost = np.zeros(0, np.int64)
         if len(doubtful) and probe:
-            lost = self._probe_steps(margin, doubtful, corners, stake, found)
+            lost = self._probe_steps(margin, doubtful, corners, weight_tol, found)
         if probe and margin.index == "plc" and (self._problem.ac or self._forced_in):
             lost = np.union1d(lost, self._too_lightly_loaded(margin, steps, found))
         found.chance[lost] = 1.0
         doubtful = np.setdiff1d(doubtful, lost)
-        self._confirm(margin, doubtful, stake)
+        self._confirm(margin, doubtful, weight_tol)
         # Beyond its corner a safe step fails with a chance below the tolerance.
-        worth_it = np.union1d(doubtful, np.setdiff1d(steps[stake[steps] > 1000], lost))
+        worth_it = np.union1d(
+            doubtful, np.setdiff1d(steps[weight_tol[steps] > _SAFE_STEPS_TOL], lost)
+        )
         for step in worth_it.tolist():
             modes = self._form.modes(step, margin.cuts)
             if len(modes.beta):
                 found.modes[step] = modes
                 chance = min(modes.chance.sum(), 1.0)
-                if stake[step] * min(chance, 1 - modes.chance[0]) > 0.3 or step in doubtful[:1]:
+                risk_tol = weight_tol[step] * min(chance, 1 - modes.chance[0])
+                if risk_tol > _CURVATURE_RISK_TOL or step in doubtful[:1]:
                     chance = self._form.probability(step, margin.cuts, modes)
                 found.chance[step] = chance
 
-    def _corners(self, margin: MarginModel, stake: float) -> np.ndarray:
-        """By step, the point with every error at its worst within a reach that suits the stake."""
+    def _corners(self, margin: MarginModel, weight_tol: float) -> np.ndarray:
+        """By step, the point with every error at its worst within a reach that suits the weight."""
         problem = self._problem
-        beyond = min(0.1 / (stake * max(len(problem.inputs), 1)), 0.5)
-        low, high = self._box(float(np.clip(np.ceil(-2 * special.ndtri(beyond)) / 2, 2.5, 8)))
+        beyond = min(_BEYOND_CORNER_RISK_TOL / (weight_tol * max(len(problem.inputs), 1)), 0.5)
+        low, high = self._box(
+            float(np.clip(np.ceil(-2 * special.ndtri(beyond)) / 2, *_REACH_SIGMA))
+        )
         corners = problem.forecast.copy()
         corners[:, problem.inputs] = np.where(margin.safer[problem.inputs] > 0, low, high)
         return corners
@@ -117,7 +143,7 @@ class Assessor:
         margin: MarginModel,
         steps: np.ndarray,
         corners: np.ndarray,
-        stake: np.ndarray,
+        weight_tol: np.ndarray,
         found: Conditional,
     ) -> np.ndarray:
         """Solve at the forecast and along each error of a few steps; return the unsolved ones."""
@@ -130,9 +156,9 @@ class Assessor:
                 continue  # it fails even with the errors in its favour
             if margin.solve(problem.forecast[step]) != "solved":
                 return self._without_solution(margin, steps, found)
-            if stake[step] > 10:
+            if weight_tol[step] > _CORNER_TOL:
                 margin.solve(corners[step])
-            if stake[step] > 100 and place == 0:
+            if weight_tol[step] > _AXES_TOL and place == 0:
                 self._probe_axes(margin, problem.forecast[step], corners[step])
         return np.zeros(0, np.int64)
 
@@ -161,7 +187,8 @@ class Assessor:
         """
         problem, lost = self._problem, []
         for step in steps[np.argsort(problem.level[steps])].tolist():
-            if not self._forced_in and problem.level[step] > 0.8 * margin.least_loadability:
+            heavy = problem.level[step] > _LIGHT_LOAD_SHARE * margin.least_loadability
+            if heavy and not self._forced_in:
                 break
             status = margin.case.shedding(
                 problem.point(margin.family, problem.forecast[step])
@@ -172,33 +199,37 @@ class Assessor:
             found.unsolved[step] = status == "failed"
         return np.array(lost, np.int64)
 
-    def _confirm(self, margin: MarginModel, steps: np.ndarray, stake: np.ndarray) -> None:
+    def _confirm(self, margin: MarginModel, steps: np.ndarray, weight_tol: np.ndarray) -> None:
         """Solve at design points until the planes foretell them."""
-        steps = steps[stake[steps] > 10]
-        risk = np.array([stake[s] * _density(self._form.modes(s, margin.cuts)) for s in steps])
-        queue = steps[np.argsort(-risk)][: np.count_nonzero(risk > 3)].tolist()
+        steps = steps[weight_tol[steps] > _CORNER_TOL]
+        risk_tol = np.array(
+            [weight_tol[s] * _density(self._form.modes(s, margin.cuts)) for s in steps]
+        )
+        queue = steps[np.argsort(-risk_tol)][
+            : np.count_nonzero(risk_tol > _SOLVE_RISK_TOL)
+        ].tolist()
         foretold = 0
         while queue and foretold < _TRUSTED_AFTER:
             # Alternate between the riskiest steps and others, to try the planes over a range.
             step = queue.pop((0, len(queue) // 2, -1)[foretold])
             foretold += 1
             for _ in range(_MOST_ROUNDS):
-                if not self._refine(margin, step, stake[step]):
+                if not self._refine(margin, step, weight_tol[step]):
                     break
                 foretold = 0
 
-    def _refine(self, margin: MarginModel, step: int, stake: float) -> bool:
+    def _refine(self, margin: MarginModel, step: int, weight_tol: float) -> bool:
         """Solve at a step's design points; True if that moved its probability."""
         problem = self._problem
         before = self._form.modes(step, margin.cuts)
         for beta, alpha in zip(*before, strict=True):
-            if stake * np.exp(-(beta**2) / 2) > 3:
+            if weight_tol * np.exp(-(beta**2) / 2) > _SOLVE_RISK_TOL:
                 margin.solve(problem.x_at(step, problem.errors.mixing @ (beta * alpha)))
         after = self._form.modes(step, margin.cuts)
-        return stake * abs(after.chance.sum() - before.chance.sum()) > 1
+        return weight_tol * abs(after.chance.sum() - before.chance.sum()) > _SETTLED_RISK_TOL
 
 
 def _density(modes: FailurePlanes) -> float:
     """The chance that an error of the planes could add; generous, as they only ever flatter."""
     beta = np.abs(modes.beta).min(initial=np.inf)
-    return float(np.exp(-(max(beta - 1, 0) ** 2) / 2) / 2.5)
+    return float(np.exp(-(max(beta - _PLANE_ERROR_SIGMA, 0) ** 2) / 2) / _ROOT_TWO_PI)

@@ -99,10 +99,71 @@ def run_day_ahead(
         threshold: the highest acceptable PLC; by default the reference level of Do 2012.
         pgc_threshold: the highest acceptable PGC; by default `threshold`.
         growing_lead_time: `lead_time_h` is that of the first step, and grows with the steps.
+        model: `"ac"`, `"dc"` or `"copper_plate"`.
+        method: `"form"` enumerates outage sets and applies FORM to each; `"monte_carlo"` samples
+            whole states, as an independent check.
+        lead_time_h: the time in which components that work now can fail.
+        load_sigma: the standard deviation of the load's forecast error, relative to the forecast.
+        gap: the wanted distance between the lower and upper bounds.
+        modes: how many failure modes to keep, each taken as flat; 1 is the method of Do 2012.
+            By default all are kept, with their curvature.
+        reserve: commit conventional units to this share above the load, such as 0.2. By default
+            all their capacity is available.
+        reserve_rule: `rule(units, required_mw)` returns the committed `max_p_mw` of each row of
+            `units`. By default pro rata.
+        wind_in_reserve: whether the renewables' forecast counts towards the required MW.
+        correlation: of the errors' Gaussian copula: one number between all renewables, or a
+            DataFrame labelled `"load"` and `"<table>.<index or name>"`.
+        margins: the errors' law, scaled to their sigma: a frozen `scipy.stats` law, `"laplace"`,
+            `"logistic"` or `"uniform"`, or a dict of those by label.
+        precision: sampling stops once the bounds (FORM) or the 95 % half-width (Monte Carlo) are
+            within `gap` or this share of the index.
+        importance: whether Monte Carlo uses importance sampling.
+        max_sets: if more outage sets are needed to close the gap, the rest is sampled.
+        max_samples: where sampling gives up; by default 10,000 sets, or 200,000 states a step.
+        seed: the same seed gives the same result.
+        engine: `"pandapower"` confirms every AC solution with `runpp`.
+        n_jobs: how many processes work; -1 for every core. The figures do not depend on it.
+        executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to work on.
+        progress: whether to show a bar; by default only in a terminal or notebook.
 
-    The other options are those of `run_short_term`.
+    Returns:
+        A `DayAheadResult`: `steps` has each step's figures and verdict, and `passed` the day's.
+
+    Raises:
+        InputError: an option, the forecast or the net's data is wrong.
+
+    Example:
+        >>> import pandas as pd
+        >>> import pprel
+        >>> net = pprel.networks.ieee14()
+        >>> forecast = pprel.networks.day_ahead_scenario("weak", "winter").iloc[:2]
+        >>> day = pprel.run_day_ahead(net, forecast, model="copper_plate")
+        >>> day.steps["verdict"].tolist()
+        ['pass', 'pass']
     """
-    settings = ShortTermOptions.among(locals())
+    settings = ShortTermOptions(
+        model=model,
+        method=method,
+        lead_time_h=lead_time_h,
+        load_sigma=load_sigma,
+        gap=gap,
+        modes=modes,
+        reserve=reserve,
+        reserve_rule=reserve_rule,
+        wind_in_reserve=wind_in_reserve,
+        correlation=correlation,
+        margins=margins,
+        precision=precision,
+        importance=importance,
+        max_sets=max_sets,
+        max_samples=max_samples,
+        seed=seed,
+        engine=engine,
+        n_jobs=n_jobs,
+        executor=executor,
+        progress=progress,
+    )
     limits = {"plc": options.number("threshold", threshold, 0, 1)}
     limits["pgc"] = limits["plc"]
     if pgc_threshold is not None:

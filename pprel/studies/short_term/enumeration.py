@@ -20,12 +20,14 @@ from pprel.studies.short_term.chunks import (
     Key,
     Visit,
 )
+from pprel.studies.short_term.conditional import ALWAYS_TOL
 from pprel.studies.short_term.margins import INDICES, CutPool, Index
 from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.shares import IndexEstimate, Shares
 
 _FEWEST_SETS = 64  # small systems are enumerated whole
 _LISTED_SETS = 20
+_LISTED_TOL = 200  # their least weight, in tolerances: enough to be probed along each error
 _BATCH = 25
 # A round's chunks can run side by side. These sizes shape the figures' last digits, so they must
 # not depend on the workers.
@@ -90,7 +92,7 @@ class Enumeration:
             wanted[family.steps] &= index == "plc" or family.has_renewables
         question = ChunkSettings(index, problem.forecast, effort.gap, detail, probe)
         # The likeliest sets are read one by one, whatever they add to the index.
-        listed = detail * (1e6 if len(self._sets) <= _LISTED_SETS else 200)
+        listed = detail * (ALWAYS_TOL if len(self._sets) <= _LISTED_SETS else _LISTED_TOL)
         visits = (
             Visit(
                 problem.sets.components(outage),

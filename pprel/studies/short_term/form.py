@@ -1,4 +1,18 @@
-"""The probability that any of several margins is negative at one step."""
+"""FORM: the probability that any of several margins is negative at one step.
+
+    g_k(u) = c_k + s_k . x(L u)                 the margin of plane k; load or wind is lost below 0
+    beta_k = min |u|  such that  g_k(u) = 0     its design point is u = beta_k alpha_k
+    P      = Phi(-beta_1) W(any g_k < 0) / W(alpha_1 . u > beta_1)
+
+u are independent standard normals, L mixes them to the errors' correlation, and x turns each error
+into MW or a load level. c and s are a plane's offset and slopes, Phi is the normal distribution,
+and mode 1 is the nearest. W is the weight of an event on quasi-random points around all the design
+points.
+
+1. Find each plane's design points; beta is negative if the forecast itself fails.
+2. Keep the modes that differ in direction and are not negligible.
+3. Correct the nearest mode's probability for the others, and for curvature, by the ratio of W.
+"""
 
 from functools import cache, cached_property
 from typing import NamedTuple

@@ -68,8 +68,43 @@ def run_short_term(
         n_jobs: how many processes work; -1 for every core. The figures do not depend on it.
         executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to work on.
         progress: whether to show a bar; by default only in a terminal or notebook.
+
+    Returns:
+        A `ShortTermResult`: `system` has `plc` and `pgc` with their bounds, and the other tables
+        split them by bus, farm, outage set, component and forecast error.
+
+    Raises:
+        InputError: an option or the net's data is wrong, or nothing is uncertain.
+
+    Example:
+        >>> import pprel
+        >>> result = pprel.run_short_term(pprel.networks.three_bus(), model="dc")
+        >>> print(f"{result.system['plc']:.4f}")
+        0.0096
     """
-    study = ShortTermStudy(net, None, ShortTermOptions.among(locals()), growing=False)
+    settings = ShortTermOptions(
+        model=model,
+        method=method,
+        lead_time_h=lead_time_h,
+        load_sigma=load_sigma,
+        gap=gap,
+        modes=modes,
+        reserve=reserve,
+        reserve_rule=reserve_rule,
+        wind_in_reserve=wind_in_reserve,
+        correlation=correlation,
+        margins=margins,
+        precision=precision,
+        importance=importance,
+        max_sets=max_sets,
+        max_samples=max_samples,
+        seed=seed,
+        engine=engine,
+        n_jobs=n_jobs,
+        executor=executor,
+        progress=progress,
+    )
+    study = ShortTermStudy(net, None, settings, growing=False)
     result = ShortTermResult(**study.parts(study.estimate()))
     store_tables(net, result.tables())
     return result

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
+from pprel.core.constants import Z_95
 from pprel.execution.progress import progress_bar
 from pprel.execution.workers import Job, Workers
 from pprel.sampling.estimators import mean_of
@@ -17,7 +18,8 @@ from pprel.studies.short_term.shares import IndexEstimate, Shares, curtailed_mw
 
 _BATCH = 250
 _FEWEST_FAILURES = 50
-_Z_95 = 1.959964
+# With no failure seen in n draws, the chance is below this over n (at 97.5 %).
+_UNSEEN = 3.7
 
 
 class _Proposal:
@@ -149,9 +151,9 @@ class _StepSampler:
         seen = [i for i in INDICES if found.failures[i][0] >= _FEWEST_FAILURES]
         means = [mean_of(found.sums[i].value[0], found.squares[i].value[0], count) for i in seen]
         if not seen or (seen == ["pgc"] and count < 20 * _BATCH):
-            return 3.7 * found.largest[0] / count <= self._effort.gap
+            return _UNSEEN * found.largest[0] / count <= self._effort.gap
         allowed = [np.maximum(self._effort.precision * mean, self._effort.gap) for mean, _ in means]
-        return all(_Z_95 * se <= most for (_, se), most in zip(means, allowed, strict=True))
+        return all(Z_95 * se <= most for (_, se), most in zip(means, allowed, strict=True))
 
 
 class StateSampling:
@@ -192,8 +194,10 @@ class StateSampling:
         for family in self._problem.families:
             possible[family.steps] = index == "plc" or family.has_renewables
         # With few failures the standard error is no guide: allow for unseen ones.
-        unseen = 3.7 * found.largest / count * (found.failures[index] < _FEWEST_FAILURES) * possible
-        estimate.lower = np.maximum(estimate.lower - _Z_95 * estimate.se, 0)
-        estimate.upper = np.minimum(estimate.upper + _Z_95 * estimate.se + unseen, 1)
+        unseen = (
+            _UNSEEN * found.largest / count * (found.failures[index] < _FEWEST_FAILURES) * possible
+        )
+        estimate.lower = np.maximum(estimate.lower - Z_95 * estimate.se, 0)
+        estimate.upper = np.minimum(estimate.upper + Z_95 * estimate.se + unseen, 1)
         estimate.counts = {"samples": int(count.sum())}
         return estimate

@@ -56,11 +56,6 @@ class ShortTermOptions:
     executor: Any
     progress: bool | None
 
-    @classmethod
-    def among(cls, arguments: dict[str, Any]) -> "ShortTermOptions":
-        """Pick the settings out of a function's arguments."""
-        return cls(**{name: arguments[name] for name in cls.__dataclass_fields__})
-
     def __post_init__(self) -> None:
         options.choice("model", self.model, MODELS)
         options.choice("method", self.method, ("form", "monte_carlo"))

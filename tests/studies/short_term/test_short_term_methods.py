@@ -175,7 +175,7 @@ DAY = pd.DataFrame(
 
 def test_the_shortcuts_change_little():
     defaults = pprel.run_short_term.__kwdefaults__
-    settings = ShortTermOptions.among(defaults | {"model": "dc", "reserve": 0.2})
+    settings = ShortTermOptions(**defaults | {"model": "dc", "reserve": 0.2})
     study = ShortTermStudy(ring(), DAY, settings, growing=True)
     quick = study.estimate()
     solves = study.problem.solver.counts["solves"]
