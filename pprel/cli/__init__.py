@@ -14,7 +14,7 @@ from pprel.cli.commands.incidents import incidents
 from pprel.cli.commands.maintenance import maintenance
 from pprel.cli.commands.switches import switches
 from pprel.cli.commands.template import template
-from pprel.cli.groups import with_groups
+from pprel.cli.groups import as_command
 
 app = typer.Typer(
     name="pprel",
@@ -35,7 +35,7 @@ for verb in (
     check,
     template,
 ):
-    app.command()(with_groups(verb))
+    app.command()(as_command(verb))
 
 
 def _show_version(asked: bool) -> None:

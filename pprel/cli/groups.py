@@ -1,4 +1,4 @@
-"""Lets a verb take a group of options as one argument, which Typer cannot do by itself."""
+"""Makes a command of a verb, with groups of options, which Typer cannot do by itself."""
 
 import functools
 from collections.abc import Callable
@@ -6,10 +6,17 @@ from dataclasses import is_dataclass
 from inspect import Parameter, Signature, signature
 from typing import Any
 
+import typer
 
-def with_groups(verb: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass argument, and give the verb the dataclass."""
-    flat: list[Parameter] = []
+from pprel.cli.output import plain_messages
+
+
+def as_command(verb: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass argument, and give the verb the dataclass.
+
+    The verb runs within `plain_messages`.
+    """
+    flat = [Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context)]
     groups: dict[str, Any] = {}
     for name, parameter in signature(verb).parameters.items():
         if is_dataclass(parameter.annotation):
@@ -19,12 +26,13 @@ def with_groups(verb: Callable[..., None]) -> Callable[..., None]:
             flat.append(parameter)
 
     @functools.wraps(verb)
-    def command(**given: Any) -> None:
+    def command(context: typer.Context, **given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(
                 **{field: given.pop(field) for field in signature(group).parameters}
             )
-        verb(**given)
+        with plain_messages(context.command.params):
+            verb(**given)
 
     command.__signature__ = Signature(  # type: ignore[attr-defined]
         [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat]

@@ -1,6 +1,5 @@
 """The options that say what a verb reads."""
 
-import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,13 +9,13 @@ import typer
 from pandapower import pandapowerNet
 
 from pprel.cli.nets import load_net
+from pprel.core.options import spelt
 from pprel.data.register import read_data
 from pprel.data.timeseries import read_time_series
 from pprel.data.typical.fill import add_typical_data
 from pprel.errors import InputError
 
 _DATE_FLAGS = ("dayfirst", "timezone")
-FLAGS = ("decimal", "encoding", "sheet", *_DATE_FLAGS)
 
 
 def pairs(flag: str, texts: list[str]) -> dict[str, str]:
@@ -57,11 +56,11 @@ class Reading:
         for name, value in self.given().items():
             dated = name in _DATE_FLAGS
             if series is None and (dated or not any(tables)):
-                flag = "monthfirst" if value is False else name
+                flag = spelt(name, value) if name == "dayfirst" else spelt(name)
                 needs = "a time series. Add --profiles FILE"
                 if not dated:
                     needs = "a table, and none is given. Add one, such as --data FILE"
-                raise InputError(f"--{flag} is for {needs}.")
+                raise InputError(f"{flag} is for {needs}.")
 
 
 @dataclass(frozen=True)
@@ -135,11 +134,7 @@ class Net:
 
     def _apply(self, net: pandapowerNet, register: Path, settling: dict[str, Any]) -> None:
         columns = pairs("--data-column", self.data_column or [])
-        try:
-            read = read_data(net, register, table=self.data_table, columns=columns, **settling)
-        except InputError as error:
-            text = re.sub(r"\bcolumns=(\{.*?\})?", "--data-column NAME=HEADER", str(error))
-            raise InputError(re.sub(r"\btable=", "--data-table ", text)) from None
+        read = read_data(net, register, table=self.data_table, columns=columns, **settling)
         if read.applied.empty and len(read.unmatched) + len(read.ambiguous):
             raise InputError(
                 f"No row of {register} matches one element of {self.net}. Check that it is this "

@@ -1,19 +1,22 @@
 """What the verbs print: results on stdout, and each error or warning as one line on stderr."""
 
 import logging
-import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import typer
 
+from pprel.core.options import spelling
 from pprel.errors import DataWarning, InputError
 from pprel.io.strict_json import json_text
 
 BAD_INPUT = 2
+# The flags that are not named like their Python option.
+_OTHER_NAMES = {"columns": ("column", "data_column"), "table": ("data_table",), "n_jobs": ("jobs",)}
 
 
 def one_line(message: object) -> str:
@@ -28,56 +31,60 @@ def with_flag_hint(message: str) -> str:
     return f"{message.rstrip('.')}. On the command line, pass --typical-data."
 
 
-def _as_flags(message: str, names: tuple[str, ...]) -> str:
-    """Reword Python's `name=value` as `--name value`, for the options that a verb has."""
-
-    def flag(match: re.Match[str]) -> str:
-        name, value = match[1], match[2] or ""
-        if name not in names:
-            return match[0]
-        if (name, value) == ("dayfirst", "False"):
-            return "--monthfirst"
-        if (name, value) == ("dayfirst", ""):
-            return "--dayfirst and --monthfirst"
-        return f"--{name.replace('_', '-')} {'' if value == 'True' else value}".rstrip()
-
-    for name in (name for name in names if "_" in name):  # no plain word looks like these
-        message = re.sub(rf"(?<![\w.-]){name}\b(?!=)", f"--{name.replace('_', '-')}", message)
-    if "decimal" in names:
-        message = message.replace(" Options go to pprel.read_time_series(path).", "")
-    return re.sub(r"""(?<![\w'"/])(\w+)=(True|False|[\w'"-])?""", flag, message)
+def _as_flag(parameters: Iterable[Any], name: str, value: object) -> str | None:
+    """A Python option as the verb's flag, if it has one."""
+    own = (name, *_OTHER_NAMES.get(name, ()))
+    flag = next((p for p in parameters if p.name in own and p.param_type_name == "option"), None)
+    if flag is None:
+        return None
+    if value is ...:
+        return " and ".join([*flag.opts, *flag.secondary_opts])
+    if isinstance(value, bool):
+        return (flag.opts if value or not flag.secondary_opts else flag.secondary_opts)[0]
+    if isinstance(value, dict):
+        return f"{flag.opts[0]} NAME=HEADER, with {next(iter(value))} as NAME"
+    if name in ("model", "method"):  # their choices have hyphens here
+        value = str(value).replace("_", "-")
+    return f"{flag.opts[0]} {value!r}"
 
 
-def _warn(message: object, *_: object, **__: object) -> None:
-    typer.echo(f"warning: {one_line(message)}", err=True)
+class _WarningLines(logging.Handler):
+    """Prints what is warned of or logged, each text once."""
 
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._printed: set[str] = set()
 
-class _LogAsWarning(logging.Handler):
+    def show(self, message: object, *_: object, **__: object) -> None:
+        if (line := one_line(message)) not in self._printed:
+            self._printed.add(line)
+            typer.echo(f"warning: {line}", err=True)
+
     def emit(self, record: logging.LogRecord) -> None:
-        _warn(record.getMessage())
+        self.show(record.getMessage())
 
 
 @contextmanager
-def plain_messages(*flags: str) -> Iterator[None]:
+def plain_messages(parameters: Iterable[Any]) -> Iterator[None]:
     """Print warnings one a line, and turn bad input into a message and exit status 2.
 
-    `flags` are the Python options that the verb offers as flags, which errors then name instead.
+    `parameters` are the verb's, whose flags messages then name instead of Python's options.
     """
-    handler = _LogAsWarning(logging.WARNING)
-    logging.getLogger().addHandler(handler)
+    lines = _WarningLines()
+    logging.getLogger().addHandler(lines)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelling(partial(_as_flag, parameters)):
             # These speak to the authors of the libraries, and a user can do nothing about them.
             warnings.simplefilter("ignore", DeprecationWarning)
             warnings.simplefilter("ignore", FutureWarning)
-            warnings.simplefilter("default", DataWarning)
-            warnings.showwarning = _warn  # type: ignore[assignment]
+            warnings.simplefilter("always", DataWarning)
+            warnings.showwarning = lines.show
             yield
     except InputError as error:
-        typer.echo(f"error: {with_flag_hint(_as_flags(str(error), flags))}", err=True)
+        typer.echo(f"error: {with_flag_hint(str(error))}", err=True)
         raise typer.Exit(BAD_INPUT) from None
     finally:
-        logging.getLogger().removeHandler(handler)
+        logging.getLogger().removeHandler(lines)
 
 
 def print_text(text: str) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pprel.core.assumptions import Note, notes_table
 from pprel.core.formatting import amount, headline_text, result_html
+from pprel.core.options import spelt
 from pprel.errors import DataWarning, InputError
 from pprel.incidents.log_cells import LogCells, NoUnitError
 from pprel.incidents.log_columns import FLAGS, LABELS, UNITS_H, field_of, match_columns, unit_of
@@ -120,9 +121,11 @@ def read_log(
             raise InputError("This log is read already. Pass the options with its file or table.")
         return source
     if on_bad_rows not in ("error", "report"):
-        raise InputError(f"on_bad_rows={on_bad_rows!r} is unknown. Use 'error' or 'report'.")
+        raise InputError(
+            f"{spelt('on_bad_rows', on_bad_rows)} is unknown. Use 'error' or 'report'."
+        )
     if duration_unit is not None and duration_unit not in UNITS_H:
-        raise InputError(f"duration_unit={duration_unit!r} is unknown. Use s, min, h or d.")
+        raise InputError(f"{spelt('duration_unit', duration_unit)} is unknown. Use s, min, h or d.")
     table = _table(source, columns or {}, encoding, sheet)
     cells = LogCells(
         table, match_columns(table.source, table.columns, columns or {}), [*table.notes]
@@ -276,7 +279,8 @@ def _settle(cells: LogCells, on_bad_rows: str) -> tuple[pd.DataFrame, np.ndarray
         ]
         if len(found) > len(lines):
             lines.append(f"  and {len(found) - len(lines):,} more problems.")
-        remedy = ", or pass on_bad_rows='report' to list them and go on" if good.any() else ""
+        go_on = f", or pass {spelt('on_bad_rows', 'report')} to list them and go on"
+        remedy = go_on if good.any() else ""
         title = f"{table.source}: {(~good).sum():,} of {len(good):,} rows are bad."
         raise InputError("\n".join([f"{title} Correct them{remedy}.", *lines]))
     cells.note("excluded", "Bad rows are left out, and listed under problems", ~good)
@@ -288,11 +292,11 @@ def _window(
     cells: LogCells, starts: pd.DatetimeIndex, start: Any, end: Any
 ) -> tuple[pd.Timestamp, pd.Timestamp]:
     if starts.empty and (start is None or end is None):
-        raise InputError(f"{cells.table.source} has no rows. Add some, or pass start= and end=.")
+        raise InputError(f"{cells.table.source} has no rows. Add some, or pass {_bounds()}.")
     first = _bound("start", starts.min().year if start is None else start, starts.tz)
     last = _bound("end", starts.max().year + 1 if end is None else end, starts.tz)
     if last <= first:
-        raise InputError(f"The window from {first} to {last} is empty. Check start= and end=.")
+        raise InputError(f"The window from {first} to {last} is empty. Check {_bounds()}.")
     if start is None or end is None:
         window = f"from {first:%Y-%m-%d} until {last:%Y-%m-%d}"
         cells.note("default", f"The log is taken to be complete {window}, by calendar years")
@@ -316,10 +320,14 @@ def _check_coverage(
             text = (
                 f"The incidents run from {starts.min():%Y-%m-%d} to {starts.max():%Y-%m-%d}, but "
                 f"the window from {first:%Y-%m-%d} until {last:%Y-%m-%d}. If the log covers less, "
-                "rates and yearly means are too low: give start= and end="
+                f"rates and yearly means are too low: give {_bounds()}"
             )
             cells.note("warning", text)
             return
+
+
+def _bounds() -> str:
+    return f"{spelt('start')} and {spelt('end')}"
 
 
 def _bound(name: str, value: Any, zone: tzinfo | None) -> pd.Timestamp:
@@ -327,7 +335,7 @@ def _bound(name: str, value: Any, zone: tzinfo | None) -> pd.Timestamp:
         text = f"{value}-01-01" if str(value).isdecimal() and len(str(value)) == 4 else str(value)
         time = pd.Timestamp(datetime.fromisoformat(text))
     except ValueError:
-        raise InputError(f"{name}={value!r} is not a date. Write 2026-01-01.") from None
+        raise InputError(f"{spelt(name, value)} is not a date. Write 2026-01-01.") from None
     if time.tz is None:
         return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
     return time.tz_localize(None) if zone is None else time.tz_convert(zone)

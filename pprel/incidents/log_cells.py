@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import Kind, Note, name_rows
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.io.dates import read_clock
 from pprel.io.names import label
@@ -114,7 +115,9 @@ def _is_missing(cell: Any) -> bool:
 def _duration_h(cell: Any, decimal: str, unit_h: float | None) -> float | None:
     if (number := cell_number(cell, decimal)) is not None:
         if unit_h is None:
-            raise NoUnitError("the durations have no unit. Pass duration_unit= s, min, h or d.")
+            raise NoUnitError(
+                f"the durations have no unit. Pass {spelt('duration_unit')} s, min, h or d."
+            )
         return number * unit_h
     parts = str(cell).strip().split(":")
     if len(parts) == 2 and unit_h is not None and unit_h < 1:

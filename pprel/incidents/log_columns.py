@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from pprel.core.options import spelt_header
 from pprel.errors import InputError
 from pprel.io.names import given_header, words
 from pprel.io.table import quote
@@ -105,4 +106,4 @@ def match_columns(source: str, headers: Iterable[str], given: Mapping[str, str])
 
 def remedy(field: str) -> str:
     """How to name a field's column."""
-    return f"Name its column with columns={{'{field}': HEADER}}."
+    return f"Name its column with {spelt_header(field)}."

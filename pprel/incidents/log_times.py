@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.options import spelt
 from pprel.incidents.log_cells import LogCells
 from pprel.io.dates import FIRST_YEAR, LAST_YEAR, find_dayfirst, find_zone, parse_date, read_clock
 from pprel.io.table import is_empty
@@ -197,7 +198,8 @@ def _instants(
     if zone is None or not local.any():
         return stamps.values, stamps.values
     if not named:
-        cells.refuse(local, name, "has no UTC offset, while others have one. Pass timezone=.")
+        problem = f"has no UTC offset, while others have one. Pass {spelt('timezone')}."
+        cells.refuse(local, name, problem)
     wall = pd.DatetimeIndex(stamps.values)
     one, other = (
         wall.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")

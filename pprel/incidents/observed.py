@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import name_rows
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.incidents.log import LogSource, OutageLog, as_log
 from pprel.incidents.log_columns import LABELS, remedy
@@ -93,7 +94,9 @@ def _served(customers: Customers) -> tuple[float, pd.Series | None]:
     counts: list[Any] = [customers] if served is None else served.tolist()
     numbers = [float(count) if isinstance(count, Real) else np.nan for count in counts]
     if not all(0 <= number < np.inf for number in numbers) or not sum(numbers):
-        raise InputError("customers= must be the number served, above 0: a total, or by feeder.")
+        raise InputError(
+            f"{spelt('customers')} must be the number served, above 0: a total, or by feeder."
+        )
     return sum(numbers), served
 
 
@@ -101,7 +104,7 @@ def _amounts(log: OutageLog, sustained_after_min: float) -> tuple[pd.DataFrame, 
     """What each step adds to the indices, and the local day on which its incident began."""
     steps = log.steps
     if not sustained_after_min >= 0:
-        raise InputError(f"sustained_after_min={sustained_after_min!r} must be 0 or more.")
+        raise InputError(f"{spelt('sustained_after_min', sustained_after_min)} must be 0 or more.")
     for name, field in (("customers", "customers"), ("duration_h", "end")):
         if steps[name].isna().any():
             raise InputError(f"Indices need each row's {field}. {remedy(field)}")
@@ -136,14 +139,14 @@ def _groups(
     if key == "feeder" and served is not None:
         values = served.index.rename(key)
         if not values.map(str).is_unique:
-            raise InputError("customers= names a feeder twice. Keep one.")
+            raise InputError(f"{spelt('customers')} names a feeder twice. Keep one.")
     else:
         distinct = {str(name): name for name in names}
         values = pd.Index([distinct[text] for text in sorted(distinct)], name=key)
     # A file's labels are text, so feeder 7 of a mapping is its "7".
     positions = values.map(str).get_indexer(pd.Index(list(map(str, names))))
     if missing := [name for name, at in zip(names, positions, strict=True) if at < 0]:
-        raise InputError(f"customers= lacks the feeders {name_rows(missing)}. Add them.")
+        raise InputError(f"{spelt('customers')} lacks the feeders {name_rows(missing)}. Add them.")
     return positions[codes], values
 
 

@@ -9,9 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.io.numbers import parse_number
-from pprel.io.table import Table, is_empty, quote
+from pprel.io.table import Table, is_empty
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119; smaller numbers are counters
@@ -77,7 +78,8 @@ def read_dates(table: Table, name: str, dayfirst: bool | None) -> pd.DatetimeInd
             stamps.append(_from_text(match, dayfirst) if match else _from_value(cell))
         except ValueError:
             order = "day" if dayfirst else "month"
-            hint = f" with the {order} first (see dayfirst=)" if match and _is_open(match) else ""
+            hint = f" with the {order} first (see {spelt('dayfirst')})"
+            hint = hint if match and _is_open(match) else ""
             raise table.error(row, name, f"is not a date{hint}. Write 2026-03-04 14:30.") from None
         if (stamp := stamps[-1]) and not FIRST_YEAR <= stamp.year <= LAST_YEAR:
             raise table.error(row, name, f"is outside {FIRST_YEAR} to {LAST_YEAR}. Correct it.")
@@ -122,7 +124,8 @@ def _find_dayfirst(table: Table, name: str, matches: Iterable[re.Match[str] | No
                 doubt = row
     if doubt is None:
         return True
-    problem = "may have the day or the month first. Pass dayfirst=True or dayfirst=False."
+    orders = " or ".join(spelt("dayfirst", value) for value in (True, False))
+    problem = f"may have the day or the month first. Pass {orders}."
     raise AmbiguousDatesError(*table.error(doubt, name, problem).args)
 
 
@@ -171,7 +174,7 @@ def find_zone(zone: str | tzinfo) -> tzinfo:
         return zone if isinstance(zone, tzinfo) else ZoneInfo(zone)
     except (KeyError, OSError, TypeError, ValueError):
         raise InputError(
-            f"timezone={quote(zone)} is unknown. Use one like 'Europe/Paris'."
+            f"{spelt('timezone', zone)} is unknown. Use one like 'Europe/Paris'."
         ) from None
 
 
@@ -184,6 +187,7 @@ def localize(
         return times.tz_convert(found)
     local = times.tz_localize(found, ambiguous=~times.duplicated(), nonexistent="NaT")
     for row in np.flatnonzero(local.isna() & ~times.isna()):
-        problem = f"is skipped by the clock change in {zone}. Correct it, or check timezone=."
+        remedy = f"Correct it, or check {spelt('timezone')}."
+        problem = f"is skipped by the clock change in {zone}. {remedy}"
         raise table.error(row, name, problem)
     return local

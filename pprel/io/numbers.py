@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.io.table import Table, fold, is_empty
 
@@ -52,7 +53,8 @@ def find_decimal(table: Table, names: Iterable[str], decimal: str | None) -> str
                 return "." if comma is None else ","
             # Between commas, 1.234 is what every program writes for a decimal.
             if point != comma and not (table.delimiter == "," and "." in cell):
-                problem = f"may be {point:g} or {comma:g}. Pass decimal='.' or decimal=','."
+                marks = " or ".join(spelt("decimal", mark) for mark in ".,")
+                problem = f"may be {point:g} or {comma:g}. Pass {marks}."
                 doubt = doubt or table.error(row, name, problem)
     if doubt:
         raise doubt
@@ -79,7 +81,7 @@ def read_numbers(table: Table, name: str, decimal: str, *, percent: bool = False
             if cell_number(cell, other, percent=percent) is None:
                 raise table.error(row, name, "is not a number. Write a plain number, with no unit.")
             problem = f"does not fit the decimal mark '{decimal}'. Use one mark throughout"
-            raise table.error(row, name, f"{problem}, or pass decimal='{other}'.")
+            raise table.error(row, name, f"{problem}, or pass {spelt('decimal', other)}.")
         values[row] = value
     return values
 

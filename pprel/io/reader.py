@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.io.quick import read_regular
 from pprel.io.table import (
@@ -71,7 +72,9 @@ def read_table(
         headers = _sheet_headers(path, sheets, known, expected, sheet)
         titles = [name for name, header in headers.items() if header.matches]
         if len(titles) > 1:
-            raise InputError(f"{path} has tables in the sheets {titles}. Choose one with sheet=.")
+            raise InputError(
+                f"{path} has tables in the sheets {titles}. Choose one with {spelt('sheet')}."
+            )
         return _read_sheet(path, sheets[titles[0]], headers[titles[0]])
 
 

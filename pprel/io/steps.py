@@ -6,6 +6,7 @@ from datetime import date, tzinfo
 import numpy as np
 import pandas as pd
 
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.io.dates import AmbiguousDatesError, excel_days, localize, read_clock, read_dates
 from pprel.io.numbers import parse_number, read_numbers
@@ -84,7 +85,9 @@ def _read_axis(
         _check_times(table, kinds["date"], times)
         return times.rename("time")
     if zone is not None:
-        raise InputError(f"{table.source} has no dates for timezone= to apply to. Leave it out.")
+        raise InputError(
+            f"{table.source} has no dates for {spelt('timezone')} to apply to. Leave it out."
+        )
     if (timed := kinds.get("clock", kinds.get("hour"))) is not None:
         elapsed = _elapsed(table, timed, "clock" in kinds, decimal)
         _check_times(table, timed, elapsed)
@@ -147,7 +150,7 @@ def _check_times(table: Table, name: str, times: pd.DatetimeIndex | pd.Timedelta
     """Name the first duplicate, else the first row out of order, else the first gap."""
     jumps_h = np.asarray((times[1:] - times[:-1]) / _HOUR)
     naive = isinstance(times, pd.DatetimeIndex) and times.tz is None
-    hint = " If the clocks changed, pass timezone=, such as 'Europe/Paris'." if naive else ""
+    hint = f" If the clocks changed, pass {spelt('timezone')}, such as 'Europe/Paris'." * naive
     for row in np.flatnonzero(times.duplicated()):
         earlier = table.place(int(np.argmax(times == times[row])))
         raise table.error(row, name, f"is a duplicate of {earlier}. Keep one row a step.{hint}")

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 
 from pprel.core.assumptions import Note
+from pprel.core.options import spelt
 from pprel.errors import InputError
 
 # The comma is last so that a lone column of decimal commas is not split.
@@ -45,15 +46,20 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, tuple[No
     try:
         text = raw.decode(chosen)
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
+        raise InputError(
+            f"{spelt('encoding', encoding)} is unknown. Try 'utf-8' or 'cp1252'."
+        ) from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].decode(chosen, "replace").count("\n") + 1
         raise InputError(
             f"{source}, line {line}: {raw[error.start : error.end]!r} is not {chosen} text. The "
-            "file is cut short, is no CSV file, or needs its code page, such as encoding='cp1250'."
+            "file is cut short, is no CSV file, or needs its code page, such as "
+            f"{spelt('encoding', 'cp1250')}."
         ) from None
     if _CONTROL.search(text):
-        raise InputError(f"{source} is not text. Save it as CSV or xlsx, or pass encoding=.")
+        raise InputError(
+            f"{source} is not text. Save it as CSV or xlsx, or pass {spelt('encoding')}."
+        )
     for kind, opening in _MARKUP.items():
         if opening.match(text[:1000].lstrip("\ufeff")):
             raise InputError(f"{source} is {kind}. Save the table as CSV or xlsx.")
@@ -61,7 +67,7 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, tuple[No
         "guess",
         "file",
         f"{source} is not UTF-8, and was read as Windows-1252. If its accents look wrong, name "
-        "its code page, as in encoding='cp1250'.",
+        f"its code page, as in {spelt('encoding', 'cp1250')}.",
     )
     notes = (guess,) if chosen == "cp1252" and not encoding else ()
     return (text if text.isascii() else _INVISIBLE.sub("", text)).rstrip("\x1a"), notes

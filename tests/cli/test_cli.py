@@ -5,6 +5,7 @@ import json
 import runpy
 import sqlite3
 import sys
+import warnings
 from contextlib import closing
 from functools import cache
 
@@ -13,9 +14,11 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from pprel import DataWarning, InputError
 from pprel.cli import app
 from pprel.cli.files import read_net
 from pprel.cli.nets import load_net
+from pprel.core.options import whole
 
 
 def run(*arguments):
@@ -160,7 +163,7 @@ def test_no_failure_data_points_to_typical_data(folder):
         (["rbts_bus2", "--case", "Z"], "A, B, C, D, E, F"),
         (["case33bw", "--case", "A"], "rbts_bus2 and rbts_bus4"),
         (["rbts_bus2", "--years", 10], "--method monte-carlo"),
-        (["rbts_bus2", "--method", "monte-carlo", "--years", 0], "years"),
+        (["rbts_bus2", "--method", "monte-carlo", "--years", 0], "--years 0 must be"),
         (["rbts_bus2", "--profiles", "missing.csv"], "missing.csv"),
     ],
 )
@@ -230,6 +233,24 @@ def test_a_warning_is_one_line_and_no_failure(folder):
     assert strict_json(result.stdout)["system"]["saifi"] == pytest.approx(2e-7)
     assert result.stderr.startswith("warning: ")
     assert result.stderr.count("\n") == 1
+
+
+def test_a_repeated_warning_is_printed_once(monkeypatch):
+    def warn_twice(*arguments, **options):
+        warnings.warn("One\nthing.", DataWarning, stacklevel=1)
+        warnings.warn("One\nthing.", DataWarning, stacklevel=1)
+        warnings.warn("Another.", DataWarning, stacklevel=1)
+        return load_net(*arguments, **options)
+
+    monkeypatch.setattr("pprel.cli.inputs.load_net", warn_twice)
+    assert run("check", "rbts_bus2").stderr == "warning: One thing.\nwarning: Another.\n"
+
+
+def test_only_an_option_is_reworded_and_only_on_the_command_line(tmp_path):
+    assert "day seed=1.csv" in refusal("day-ahead", "three_bus", tmp_path / "day seed=1.csv")
+    assert "--seed -1 must be" in refusal("design", "amara2021", "--seed", -1)
+    with pytest.raises(InputError, match=r"^seed=-1 must be"):
+        whole("seed", -1, 0)
 
 
 def test_the_module_runs_as_a_program(monkeypatch, capsys):

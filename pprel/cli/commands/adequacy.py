@@ -8,7 +8,6 @@ import typer
 
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery
-from pprel.cli.output import plain_messages
 from pprel.cli.workers import WorkerOptions, exit_if_partial
 from pprel.networks import rts_load
 from pprel.studies.adequacy import run_adequacy
@@ -64,7 +63,7 @@ def adequacy(
 ) -> None:
     """Find how often, how long and by how much supply falls short in the long run."""
     file = Path(profiles) if profiles and profiles != "rts_load" else None
-    with plain_messages(*inputs.FLAGS), workers.options() as where:
+    with workers.options() as where:
         reading.require_use(series=file, tables=(source.data,))
         delivery.check(*source.files, file, checkpoint)
         series = rts_load() if profiles == "rts_load" else reading.series(file)

@@ -7,8 +7,8 @@ import typer
 
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery
-from pprel.cli.output import plain_messages
 from pprel.cli.workers import WorkerOptions, exit_if_partial
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.studies.distribution.analytic.run import run_analytic
 from pprel.studies.distribution.monte_carlo.run import run_monte_carlo
@@ -65,20 +65,20 @@ def assess(
     }
     sampling = {name: value for name, value in given.items() if value is not None}
     for_simulation = [name for name, value in (given | vars(workers)).items() if value is not None]
-    with plain_messages("variance_reduction", *inputs.FLAGS):
-        if for_simulation and method is DistributionMethod.ANALYTIC:
-            flag = for_simulation[0].replace("_", "-")
-            raise InputError(f"--{flag} is for the simulation. Add --method monte-carlo.")
-        if order is not None and method is not DistributionMethod.ANALYTIC:
-            raise InputError("--order is for the analytic study. The simulation has all overlaps.")
-        reading.require_use(series=model.profiles, tables=(source.data,))
-        delivery.check(*source.files, model.profiles, checkpoint)
-        rules = model.options(reading)
-        net = source.load(reading, sheet_is_taken=model.profiles is not None)
-        if method is DistributionMethod.ANALYTIC:
-            result = run_analytic(net, order=1 if order is None else order, **rules)
-        else:
-            with workers.options() as where:
-                result = run_monte_carlo(net, **sampling, **where, **rules)
-        delivery.deliver(result, net)
+    if for_simulation and method is DistributionMethod.ANALYTIC:
+        raise InputError(
+            f"{spelt(for_simulation[0])} is for the simulation. Add --method monte-carlo."
+        )
+    if order is not None and method is not DistributionMethod.ANALYTIC:
+        raise InputError("--order is for the analytic study. The simulation has all overlaps.")
+    reading.require_use(series=model.profiles, tables=(source.data,))
+    delivery.check(*source.files, model.profiles, checkpoint)
+    rules = model.options(reading)
+    net = source.load(reading, sheet_is_taken=model.profiles is not None)
+    if method is DistributionMethod.ANALYTIC:
+        result = run_analytic(net, order=1 if order is None else order, **rules)
+    else:
+        with workers.options() as where:
+            result = run_monte_carlo(net, **sampling, **where, **rules)
+    delivery.deliver(result, net)
     exit_if_partial(result)

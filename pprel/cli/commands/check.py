@@ -4,7 +4,7 @@ import typer
 
 from pprel.cli import inputs
 from pprel.cli.delivery import Delivery
-from pprel.cli.output import BAD_INPUT, plain_messages, print_json, print_text, with_flag_hint
+from pprel.cli.output import BAD_INPUT, print_json, print_text, with_flag_hint
 from pprel.data.validation import checks
 from pprel.data.validation.problems import Problem
 
@@ -14,11 +14,10 @@ def check(source: inputs.Net, delivery: Delivery, reading: inputs.Reading) -> No
 
     The exit status is 2 if any of them is an error.
     """
-    with plain_messages(*inputs.FLAGS):
-        reading.require_use(tables=(source.data,))
-        delivery.check(*source.files)
-        problems = checks.check(source.load(reading))
-        delivery.write(problems)
+    reading.require_use(tables=(source.data,))
+    delivery.check(*source.files)
+    problems = checks.check(source.load(reading))
+    delivery.write(problems)
     errors = int((problems["severity"] == "error").sum())
     warnings = len(problems) - errors
     if delivery.as_json:

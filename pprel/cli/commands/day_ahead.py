@@ -9,7 +9,6 @@ import typer
 
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery
-from pprel.cli.output import plain_messages
 from pprel.cli.workers import WorkerOptions
 from pprel.studies.short_term.day_ahead import run_day_ahead
 
@@ -94,16 +93,15 @@ def day_ahead(
         "seed": seed,
         "engine": engine.value,
     }
-    with plain_messages(*study, *inputs.FLAGS):
-        delivery.check(*source.files, forecast)
-        steps = reading.series(forecast)
-        net = source.load(reading, sheet_is_taken=True)
-        with workers.options() as where:
-            result = run_day_ahead(net, steps, **study, **where)
-        if delivery.out is None or delivery.as_json or sys.stdout.isatty():
-            delivery.show(result, net)
-        # A script reads one table from a CSV file.
-        only_steps = delivery.out is not None and delivery.out.suffix.lower() == ".csv"
-        delivery.write(result.steps.reset_index(names="step") if only_steps else result, net)
+    delivery.check(*source.files, forecast)
+    steps = reading.series(forecast)
+    net = source.load(reading, sheet_is_taken=True)
+    with workers.options() as where:
+        result = run_day_ahead(net, steps, **study, **where)
+    if delivery.out is None or delivery.as_json or sys.stdout.isatty():
+        delivery.show(result, net)
+    # A script reads one table from a CSV file.
+    only_steps = delivery.out is not None and delivery.out.suffix.lower() == ".csv"
+    delivery.write(result.steps.reset_index(names="step") if only_steps else result, net)
     if not result.passed:
         raise typer.Exit(NOT_PASSED)

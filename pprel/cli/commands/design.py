@@ -9,7 +9,6 @@ import typer
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery, check_target
 from pprel.cli.files import write_net
-from pprel.cli.output import plain_messages
 from pprel.errors import InputError
 from pprel.io.atomic import write_atomically
 from pprel.io.numbers import parse_number
@@ -17,8 +16,6 @@ from pprel.networks.amara2021 import CATALOGUES, redundancy_catalogue
 from pprel.planning.multistate.inputs import TableSource
 from pprel.planning.multistate.load_curve import Load
 from pprel.planning.redundancy import design_redundancy
-
-_FLAGS = ("availability", "budget", "min_capacity_mw", "max_units", "seed", "ants", "cycles", "row")
 
 
 class DesignMethod(StrEnum):
@@ -79,30 +76,29 @@ def design(
     reading: inputs.Reading,
 ) -> None:
     """Choose redundant units from a catalogue. With no target or budget, give the whole front."""
-    with plain_messages(*_FLAGS, "load_sheet", *inputs.FLAGS):
-        delivery.check(catalogue, load)
-        check_target("--save", save, (".json",), catalogue, load, delivery.out)
-        check_target("--save-profile", save_profile, (".csv",), catalogue, load, delivery.out)
-        result = design_redundancy(
-            *_inputs(catalogue, load),
-            availability=availability,
-            budget=budget,
-            min_capacity_mw=min_capacity_mw,
-            max_units=_limits(max_units),
-            method=method.value.replace("-", "_"),
-            seed=seed,
-            ants=ants,
-            cycles=cycles,
-            load_sheet=load_sheet,
-            **reading.given(),
-        )
-        if row is not None:
-            result = result.pick(row)
-        if save is not None:
-            write_net(result.to_net(), save)
-        if save_profile is not None:
-            write_atomically(save_profile, result.to_profile().to_csv(index=False))
-        delivery.deliver(result)
+    delivery.check(catalogue, load)
+    check_target("--save", save, (".json",), catalogue, load, delivery.out)
+    check_target("--save-profile", save_profile, (".csv",), catalogue, load, delivery.out)
+    result = design_redundancy(
+        *_inputs(catalogue, load),
+        availability=availability,
+        budget=budget,
+        min_capacity_mw=min_capacity_mw,
+        max_units=_limits(max_units),
+        method=method.value.replace("-", "_"),
+        seed=seed,
+        ants=ants,
+        cycles=cycles,
+        load_sheet=load_sheet,
+        **reading.given(),
+    )
+    if row is not None:
+        result = result.pick(row)
+    if save is not None:
+        write_net(result.to_net(), save)
+    if save_profile is not None:
+        write_atomically(save_profile, result.to_profile().to_csv(index=False))
+    delivery.deliver(result)
 
 
 def _inputs(catalogue: str, load: str | None) -> tuple[TableSource, Load]:

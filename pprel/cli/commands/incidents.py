@@ -1,6 +1,5 @@
 """`pprel incidents`."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ import typer
 
 from pprel.cli import inputs
 from pprel.cli.delivery import Delivery
-from pprel.cli.output import plain_messages, print_json, print_text
+from pprel.cli.output import print_json, print_text
 from pprel.core.assumptions import Note, notes_table
 from pprel.errors import InputError
 from pprel.incidents import (
@@ -21,7 +20,6 @@ from pprel.incidents import (
     read_log,
 )
 
-_FLAGS = (*inputs.FLAGS, "duration_unit", "start", "end", "on_bad_rows", "sustained_after_min")
 _PER_CUSTOMER = ["saifi", "saidi_h", "saidi_min", "maifi"]
 _ROWS = 10
 _TITLES = {
@@ -74,19 +72,15 @@ def incidents(
         "on_bad_rows": on_bad_rows,
         **reading.given(),
     }
-    with plain_messages(*_FLAGS):
-        delivery.check(log)
-        try:
-            served = _served(customers or [])
-            read = read_log(log, columns=inputs.pairs("--column", column or []), **given)
-            notes = list(read.notes)
-            tables = _indices(read, served, sustained_after_min, notes)
-        except InputError as error:
-            raise InputError(_with_own_flags(str(error))) from None
-        tables |= _arrivals(read, notes) | {"problems": read.problems}
-        plain = {name: t.reset_index(drop=t.index.name is None) for name, t in tables.items()}
-        plain["assumptions"] = notes_table(notes)
-        delivery.write(plain, title=f"Observed indices of {log.name}")
+    delivery.check(log)
+    served = _served(customers or [])
+    read = read_log(log, columns=inputs.pairs("--column", column or []), **given)
+    notes = list(read.notes)
+    tables = _indices(read, served, sustained_after_min, notes)
+    tables |= _arrivals(read, notes) | {"problems": read.problems}
+    plain = {name: t.reset_index(drop=t.index.name is None) for name, t in tables.items()}
+    plain["assumptions"] = notes_table(notes)
+    delivery.write(plain, title=f"Observed indices of {log.name}")
     if delivery.as_json:
         window = {"start": read.start, "end": read.end, "years": read.years}
         print_json({"window": window, **plain})
@@ -94,11 +88,6 @@ def incidents(
         parts = [_text(name, table) for name, table in tables.items() if len(table)]
         assumptions = "\n".join(["Assumptions", *(f"- {note.text}" for note in notes)])
         print_text("\n\n".join([repr(read), *parts, assumptions]))
-
-
-def _with_own_flags(message: str) -> str:
-    message = re.sub(r"columns=\{('\w+'): HEADER\}", r"--column NAME=HEADER, as \1", message)
-    return re.sub(r"^customers=", "--customers", message)
 
 
 def _served(texts: list[str]) -> int | dict[str, int] | None:

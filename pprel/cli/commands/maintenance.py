@@ -7,13 +7,7 @@ import typer
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery, check_target
 from pprel.cli.files import write_net
-from pprel.cli.output import plain_messages
 from pprel.planning import add_typical_ageing, plan_maintenance
-
-_FLAGS = (
-    "horizon_yr", "yearly_budget", "max_outage_h", "max_actions", "method", "gap", "time_limit_s",
-    "rate_at", "interruption_cost", "discount_rate", "payment",
-)  # fmt: skip
 
 
 def maintenance(
@@ -53,16 +47,29 @@ def maintenance(
     reading: inputs.DatedReading,
 ) -> None:
     """Choose which elements to replace or refurbish, and when."""
-    given = {name: value for name, value in locals().items() if name in _FLAGS}
-    with plain_messages(*_FLAGS, "triggers", *inputs.FLAGS):
-        reading.require_use(series=model.profiles, tables=(source.data,))
-        delivery.check(*source.files, model.profiles)
-        check_target("--save", save, (".json",), *source.files, delivery.out)
-        rules = model.options(reading)
-        net = source.load(reading, sheet_is_taken=model.profiles is not None)
-        if source.typical_data:
-            add_typical_ageing(net)
-        plan = plan_maintenance(net, triggers=triggers or None, **given, **rules)
-        delivery.deliver(plan, net)
-        if save is not None:
-            write_net(plan.apply(net), save)
+    reading.require_use(series=model.profiles, tables=(source.data,))
+    delivery.check(*source.files, model.profiles)
+    check_target("--save", save, (".json",), *source.files, delivery.out)
+    rules = model.options(reading)
+    net = source.load(reading, sheet_is_taken=model.profiles is not None)
+    if source.typical_data:
+        add_typical_ageing(net)
+    plan = plan_maintenance(
+        net,
+        triggers=triggers or None,
+        horizon_yr=horizon_yr,
+        yearly_budget=yearly_budget,
+        max_outage_h=max_outage_h,
+        max_actions=max_actions,
+        method=method,
+        gap=gap,
+        time_limit_s=time_limit_s,
+        rate_at=rate_at,
+        interruption_cost=interruption_cost,
+        discount_rate=discount_rate,
+        payment=payment,
+        **rules,
+    )
+    delivery.deliver(plan, net)
+    if save is not None:
+        write_net(plan.apply(net), save)

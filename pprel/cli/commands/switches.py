@@ -8,10 +8,7 @@ import typer
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery, check_target
 from pprel.cli.files import write_net
-from pprel.cli.output import plain_messages
 from pprel.planning.switches import plan_switches
-
-_FLAGS = ("budget", "count", "target", "objective", "method", "effort", "order")
 
 
 def switches(
@@ -43,15 +40,25 @@ def switches(
     reading: inputs.DatedReading,
 ) -> None:
     """Choose the switches to automate, and the switches, reclosers and ties to add."""
-    given = {name: value for name, value in locals().items() if name in _FLAGS}
-    with plain_messages(*_FLAGS, *inputs.FLAGS):
-        reading.require_use(series=model.profiles, tables=(source.data, candidates))
-        delivery.check(*source.files, model.profiles, candidates)
-        check_target("--save", save, (".json",), *source.files, delivery.out)
-        rules = model.options(reading, sheet_is_taken=candidates is not None)
-        net = source.load(reading, sheet_is_taken=bool(candidates or model.profiles))
-        settling = reading.undated() if candidates else {}
-        plan = plan_switches(net, candidates, **given, **rules, **settling)
-        delivery.deliver(plan, net)
-        if save is not None:
-            write_net(plan.apply(net), save)
+    reading.require_use(series=model.profiles, tables=(source.data, candidates))
+    delivery.check(*source.files, model.profiles, candidates)
+    check_target("--save", save, (".json",), *source.files, delivery.out)
+    rules = model.options(reading, sheet_is_taken=candidates is not None)
+    net = source.load(reading, sheet_is_taken=bool(candidates or model.profiles))
+    settling = reading.undated() if candidates else {}
+    plan = plan_switches(
+        net,
+        candidates,
+        budget=budget,
+        count=count,
+        target=target,
+        objective=objective,
+        method=method,
+        effort=effort,
+        order=order,
+        **rules,
+        **settling,
+    )
+    delivery.deliver(plan, net)
+    if save is not None:
+        write_net(plan.apply(net), save)

@@ -7,7 +7,7 @@ import typer
 
 from pprel.cli import inputs
 from pprel.cli.delivery import check_target
-from pprel.cli.output import plain_messages, print_text
+from pprel.cli.output import print_text
 from pprel.data.register import write_template
 from pprel.errors import InputError
 
@@ -21,10 +21,9 @@ def template(
     ] = False,
 ) -> None:
     """Write an asset register for a network, to fill in and pass to --data."""
-    with plain_messages(*inputs.FLAGS):
-        reading.require_use(tables=(source.data,))
-        check_target("FILE", file, (".xlsx", ".csv"), *source.files)
-        if file.exists() and not overwrite:  # it may hold days of typing
-            raise InputError(f"{file} exists. Choose another name, or pass --overwrite.")
-        write_template(source.load(reading), file)
+    reading.require_use(tables=(source.data,))
+    check_target("FILE", file, (".xlsx", ".csv"), *source.files)
+    if file.exists() and not overwrite:  # it may hold days of typing
+        raise InputError(f"{file} exists. Choose another name, or pass --overwrite.")
+    write_template(source.load(reading), file)
     print_text(f"Wrote {file}. Fill it in, and pass it to --data.")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
+from pprel.core.options import spelt, spelt_header
 from pprel.data import schema
 from pprel.errors import InputError
 from pprel.io.names import given_header, loose, nearest, words
@@ -90,7 +91,7 @@ def checked_option(columns: Given | None) -> Given:
     for key, header in (columns or {}).items():
         if (field := field_of(str(key))) is None:
             raise InputError(
-                f"columns= has the unknown field {quote(key)}.{suggest_field(str(key))} "
+                f"{spelt('columns')} has the unknown field {quote(key)}.{suggest_field(str(key))} "
                 "Give the field first and your header second, as in {'repair_h': 'MTTR'}."
             )
         given[field] = header
@@ -111,7 +112,7 @@ def match_headers(source: str, headers: Collection[str], given: Given) -> dict[s
         if field and field not in settled and found.setdefault(field, header) != header:
             raise InputError(
                 f"{source}: {quote(found[field])} and {quote(header)} both give {field}. "
-                f"Remove one, or choose with columns={{{field!r}: HEADER}}."
+                f"Remove one, or choose with {spelt_header(field)}."
             )
     if ("name" in found or "index" in found) and "element" not in given:
         found.pop("element", None)  # on a switch, it is the line or bus that is switched

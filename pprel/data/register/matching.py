@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import name_rows
+from pprel.core.options import spelt
 from pprel.data import schema
 from pprel.data.register.headers import table_of
 from pprel.data.register.sheets import Sheet
@@ -69,7 +70,7 @@ class Matcher:
             return suited
         raise InputError(
             f"{sheet.cells.source}, {sheet.cells.place(row)}: the index {index} may be in any of "
-            f"{', '.join(tables)}. Add a column 'table', or pass table={tables[0]!r}."
+            f"{', '.join(tables)}. Add a column 'table', or pass {spelt('table', tables[0])}."
         )
 
     def _find(self, sheet: Sheet, row: int, tables: list[str]) -> tuple[list[Element], str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import name_rows
+from pprel.core.options import spelt_header
 from pprel.data import columns, guesses, schema
 from pprel.data.register import headers
 from pprel.data.register.headers import Given
@@ -96,7 +97,7 @@ def _sheet(title: str, cells: Table, given: Given) -> Sheet:
         hint = next(filter(None, map(headers.suggest_field, sheet.others())), "")
         raise InputError(
             f"{cells.source} has no reliability data among its columns: {listed}.{hint} "
-            "Rename them, or map them as in columns={'repair_h': HEADER}."
+            f"Rename them, or map them as in {spelt_header('repair_h')}."
         )
     if not set(keys) - {"table"}:
         # Row labels are trusted only where no other column could be what names the elements.
@@ -104,7 +105,7 @@ def _sheet(title: str, cells: Table, given: Given) -> Sheet:
         if not unnamed or not all(map(headers.describes, sheet.others())):
             raise InputError(
                 f"{cells.source} has neither name nor index among its columns: {listed}. "
-                "Add one, or map it as in columns={'name': HEADER}."
+                f"Add one, or map it as in {spelt_header('name')}."
             )
         numbered = isinstance(cells.columns[unnamed[-1]][0], int | np.integer)
         keys["index" if numbered else "element"] = unnamed[-1]

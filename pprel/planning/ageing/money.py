@@ -77,7 +77,7 @@ class Money:
         elif not self._priced:
             text = (
                 "Interruptions cost nothing: no load has rel_cost_per_kw or rel_cost_per_kwh. "
-                "Give them, or use interruption_cost='edf'."
+                f"Give them, or use {options.spelt('interruption_cost', 'edf')}."
             )
             yield Note("warning", "", text)
         paid = "in its year"

@@ -5,6 +5,7 @@ from time import monotonic
 import numpy as np
 
 from pprel.core.formatting import figure
+from pprel.core.options import spelt_name
 from pprel.errors import InfeasibleError
 from pprel.planning.maintenance.descent import descend
 from pprel.planning.maintenance.exact import Outcome, optimise
@@ -26,7 +27,8 @@ def first_plan(problem: MaintenanceProblem, limits: PlanLimits, time_limit_s: fl
         if found.value > 0:
             worst_h = problem.hours.total(problem.courses(found.plan)[0]) + problem.fixed_h
             best = float(worst_h.max())
-            remedy = f"Raise max_outage_h to {_rounded_up(best)}, or add switches or ties"
+            cap = spelt_name("max_outage_h")
+            remedy = f"Raise {cap} to {_rounded_up(best)}, or add switches or ties"
             raise _refusal(found, "the cap on outage hours", "the worst load's hours", best, remedy)
         plan = descend(problem, unlimited, found.plan)
     found = optimise(problem, limits, "budget", plan, gap=0, until_s=until_s)
@@ -34,8 +36,8 @@ def first_plan(problem: MaintenanceProblem, limits: PlanLimits, time_limit_s: fl
         best = float((limits.budget + problem.fixed_spent).max() + found.value)
         needs = "the cap and " if np.isfinite(limits.room_h).any() else ""
         remedy = (
-            f"Raise yearly_budget by {_rounded_up(found.value)}: it pays for {needs}the "
-            "replacements at the end of life"
+            f"Raise {spelt_name('yearly_budget')} by {_rounded_up(found.value)}: it pays for "
+            f"{needs}the replacements at the end of life"
         )
         raise _refusal(found, "the yearly budget", "the highest yearly budget", best, remedy)
     return descend(problem, limits, found.plan)
@@ -44,7 +46,7 @@ def first_plan(problem: MaintenanceProblem, limits: PlanLimits, time_limit_s: fl
 def _refusal(found: Outcome, limit: str, what: str, best: float, remedy: str) -> InfeasibleError:
     verdict = f"No plan keeps to {limit}."
     if found.bound <= 0:
-        verdict = f"No plan that keeps to {limit} was found within time_limit_s."
+        verdict = f"No plan that keeps to {limit} was found within {spelt_name('time_limit_s')}."
     least = "found" if found.gap else "that can be reached"
     return InfeasibleError(
         f"{verdict} For {what}, the least {least} is {figure(best, digits=6)}. {remedy}.", best

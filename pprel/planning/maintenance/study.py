@@ -148,8 +148,8 @@ def _budget(yearly_budget: object, horizon_yr: int) -> np.ndarray:
     budget = [np.inf] if yearly_budget is None else _numbers("yearly_budget", yearly_budget, 0)
     if len(budget) not in (1, horizon_yr):
         raise InputError(
-            f"yearly_budget has {len(budget)} figures for {horizon_yr} years. Give one, or one "
-            "for each year."
+            f"{options.spelt_name('yearly_budget')} has {len(budget)} figures for {horizon_yr} "
+            "years. Give one, or one for each year."
         )
     return np.broadcast_to(np.array(budget), horizon_yr)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.planning.multistate.load_curve import NEARLY, LoadCurve
 
@@ -124,7 +125,8 @@ def compile_problem(
         if given is None and useful > MOST_UNITS:
             raise InputError(
                 f"Subsystem {name!r} could use over {MOST_UNITS} of its smallest units. Check that "
-                "the catalogue and the load are both in MW, or set a limit with max_units=."
+                f"the catalogue and the load are both in MW, or set a limit with "
+                f"{spelt('max_units')}."
             )
         limit, steps = min(given or useful, useful), capacity
         if (sums := _sums(steps, limit, peak)) is None:

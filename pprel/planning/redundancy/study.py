@@ -124,7 +124,8 @@ def _read_load(load: Load, **reading: Unpack[FileOptions]) -> LoadCurve:
     try:
         curve = load_curve(load, **reading)
     except InputError as error:
-        raise InputError(str(error).replace("with sheet=", "with load_sheet=")) from None
+        usual, own = (f"with {options.spelt(name)}" for name in ("sheet", "load_sheet"))
+        raise InputError(str(error).replace(usual, own)) from None
     if curve.demand_mw[-1] == 0:
         raise InputError("The load is 0 MW throughout. Give the demand that the design must meet.")
     return curve
@@ -146,13 +147,16 @@ def _limits(max_units: MaxUnits, names: list[str]) -> list[int | None]:
     if isinstance(max_units, Mapping | pd.Series):
         given = {fold(name): limit for name, limit in max_units.items()}
         for name in sorted(given.keys() - set(map(fold, names))):
-            raise InputError(f"max_units= names the unknown subsystem {name!r}. Use {listed}.")
+            raise InputError(
+                f"{options.spelt('max_units')} names the unknown subsystem {name!r}. Use {listed}."
+            )
         limits = [given.get(fold(name)) for name in names]
     elif isinstance(max_units, Iterable) and pd.api.types.is_list_like(max_units, allow_sets=False):
         limits = list(max_units)
         if len(limits) != len(names):
             raise InputError(
-                f"max_units= has {len(limits)} limits for the {len(names)} subsystems {listed}. "
+                f"{options.spelt('max_units')} has {len(limits)} limits for the {len(names)} "
+                f"subsystems {listed}. "
                 "Give one for each, or one number for all."
             )
     else:
@@ -243,7 +247,8 @@ class _Search:
                 if self.method == "exact":
                     raise InputError(
                         "The problem is too large for the exact search. Use the ant colony, or "
-                        "make it smaller with max_units=, fewer versions or fewer load levels."
+                        f"make it smaller with {options.spelt('max_units')}, fewer versions or "
+                        "fewer load levels."
                     ) from None
         found, self.cycles_run = colony.solve(
             self.problem, goal, self.starts, seed=self.seed, ants=self.ants, cycles=self.cycles

@@ -78,7 +78,8 @@ def plan_switches(
         InputError: for bad data, candidates or options, naming the place and the remedy.
     """
     if budget is None and count is None and target is None:
-        raise InputError("Say how far to go: give budget=, count= or target=.")
+        bounds = map(options.spelt, ("budget", "count", "target"))
+        raise InputError("Say how far to go: give {}, {} or {}.".format(*bounds))
     settings: dict[str, Any] = {
         "objective": options.choice("objective", objective, FIGURES),
         "budget": None if budget is None else options.number("budget", budget, 0),

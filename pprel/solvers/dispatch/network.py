@@ -7,6 +7,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
+from pprel.core.options import spelt
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, column, in_service, note_rows
 from pprel.grid.graph import Graph
@@ -14,7 +15,6 @@ from pprel.solvers.dispatch.injections import warn
 from pprel.solvers.power_flow.model import build_model
 from pprel.solvers.power_flow.prepare import Prepared, prepare
 
-_REMEDY = 'Correct the data, or pass model="copper_plate" to leave the network out.'
 _PLACEHOLDER_MVA = 9000.0  # MATPOWER's cases write 9900 for "no limit"
 _UNMODELLED = ("tcsc", "dcline", "vsc", "vsc_stacked", "vsc_bipolar")
 _UNMODELLED_IN_AC = ("xward", "svc", "ssc")
@@ -71,7 +71,8 @@ def compile_network(
 ) -> Network:
     """Take the two-ports from the load flow's model, and add the limits."""
     _refuse_unmodelled(net, _UNMODELLED + _UNMODELLED_IN_AC * ac)
-    prepared = prepare(net, elements, _REMEDY)
+    remedy = f"Correct the data, or pass {spelt('model', 'copper_plate')} to leave the network out."
+    prepared = prepare(net, elements, remedy)
     prepared.options["trafo_loading"] = "current" if by_current else "power"
     prepared.options["calculate_voltage_angles"] = True
     model = build_model(prepared, elements, [])
@@ -119,7 +120,8 @@ def _refuse_unmodelled(net: pandapowerNet, tables: tuple[str, ...]) -> None:
             other = "dc" if table in _UNMODELLED_IN_AC else "copper_plate"
             raise InputError(
                 f"net.{table}, rows {name_rows(net[table].index[used])}: the model has no {table}. "
-                f'Replace it by loads and units, take it out of service, or pass model="{other}".'
+                "Replace it by loads and units, take it out of service, or pass "
+                f"{spelt('model', other)}."
             )
 
 

@@ -70,7 +70,8 @@ class ShortTermOptions:
             if options.number("reserve", self.reserve, 0) > 5:
                 raise InputError(f"reserve={self.reserve!r} must be a share, such as 0.2.")
         elif self.reserve_rule is not None or self.wind_in_reserve:
-            raise InputError("A rule, or wind in the reserve, need a reserve, such as reserve=0.2.")
+            example = options.spelt("reserve", 0.2)
+            raise InputError(f"A rule, or wind in the reserve, need a reserve, such as {example}.")
         if self.reserve_rule is not None and not callable(self.reserve_rule):
             raise InputError("reserve_rule must be a function of the units and the MW required.")
 
