@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad data, a bad file or a bad option. The message names the place and the remedy."""
 
 
+class UnsupportedError(InputError):
+    """The net is sound, but one study has no model for it. Another may."""
+
+
 class DataWarning(UserWarning):
     """Data that can be used but looks wrong."""
 

@@ -1,12 +1,16 @@
 """The lines of a result's `assumptions` table."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-Kind = Literal["default", "guess", "excluded", "limit", "method", "warning"]
+from pprel.errors import DataWarning
+
+Kind = Literal["default", "guess", "excluded", "ignored", "limit", "method", "warning"]
 
 
 class Note(NamedTuple):
@@ -20,6 +24,15 @@ class Note(NamedTuple):
 def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
     """The notes in their order, each once."""
     return pd.DataFrame(list(dict.fromkeys(notes)), columns=list(Note._fields))
+
+
+def announce(notes: Iterable[Note]) -> None:
+    """Raise each note that is a warning as a `DataWarning`, at the line of the user's call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pprel":
+        frame, level = frame.f_back, level + 1
+    for text in dict.fromkeys(note.text for note in notes if note.kind == "warning"):
+        warnings.warn(text, DataWarning, stacklevel=level)
 
 
 def name_rows(labels: Iterable[object], most: int = 8) -> str:

@@ -147,7 +147,7 @@ def _holds_figures(column: pd.Series) -> bool:
 
 def notes_text(assumptions: pd.DataFrame) -> str:
     """Every warning, limit and exclusion, and the first guesses; the rest are only counted."""
-    routine = assumptions["kind"].isin(["default", "method"])
+    routine = assumptions["kind"].isin(["default", "ignored", "method"])
     guess = assumptions["kind"] == "guess"
     further = guess & (guess.cumsum() > _GUESSES_SHOWN)
     lines = [

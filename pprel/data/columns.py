@@ -67,6 +67,12 @@ def in_service(frame: pd.DataFrame) -> np.ndarray:
     return native(frame, "in_service", 1) > 0
 
 
+def in_use(net: pandapowerNet, table: str) -> np.ndarray:
+    """The rows that are in service, or that an operator may put in service."""
+    live = in_service(net[table])
+    return live | values(net, table, "rel_tie") if table == "line" else live
+
+
 def read(frame: pd.DataFrame, column: Column) -> Cells:
     """A table's column before defaults; all empty if the table lacks it."""
     if column.name in frame:
@@ -111,7 +117,7 @@ def _declared(table: str, name: str) -> Column:
 
 def _default(net: pandapowerNet, table: str, column: Column) -> Any:
     if column.name == "rel_role":
-        label = read(net[table], Column("type", (table,), "choice", "")).value
+        label = read(net[table], schema.label("type", any_case=True)).value
         return np.where(label == "cb", "breaker", "switch").astype(object)
     if column.name == "rel_switching_h":
         remote = values(net, table, "rel_remote")

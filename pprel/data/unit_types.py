@@ -6,7 +6,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data.columns import read
-from pprel.data.schema import Column
+from pprel.data.schema import label
 
 # Whole words, as in "PV_MV", "Wind onshore" or "WP"; and stems, as in "Windpark" or "RTPV".
 _WORDS = frozenset({"pv", "rtpv", "dpv", "upv", "wp", "wpp", "wt", "wtg", "wea", "wka", "dfig"})
@@ -18,7 +18,7 @@ def says_pv_or_wind(net: pandapowerNet, table: str) -> np.ndarray:
     """Which rows of `gen` or `sgen` have a `type` that names sun or wind. No other table's do."""
     if table not in ("gen", "sgen"):
         return np.zeros(len(net[table]), bool)
-    types = read(net[table], Column("type", (table,), "text", "")).value
+    types = read(net[table], label("type")).value
     named = {text: _names_weather(text, table) for text in set(types)}
     return np.array([named[text] for text in types], bool)
 

@@ -16,7 +16,7 @@ def standby_generator() -> pandapowerNet:
     for x, name in enumerate(("Supply", "Load", "Changeover", "Breaker", "Generator")):
         sketch.bus(name, x, 0)
     sketch.attach("ext_grid", "Supply", "Supply", **data["supply"])
-    sketch.line("L1", "Supply", "Load", **data["line"])
+    sketch.line("L1", "Supply", "Load", **data["line"], rel_failures_per_km_yr=0.0)
     sketch.line("L2", "Breaker", "Changeover", **data["line"], **data["standby_line"])
     sketch.switch("Changeover", "Changeover", "Load", closed=False, **data["changeover"])
     sketch.switch("Breaker", "Generator", "Breaker", closed=False, **data["breaker"])

@@ -21,6 +21,7 @@ _NOTES = {
     "excluded": "Left out",
     "guess": "Guesses",
     "default": "Defaults",
+    "ignored": "Inputs that this study does not use",
     "method": "Notes on the method",
 }
 

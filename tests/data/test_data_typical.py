@@ -12,7 +12,7 @@ from pprel.data.columns import failures_per_yr, given, values
 from pprel.data.edit import set_data
 from pprel.data.typical.fill import add_typical_data
 from pprel.data.validation.checks import check, require
-from pprel.errors import InputError
+from pprel.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::pprel.errors.DataWarning")
 
@@ -239,7 +239,8 @@ def test_data_and_guesses_survive_merging(bare_feeder, bare_first):
     )
     assert failures_per_yr(merged, "line").sum() == pytest.approx(expected)
     assert values(merged, "line", "rel_tie").sum() == 1
-    assert len(guesses(merged)) == len(guesses(nets[1]))
+    with pytest.warns(DataWarning, match="can never fail"):
+        assert len(guesses(merged)) == len(guesses(nets[1]))
     add_typical_data(merged)
     assert failures_per_yr(merged, "line").sum() == pytest.approx(expected + 0.015 * 5.5)
 

@@ -96,7 +96,7 @@ def test_a_year_equals_the_analytic_study_at_that_years_rates(operator):
     for name in ("saifi", "saidi_h", "maifi", "ens_mwh"):
         assert last[name] == approx(static.system[name])
     assert last["interruption_cost"] == approx(static.system["cost"])
-    assert static.assumptions["text"].str.contains("hazard curves of line are ignored").any()
+    assert static.assumptions["text"].str.contains("Ignored.*rel_hazard of line").any()
 
 
 def test_simulation_agrees_year_by_year():

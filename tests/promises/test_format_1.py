@@ -13,6 +13,7 @@ from pprel.execution import long_run
 from pprel.studies.distribution.monte_carlo.simulator import Simulator
 
 SAVED = Path(__file__).with_name("format1")
+WORDS = ("res_rel_run", "res_rel_assumptions")  # these tables hold no figures
 # What 0.1.0 gave for the 1000 years of its checkpoint.
 CHECKPOINT_FIGURES = {
     "saifi": 0.25381551362683435,
@@ -35,7 +36,7 @@ def assert_same_figures(net, saved):
 
 def results_on(net):
     tables = {name: net[name].copy() for name in net if name.startswith("res_rel_")}
-    return {name: t for name, t in tables.items() if len(t) and name != "res_rel_run"}
+    return {name: t for name, t in tables.items() if len(t) and name not in WORDS}
 
 
 def test_rbts_bus2_gives_the_published_indices():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.core.assumptions import Note, name_rows
+from pprel.core.assumptions import name_rows
 from pprel.data import columns, schema, version
 from pprel.data.columns import given, values
 from pprel.data.validation import problems
@@ -124,17 +124,6 @@ def add_hazard(
         rows = pd.DataFrame([*others.to_dict("records"), *rows.to_dict("records")])
     net[TABLE] = rows
     version.stamp(net)
-
-
-def ignored_ageing(net: pandapowerNet) -> list[Note]:
-    """What a study at constant rates says about the hazard curves."""
-    text = "The hazard curves of {} are ignored: only pprel.planning lets rates change with age."
-    return [
-        Note("excluded", table, text.format(table))
-        for table in schema.FAILING_TABLES
-        for name in ("rel_hazard", "rel_weibull_shape")
-        if name in net[table] and given(net, table, name).any()
-    ]
 
 
 def ageing_problems(net: pandapowerNet) -> Iterator[Problem]:

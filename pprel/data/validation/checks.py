@@ -1,6 +1,5 @@
 """Every problem in a net's data, found in one pass."""
 
-import warnings
 from collections.abc import Iterator
 from difflib import get_close_matches
 
@@ -9,7 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.std_types import basic_fuse_std_types
 
-from pprel.core.assumptions import Note, name_rows
+from pprel.core.assumptions import Note, announce, name_rows
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.data import columns, guesses, schema, version
 from pprel.data.columns import failures_per_yr, given, in_service, native, values
@@ -17,7 +16,6 @@ from pprel.data.curves import gabarits
 from pprel.data.curves.hazards import ageing_problems
 from pprel.data.validation import defaults, problems, structure
 from pprel.data.validation.problems import Problem, at
-from pprel.errors import DataWarning
 
 # Below any yearly rate in the catalogues' sources, and above their rates per hour.
 _LOWEST_PER_YR = {
@@ -27,6 +25,7 @@ _LOWEST_PER_YR = {
     **dict.fromkeys(("bus", "switch"), 2e-5),
 }
 _LOWEST_PER_KM_YR = 2e-4
+_PERMANENT_RATES = ("rel_failures_per_km_yr", "rel_failures_per_yr", "rel_weibull_shape")
 
 
 def check(net: pandapowerNet) -> pd.DataFrame:
@@ -61,12 +60,14 @@ def require(
     `distribution=False` leaves out the defaults of customers, costs and switchgear. `quiet` gives
     no warnings, for a caller that checks again.
     """
-    found = list(_problems(net, needs_repair_h, needs_failure_data))
+    found = list(
+        _problems(net, needs_repair_h, needs_failure_data, needs_failure_data or not distribution)
+    )
     problems.raise_errors(found)
-    for problem in () if quiet else found:
-        warnings.warn(str(problem), DataWarning, stacklevel=3)
+    doubts = [Note("warning", problem.table, str(problem)) for problem in found]
+    announce(() if quiet else doubts)
     return [
-        *(Note("warning", problem.table, str(problem)) for problem in found),
+        *doubts,
         *guesses.guess_notes(net),
         *defaults.failure_notes(net, repairs=needs_repair_h),
         *(defaults.distribution_notes(net) if distribution else ()),
@@ -74,7 +75,7 @@ def require(
 
 
 def _problems(
-    net: pandapowerNet, needs_repair_h: bool, needs_failure_data: bool
+    net: pandapowerNet, needs_repair_h: bool, needs_failure_data: bool, rates: bool = True
 ) -> Iterator[Problem]:
     version.require_net(net)
     if text := version.problem(net):
@@ -95,6 +96,8 @@ def _problems(
     yield from _customers(net)
     yield from _unit_lengths(net)
     yield from _remote_without_device(net)
+    if rates:
+        yield from _unrated(net)
     can_fail = False
     for table in schema.FAILING_TABLES:
         if len(net[table]) and any(str(name).endswith("_yr") for name in net[table]):
@@ -148,7 +151,7 @@ def _repairs(
     net: pandapowerNet, table: str, rate_per_yr: np.ndarray, needed: bool
 ) -> Iterator[Problem]:
     frame, name = net[table], "rel_repair_h"
-    failing = defaults.in_use(net, table) & (rate_per_yr > 0)
+    failing = columns.in_use(net, table) & (rate_per_yr > 0)
     repair_h = values(net, table, name)
     if needed:
         missing = failing & ~given(net, table, name)
@@ -166,6 +169,27 @@ def _repairs(
         "Check that rates are per year and repair times in hours",
         severity="warning",
     )
+
+
+def _unrated(net: pandapowerNet) -> Iterator[Problem]:
+    """A row that was added after its table got its rates would never fail."""
+    for table in (*schema.BRANCH_TABLES, "gen"):
+        frame = net[table]
+        names = [
+            name for name in _PERMANENT_RATES if name in frame and name in schema.columns_of(table)
+        ]
+        if not names:
+            continue
+        live = columns.in_use(net, table)
+        unrated = live & ~np.any([given(net, table, name) for name in names], axis=0)
+        if table == "gen":  # a condenser has no power to lose, and a slack may be the upstream grid
+            gives = np.fmax(native(frame, "max_p_mw"), native(frame, "p_mw")) > 0
+            unrated &= gives & (native(frame, "slack", 0) == 0)
+        if unrated.any() and (failures_per_yr(net, table)[live] > 0).any():
+            rows = f"{table} {name_rows(frame.index[unrated])}"
+            problem = f"with no failure rate, {rows} can never fail, though others of its table do"
+            remedy = "Give a rate, or 0 if that is meant, or call pprel.add_typical_data(net)"
+            yield from at(frame, table, names[0], unrated, problem, remedy, severity="warning")
 
 
 def _hourly_rates(net: pandapowerNet, table: str) -> Iterator[Problem]:

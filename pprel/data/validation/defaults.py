@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.data import schema
-from pprel.data.columns import failures_per_yr, given, in_service, native, values
+from pprel.data.columns import failures_per_yr, given, in_service, in_use, native, values
 
 _LOAD_DEFAULTS = {
     "rel_customers": "each counts as one customer",
@@ -15,12 +15,6 @@ _LOAD_DEFAULTS = {
     "rel_cost_per_kw": "the power cut costs nothing",
     "rel_cost_per_kwh": "the energy not supplied costs nothing",
 }
-
-
-def in_use(net: pandapowerNet, table: str) -> np.ndarray:
-    """The rows that are in service, or that an operator may put in service."""
-    live = in_service(net[table])
-    return live | values(net, table, "rel_tie") if table == "line" else live
 
 
 def failure_notes(net: pandapowerNet, *, repairs: bool) -> Iterator[Note]:

@@ -11,11 +11,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core import options
-from pprel.core.assumptions import Note, notes_table
+from pprel.core.assumptions import Note, announce, notes_table
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.core.result import versions
 from pprel.core.store import store_tables
 from pprel.data.timeseries import Source
+from pprel.data.usage.notes import MODEL_FEATURES, unused_notes
 from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
 from pprel.execution.checkpoint import Checkpoint
@@ -116,12 +117,15 @@ def run_adequacy(
         for name, value in (("years", years), ("max_years", max_years))
     )
     means = _Means(seed, Workers(n_jobs, executor), checkpoint, progress)
-    found = require(net, distribution=False)
+    found = require(net, distribution=False, quiet=True)
     problem = compile_problem(net, profiles, model)
     found += notes.model_notes(problem, has_profile=profiles is not None)
 
     wants_exact = model == "copper_plate" and method != "monte_carlo" and years is None
     exact = exact_indices(problem.plate, problem.chains) if wants_exact or model == "dc" else None
+    simulates = ("simulation",) * (not wants_exact or exact is None)
+    found += unused_notes(net, "adequacy", (*MODEL_FEATURES[model], *simulates))
+    announce(found)
     if wants_exact and exact is not None:
         parts = _exact_parts(problem, exact, found)
     else:

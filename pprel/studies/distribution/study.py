@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.core.assumptions import Note
+from pprel.core.assumptions import Note, announce
 from pprel.core.result import versions
-from pprel.data.curves.hazards import ignored_ageing
+from pprel.data.usage.notes import unused_notes
 from pprel.data.validation.checks import require
 from pprel.errors import InputError
 from pprel.grid.failures import compile_parts
@@ -22,6 +22,7 @@ from pprel.response.remedial.limit_check import LimitCheck
 from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.responder import Responder
 from pprel.response.restoration.search import Search
+from pprel.response.restoration.textbook import Textbook
 from pprel.studies.distribution.assumptions import model_notes
 from pprel.studies.distribution.options import Method, StudyOptions
 
@@ -32,9 +33,8 @@ class Study:
     def __init__(self, net: pandapowerNet, options: StudyOptions, method: Method) -> None:
         self.options, self.method = options, method
         needs_failure_data = method.name != "trace"
-        self._data_notes = require(net, needs_failure_data=needs_failure_data)
-        if needs_failure_data and not method.ages:
-            self._data_notes += ignored_ageing(net)
+        self._data_notes = require(net, needs_failure_data=needs_failure_data, quiet=True)
+        self._data_notes += unused_notes(net, "distribution", _features(options, method))
 
         self.net = net
         grid = self.grid = Grid(net)
@@ -63,6 +63,7 @@ class Study:
         rows = pd.MultiIndex.from_arrays([self.modes.table, self.modes.index])
         self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
         self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
+        announce([*self._data_notes, *self.profiles.notes, *self.responder.notes()])
 
     def notes(self) -> list[Note]:
         """Everything that the study has relied on so far."""
@@ -98,6 +99,18 @@ class Study:
             },
             dtype=object,
         )
+
+
+def _features(options: StudyOptions, method: Method) -> list[str]:
+    """What settles which inputs the study uses."""
+    has = {
+        "trace" if method.name == "trace" else "rates": True,
+        "weather": method.weather,
+        "ageing": method.ages,
+        "load_flow": options.power_flow,
+        "search": not isinstance(options.operator_rule, Textbook),  # or one's own, which may
+    }
+    return [name for name, holds in has.items() if holds]
 
 
 def _require_supply(grid: Grid) -> None:

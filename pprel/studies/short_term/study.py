@@ -10,9 +10,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core import options
-from pprel.core.assumptions import Note, notes_table
+from pprel.core.assumptions import Note, announce, notes_table
 from pprel.core.result import versions
 from pprel.data.timeseries import Source
+from pprel.data.usage.notes import MODEL_FEATURES, unused_notes
 from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
 from pprel.execution.workers import Workers
@@ -104,7 +105,7 @@ class ShortTermStudy:
     ) -> None:
         self.net, self.settings, self._effort = net, settings, settings.effort()
         self.notes = require(
-            net, needs_repair_h=False, needs_failure_data=False, distribution=False
+            net, needs_repair_h=False, needs_failure_data=False, distribution=False, quiet=True
         )
         schedule = self.schedule = compile_schedule(net, forecast, model=settings.model)
         errors = compile_errors(
@@ -118,6 +119,8 @@ class ShortTermStudy:
         if not components.failures_per_yr.any() and not len(errors.unit):
             require(net, needs_repair_h=False, distribution=False)  # raises: no failure data
         self.notes += [*schedule.notes, *errors.notes]
+        self.notes += unused_notes(net, "short_term", MODEL_FEATURES[settings.model])
+        announce(self.notes)
 
         self.lead_time_h = settings.lead_time_h + growing * schedule.step_h * np.arange(
             len(schedule)

@@ -79,7 +79,7 @@ def test_an_ignored_share_is_noted():
         pprel.run_analytic(net, power_flow=False),
         pprel.run_monte_carlo(net, years=10, power_flow=False),
     ):
-        assert result.assumptions["text"].str.contains("rel_adverse_share is ignored").any()
+        assert result.assumptions["text"].str.contains("Ignored.*rel_adverse_share of line").any()
     with pytest.raises(pprel.InputError, match=r"pprel\.Weather"):
         pprel.run_monte_carlo(net, weather={"normal_h": 200})
 

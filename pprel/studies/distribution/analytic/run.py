@@ -12,7 +12,6 @@ from pprel.studies.distribution import indices
 from pprel.studies.distribution.analytic.expectation import expect
 from pprel.studies.distribution.analytic.second_order.correction import add_overlaps
 from pprel.studies.distribution.analytic.second_order.pairs import refuse_if_many
-from pprel.studies.distribution.monte_carlo.exposure import ignored_shares
 from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
 from pprel.studies.distribution.study import Study
@@ -92,7 +91,7 @@ def analyse(study: Study, progress: bool | None) -> Result:
             "failures": np.bincount(study.element_of_mode, study.modes.per_yr),
             **indices.summed_indices(by_element, weights.system_base),
         },
-        notes=[*notes, *_warnings(study, single.by_load), *ignored_shares(study)],
+        notes=[*notes, *_warnings(study, single.by_load)],
         run=study.run_facts(
             "analytic", order=order, faults=len(study.responder.faults), pairs=pairs
         ),

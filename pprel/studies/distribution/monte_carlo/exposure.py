@@ -3,8 +3,7 @@
 import numpy as np
 
 from pprel.core.assumptions import Note
-from pprel.data.columns import given, values
-from pprel.data.schema import FAILING_TABLES
+from pprel.data.columns import values
 from pprel.grid.modes import COMMON_MODE, KINDS
 from pprel.sampling.weather import Weather
 from pprel.studies.distribution.study import Study
@@ -60,13 +59,3 @@ def _summary(study: Study, weather: Weather, share: np.ndarray) -> Note:
         f"adverse weather, and those take {weather.repair_factor:g} times as long to repair."
     )
     return Note("method", "", text)
-
-
-def ignored_shares(study: Study) -> list[Note]:
-    """What a study without weather says about the column that it does not use."""
-    text = f"{_SHARE} is ignored: only run_monte_carlo(weather=pprel.Weather(...)) uses it."
-    return [
-        Note("excluded", table, text)
-        for table in FAILING_TABLES
-        if _SHARE in study.net[table] and given(study.net, table, _SHARE).any()
-    ]

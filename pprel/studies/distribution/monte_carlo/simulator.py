@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pprel.core import options
+from pprel.core.assumptions import Note
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.errors import InputError
 from pprel.sampling.designs import DESIGNS, GroupedStreams
@@ -17,7 +18,7 @@ from pprel.sampling.weather import Climate, Weather
 from pprel.studies.distribution.analytic.expectation import Expectation, expect
 from pprel.studies.distribution.indices import SUMMED, index_weights
 from pprel.studies.distribution.monte_carlo.control import control_means, excess_spells
-from pprel.studies.distribution.monte_carlo.exposure import adverse_shares, ignored_shares
+from pprel.studies.distribution.monte_carlo.exposure import adverse_shares
 from pprel.studies.distribution.monte_carlo.schedule import OutageSchedule, Scheduler
 from pprel.studies.distribution.monte_carlo.stopping import (
     WATCHED,
@@ -75,9 +76,8 @@ class Simulator:
         self._study, self._thresholds = study, thresholds
         self._weights = index_weights(study.grid.loads, study.feeders.of_load)
         climate, self._calm_share = None, 1.0
-        if weather is None:
-            self._notes = ignored_shares(study)
-        else:
+        self._notes: list[Note] = []
+        if weather is not None:
             shares, self._notes = adverse_shares(study, weather)
             climate = Climate(weather, shares, seed)
             self._calm_share -= np.nan_to_num(shares).max()
