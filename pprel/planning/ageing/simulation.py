@@ -7,7 +7,7 @@ import numpy as np
 
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.errors import InputError
-from pprel.execution.progress import progress_bar
+from pprel.execution.long_run import add_blocks
 from pprel.planning.ageing.fleet import Outlook
 from pprel.planning.ageing.horizon import INDICES, Estimates, Figures, Horizon
 from pprel.sampling.estimators import mean_of
@@ -95,22 +95,38 @@ class Histories:
         return History(time_h[order], *(column[order] for column in history[1:]))
 
 
+class _Sums:
+    """Of the system's, the years' and the loads' figures, and of their squares."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon = horizon
+        self.years = 0  # passes through the horizon, which are the years of the block loop
+        self.parts: list[Figures] = [defaultdict(lambda: np.zeros(1)) for _ in range(3)]
+
+    def add(self, block: tuple[Figures, Figures]) -> None:
+        years, load = block
+        parts = self._horizon.over_years(years), years, load
+        for total, figures in zip(self.parts, parts, strict=True):
+            for name, value in figures.items():
+                total[name] = total[name] + np.array([value, value**2]).sum(axis=1)
+        self.years += len(years["failures"])
+
+
 def simulate(
     horizon: Horizon, outlook: Outlook, *, histories: int, seed: int, progress: bool | None
 ) -> Estimates:
     """The means over the histories, each with its standard error."""
     _require_few_failures(horizon, outlook)
-    source = Histories(horizon, outlook, seed)
-    sums: list[dict[str, np.ndarray]] = [defaultdict(lambda: np.zeros(1)) for _ in range(3)]
-    with progress_bar(progress, histories, "history") as bar:
-        for number, done in enumerate(range(0, histories, source.per_block)):
-            size = min(source.per_block, histories - done)
-            years, load = source.block(number, size)
-            for total, figures in zip(sums, (horizon.over_years(years), years, load), strict=True):
-                for name, value in figures.items():
-                    total[name] = total[name] + np.array([value, value**2]).sum(axis=1)
-            bar.update(size)
-    system, years, load = (_with_errors(total, histories) for total in sums)
+    source, sums = Histories(horizon, outlook, seed), _Sums(horizon)
+    add_blocks(
+        sums,
+        lambda tasks: (source.block(*task) for task in tasks),
+        block_years=source.per_block,
+        most_years=histories,
+        progress=progress,
+        unit="history",
+    )
+    system, years, load = (_with_errors(total, histories) for total in sums.parts)
     return Estimates({name: float(value) for name, value in system.items()}, years, load)
 
 

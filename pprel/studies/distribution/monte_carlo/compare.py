@@ -13,7 +13,7 @@ from pprel.core.assumptions import Note, notes_table
 from pprel.core.constants import FEWEST_EVENTFUL_YEARS
 from pprel.core.result import versions
 from pprel.errors import InputError, PrecisionWarning
-from pprel.execution.progress import progress_bar
+from pprel.execution.long_run import Task, add_blocks
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
 from pprel.sampling.estimators import mean_of, ratio
@@ -25,6 +25,7 @@ from pprel.studies.distribution.monte_carlo.contrast import Contrast
 from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS, Simulator
 from pprel.studies.distribution.monte_carlo.stopping import QUIET_YEARS, years_for_tails
+from pprel.studies.distribution.monte_carlo.totals import Figures
 from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
 from pprel.studies.distribution.study import Study
@@ -78,9 +79,17 @@ def compare(
         _Variant(study, Simulator(study, **sampling.draws(), drawn_per_yr=per_yr), progress)
         for study, per_yr in zip(studies, _highest_rates(studies), strict=True)
     ]
-    contrasts = [Contrast(runs[0].known, run.known) for run in runs[1:]]
-    names, notes = list(variants), []
-    if not _simulate(runs, contrasts, sampling.most_years, sampling.precision, progress):
+    paired, names, notes = _Paired(runs, sampling.precision), list(variants), []
+    contrasts = paired.contrasts
+    add_blocks(
+        paired,
+        lambda tasks: (paired.block(task) for task in tasks),
+        block_years=BLOCK_YEARS,
+        most_years=sampling.most_years,
+        years_needed=paired.years_needed,
+        progress=progress,
+    )
+    if sampling.precision and paired.years < paired.years_needed():
         text = (
             f"Stopped at max_years={sampling.most_years:,} before the differences reached "
             f"precision={precision:g}. Raise max_years, or ask for less."
@@ -101,15 +110,14 @@ class _Variant:
     """One net's simulation."""
 
     def __init__(self, study: Study, simulator: Simulator, progress: bool | None) -> None:
-        self.study, self._simulator, self.totals = study, simulator, simulator.new_totals()
+        self.study, self.simulator, self.totals = study, simulator, simulator.new_totals()
         self._base = index_weights(study.grid.loads, study.feeders.of_load).system_base
         known = simulator.expectation(progress=progress)
         self.known = ratio(known.by_mode.sum(axis=0), self._base)
         self._tail_years = years_for_tails(study.modes, known)
 
-    def add_block(self, years: int) -> np.ndarray:
-        """Simulate the next block, and return its years x summed indices."""
-        block = self._simulator.block(self.totals.years // BLOCK_YEARS, years)
+    def add(self, block: Figures) -> np.ndarray:
+        """Add the next block, and return its years x summed indices."""
         self.totals.add(block)
         return ratio(block["yearly"][:, : len(self._base)], self._base)
 
@@ -121,9 +129,35 @@ class _Variant:
 
     def result(self, facts: dict[str, Any]) -> Result:
         """The result, which is also written to the net."""
-        parts = self._simulator.parts(self.totals)
+        parts = self.simulator.parts(self.totals)
         run = self.study.run_facts("monte_carlo", **facts, precision=np.nan, **parts.pop("facts"))
         return build_result(self.study, **parts, run=run)
+
+
+class _Paired:
+    """The variants' simulations, which go through the same blocks. The first is the reference."""
+
+    def __init__(self, runs: list[_Variant], precision: float | None) -> None:
+        self._runs, self._precision = runs, precision
+        self.contrasts = [Contrast(runs[0].known, run.known) for run in runs[1:]]
+
+    @property
+    def years(self) -> int:
+        return self._runs[0].totals.years
+
+    def block(self, task: Task) -> list[Figures]:
+        return [run.simulator.block(*task) for run in self._runs]
+
+    def add(self, block: list[Figures]) -> None:
+        reference, *others = (run.add(own) for run, own in zip(self._runs, block, strict=True))
+        for contrast, other in zip(self.contrasts, others, strict=True):
+            contrast.add(reference, other)
+
+    def years_needed(self) -> float:
+        if self._precision is None:
+            return np.inf
+        needs = [contrast.years_needed(self._precision) for contrast in self.contrasts]
+        return max(*needs, *(run.years_needed() for run in self._runs))
 
 
 def _check_variants(variants: object) -> None:
@@ -154,30 +188,6 @@ def _highest_rates(studies: list[Study]) -> list[np.ndarray]:
     rates = pd.Series(np.concatenate([study.modes.per_yr for study in studies]))
     highest = rates.groupby(np.concatenate(keys)).transform("max").to_numpy(copy=True)
     return np.split(highest, np.cumsum([len(own) for own in keys])[:-1])
-
-
-def _simulate(
-    runs: list[_Variant],
-    contrasts: list[Contrast],
-    most_years: int,
-    precision: float | None,
-    progress: bool | None,
-) -> bool:
-    """Simulate `most_years`, or until the precision is met. False if it never is."""
-    done, needed = 0, float(most_years)
-    with progress_bar(progress, most_years, "yr") as bar:
-        while done < min(needed, most_years):
-            years = min(BLOCK_YEARS, most_years - done)
-            reference, *others = (run.add_block(years) for run in runs)
-            for contrast, other in zip(contrasts, others, strict=True):
-                contrast.add(reference, other)
-            done += years
-            if precision is not None:
-                needs = [contrast.years_needed(precision) for contrast in contrasts]
-                needed = max(*needs, *(run.years_needed() for run in runs))
-                bar.total = max(int(min(needed, most_years)), done)
-            bar.update(years)
-    return done >= needed
 
 
 def _comparison(
