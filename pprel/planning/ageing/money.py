@@ -28,7 +28,7 @@ class Money:
     def __init__(self, study: Study, horizon_yr: int, given: MoneyOptions) -> None:
         interruption_cost, edf_per_kw, edf_per_kwh, discount_rate, payment = given
         loads = study.grid.loads
-        self._priced = bool(loads.cost_per_mw.any() or loads.cost_per_mwh.any())
+        self._priced = study.damage.is_priced
         self._guessed = interruption_cost is None and not self._priced
         if interruption_cost is None:
             interruption_cost = "linear" if self._priced else "edf"
@@ -42,9 +42,8 @@ class Money:
         self.linear, self.per_unit, self.per_square = "cost", 1.0, np.zeros(len(loads))
         if rule == "edf":
             self.options |= {"edf_per_kw": self._per_kw, "edf_per_kwh": self._per_kwh}
-            mean_mw = study.load_p_mw * study.profiles.factors.mean(axis=0)[study.load_column]
             self.linear, self.per_unit = "ens_mwh", 1000 * self._per_kwh
-            self.per_square = 1000 * self._per_kw * np.maximum(mean_mw, 0)
+            self.per_square = 1000 * self._per_kw * study.mean_demand_mw()
 
         # What one unit of money in each year is worth today; and the same for an action.
         self.worth = self.action_worth = (1 + self._rate) ** -np.arange(horizon_yr, dtype=float)

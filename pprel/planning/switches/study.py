@@ -98,8 +98,7 @@ def plan_switches(
         sustained_after_min=sustained_after_min,
     )
     study = Study(net, shared, Method("analytic", order=settings["order"]))
-    loads = study.grid.loads
-    if objective == "cost" and not (loads.cost_per_mw.any() or loads.cost_per_mwh.any()):
+    if objective == "cost" and not study.damage.is_priced:
         raise InputError("Interruptions cost nothing. Give rel_cost_per_kw or rel_cost_per_kwh.")
     source, notes = _default(study) if candidates is None else (candidates, [])
     listed, read_notes = read_candidates(

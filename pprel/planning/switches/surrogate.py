@@ -60,11 +60,9 @@ class Surrogate:
 def _weights(study: Study, layout: CandidateGrid) -> np.ndarray:
     """By figure and section, the worth of an interruption and of an hour."""
     loads, grid = study.grid.loads, layout.grid
-    factors = study.profiles.factors.mean(axis=0)
-    p_mw = np.maximum(study.load_p_mw * factors[study.load_column], 0)
+    p_mw = study.mean_demand_mw()
     share, none = loads.customers / loads.customers.sum(), np.zeros(len(loads))
-    by_load = [(share, none), (none, share), (none, p_mw)]
-    by_load.append((loads.cost_per_mw * p_mw, loads.cost_per_mwh * p_mw))
+    by_load = [(share, none), (none, share), (none, p_mw), study.damage.rates(p_mw)]
     section = grid.injection_section[loads.injection]
     return np.array([[np.bincount(section, w, grid.graph.size) for w in pair] for pair in by_load])
 

@@ -24,6 +24,7 @@ from pprel.response.responder import Responder
 from pprel.response.restoration.search import Search
 from pprel.response.restoration.textbook import Textbook
 from pprel.studies.distribution.assumptions import model_notes
+from pprel.studies.distribution.damage import Damage
 from pprel.studies.distribution.options import Method, StudyOptions
 
 
@@ -59,11 +60,20 @@ class Study:
         loads = grid.loads.injection
         self.load_p_mw = self.profiles.p_mw[loads]
         self.load_column = self.profiles.p_column[loads]
+        self.damage = Damage(grid.loads.cost_per_mw, grid.loads.cost_per_mwh)
         # A row's circuits and kinds of failure are reported together.
         rows = pd.MultiIndex.from_arrays([self.modes.table, self.modes.index])
         self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
         self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
         announce([*self._data_notes, *self.profiles.notes, *self.responder.notes()])
+
+    def demand_mw(self, factors: np.ndarray, loads: slice = slice(None)) -> np.ndarray:
+        """By load, the demand at these factors of the profile's columns. Exports count as none."""
+        return np.maximum(self.load_p_mw[loads] * factors[self.load_column[loads]], 0)
+
+    def mean_demand_mw(self) -> np.ndarray:
+        """The same over the whole profile."""
+        return self.demand_mw(self.profiles.factors.mean(axis=0))
 
     def notes(self) -> list[Note]:
         """Everything that the study has relied on so far."""

@@ -136,16 +136,15 @@ class Outages:
         fixed_h: float,
         wait: Law,
     ) -> None:
-        study, loads = self._study, self._study.grid.loads
+        study = self._study
         windows = study.responder.windows(cases[0])
 
         def mean_mw(fixed_h: float, wait: Law) -> np.ndarray:
             factors = self._demand.mean_factors(windows, *cases[1:], start_h, fixed_h, wait)
-            return np.maximum(study.load_p_mw[span] * factors[study.load_column[span]], 0)
+            return study.demand_mw(factors, span)
 
         hours = fixed_h + wait.mean_h
         energy_mwh = hours * mean_mw(fixed_h, wait)
-        cost = loads.cost_per_mwh[span] * energy_mwh
-        if loads.cost_per_mw[span].any():
-            cost += loads.cost_per_mw[span] * mean_mw(0.0, _NO_WAIT)
+        cut_mw = mean_mw(0.0, _NO_WAIT) if study.damage.per_mw[span].any() else 0.0
+        cost = study.damage.cost(cut_mw, energy_mwh, span)
         figures[:, 0], figures[:, 2], figures[:, 3], figures[:, 4] = 1, hours, energy_mwh, cost

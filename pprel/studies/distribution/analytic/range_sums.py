@@ -23,14 +23,11 @@ def weigh_ranges(
     counts = np.column_stack([sustained, ~sustained, hours])
 
     # A load's five figures are these multiples of its three counts.
-    mean_mw = np.maximum(study.load_p_mw * study.profiles.factors.mean(0)[study.load_column], 0)
+    mean_mw = study.mean_demand_mw()
     multiples = np.zeros((len(loads), 3, 5))
     multiples[:, [0, 1, 2], [0, 1, 2]] = 1
     multiples[:, 2, 3] = mean_mw
-    multiples[:, 0, 4], multiples[:, 2, 4] = (
-        mean_mw * loads.cost_per_mw,
-        mean_mw * loads.cost_per_mwh,
-    )
+    multiples[:, 0, 4], multiples[:, 2, 4] = study.damage.rates(mean_mw)
 
     per_yr = np.bincount(modes.fault, modes.per_yr, faults)[fault]
     by_count = [_covering(first, last, per_yr * column, len(loads)) for column in counts.T]

@@ -11,6 +11,7 @@ import numpy as np
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.core.kernels import kernel
 from pprel.sampling.designs import LANES
+from pprel.studies.distribution.damage import Damage, outage_cost
 from pprel.studies.distribution.indices import FIGURE_OF_INDEX, LOAD_FIGURES, SUMMED, Weights
 from pprel.studies.distribution.monte_carlo.schedule import FIRST_ORDER
 from pprel.studies.distribution.study import Study
@@ -28,8 +29,7 @@ class LoadData(NamedTuple):
     feeder: np.ndarray
     p_mw: np.ndarray
     column: np.ndarray
-    cost_per_mw: np.ndarray
-    cost_per_mwh: np.ndarray
+    damage: Damage
 
 
 class Tally(NamedTuple):
@@ -47,14 +47,13 @@ class Counter:
     """Holds the arrays that every block's count uses."""
 
     def __init__(self, study: Study, weights: Weights, thresholds: list[int]) -> None:
-        loads, profiles = study.grid.loads, study.profiles
+        profiles = study.profiles
         self._loads = LoadData(
             weights.by_load,
             study.feeders.of_load,
             study.load_p_mw,
             study.load_column,
-            loads.cost_per_mw,
-            loads.cost_per_mwh,
+            study.damage,
         )
         factors = profiles.factors
         self._hours_below = np.vstack([0 * factors[0], factors.cumsum(axis=0)]) * profiles.step_h
@@ -162,8 +161,8 @@ def _add(
                 factor, before_h = _profile_at(hours_below, step_h, loads.column[load], from_h)
                 _, after_h = _profile_at(hours_below, step_h, loads.column[load], until_h)
                 energy_mwh = max(loads.p_mw[load] * (after_h - before_h), 0.0)
-                cost = loads.cost_per_mwh[load] * energy_mwh
-                cost += loads.cost_per_mw[load] * fresh * max(loads.p_mw[load] * factor, 0.0)
+                cut_mw = fresh * max(loads.p_mw[load] * factor, 0.0)
+                cost = outage_cost(loads.damage, load, cut_mw, energy_mwh)
                 figures = (fresh, 0.0, until_h - from_h, energy_mwh, cost)
             else:
                 figures = (0.0, fresh, 0.0, 0.0, 0.0)

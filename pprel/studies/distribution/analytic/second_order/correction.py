@@ -211,16 +211,15 @@ class _Sums:
         self, change_h: np.ndarray, later: int, cases: tuple[int, int], lasts: Law
     ) -> np.ndarray:
         """Counts and hours, followed by their energy and cost."""
-        study, loads = self._study, self._study.grid.loads
+        study = self._study
 
         def mean_mw(law: Law) -> np.ndarray:
             factors = self._demand.mean_factors(self._responder.windows(later), *cases, 0, 0, law)
-            return np.maximum(study.load_p_mw * factors[study.load_column], 0)
+            return study.demand_mw(factors)
 
         figures = np.empty((*change_h.shape[:-1], self.by_load.shape[-1]))
         figures[..., :3] = change_h
         figures[..., 3] = change_h[..., 2] * mean_mw(lasts)
-        figures[..., 4] = loads.cost_per_mwh * figures[..., 3]
-        if loads.cost_per_mw.any():
-            figures[..., 4] += loads.cost_per_mw * mean_mw(constant(0.0)) * change_h[..., 0]
+        cut_mw = mean_mw(constant(0.0)) * change_h[..., 0] if study.damage.per_mw.any() else 0.0
+        figures[..., 4] = study.damage.cost(cut_mw, figures[..., 3])
         return figures
