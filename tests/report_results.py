@@ -96,6 +96,12 @@ BUILDERS = {
         odd_net(), pd.DataFrame({"name": [MARKUP, FORMULA], "repair_h": 5}), table="line"
     ),
 }
+# How many each page has.
+PICTURES = {
+    "analytic": 2, "simulation": 4, "comparison": 2, "trace": 1, "short_term": 3, "day_ahead": 5,
+    "adequacy": 4, "ageing": 2, "maintenance": 2, "switches": 1, "design": 1, "log": 1,
+    "arrivals": 1, "forecast": 3,
+}  # fmt: skip
 NETS = dict.fromkeys(["short_term", "day_ahead", "adequacy"], grid)
 
 

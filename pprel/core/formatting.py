@@ -1,20 +1,14 @@
 """Figures as text for people."""
 
 import math
-import re
-import textwrap
-from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from html import escape
 
 import pandas as pd
 
 _LEAST_PLAIN, _MOST_PLAIN = 1e-4, 1e15  # beyond these, zeros are too many to count
 _NEAR_ONE = ("asai", "availability")
-_GUESSES_SHOWN = 3
 _NOISE = 1e-12  # of a probability, or of the MW that it weighs
 _MOST_DIGITS = 7
-_FIGURE = re.compile(r"[-+±<(). ,e%\d]*")
 
 
 def figure(value: float, se: float = math.nan, digits: int = 4) -> str:
@@ -94,76 +88,3 @@ def readable(frame: pd.DataFrame, labels: list[str], figures: list[str]) -> pd.D
     return frame[labels].assign(
         **{name: [figure_of(row, name) for row in rows] for name in figures}
     )
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A table whose remaining floats are rounded; a column of whole numbers has no decimals."""
-    shown = table.astype(object).where(table.notna(), "-")
-    for name, column in table.select_dtypes("float").items():
-        whole = (column.dropna() % 1 == 0).all()
-        shown[name] = [amount(x) if whole else named_figure(str(name), x) for x in column]
-    return shown.astype(str)
-
-
-def headline_text(headline: pd.DataFrame) -> str:
-    """Rows of a label, a figure and its meaning."""
-    label, value = (headline[column].str.len().max() for column in headline.columns[:2])
-    lines = (f"  {a:<{label}}  {b:>{value}}  {c}" for a, b, c in headline.to_numpy())
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def result_html(
-    title: str, headline: pd.DataFrame, details: dict[str, pd.DataFrame], assumptions: pd.DataFrame
-) -> str:
-    """A result for a notebook."""
-    parts = [f"<p><b>{escape(title)}</b></p>", _table_html(headline, header=False)]
-    for name, table in details.items():
-        parts += [f"<p><b>{escape(name)}</b></p>", _table_html(as_text(table), header=True)]
-    body = "".join([*parts, notes_html(assumptions)])
-    # The classes keep a notebook from reading $...$ in a name as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
-
-
-def _table_html(table: pd.DataFrame, *, header: bool) -> str:
-    """Text goes left and figures right; a notebook's own style would put everything right."""
-    styles = [
-        "text-align:right;white-space:nowrap" if _holds_figures(column) else "text-align:left"
-        for _, column in table.items()
-    ]
-
-    def row(tag: str, cells: Iterable[object]) -> str:
-        pairs = zip(styles, cells, strict=True)
-        inner = (f'<{tag} style="{style}">{escape(str(cell))}</{tag}>' for style, cell in pairs)
-        return f"<tr>{''.join(inner)}</tr>"
-
-    head = f"<thead>{row('th', table.columns)}</thead>" if header else ""
-    body = "".join(row("td", cells) for cells in table.to_numpy())
-    return f'<table class="dataframe">{head}<tbody>{body}</tbody></table>'
-
-
-def _holds_figures(column: pd.Series) -> bool:
-    return 2 * sum(bool(_FIGURE.fullmatch(str(cell))) for cell in column) > len(column)
-
-
-def notes_text(assumptions: pd.DataFrame) -> str:
-    """Every warning, limit and exclusion, and the first guesses; the rest are only counted."""
-    routine = assumptions["kind"].isin(["default", "ignored", "method"])
-    guess = assumptions["kind"] == "guess"
-    further = guess & (guess.cumsum() > _GUESSES_SHOWN)
-    lines = [
-        textwrap.fill(f"[{kind}] {text}", 100, initial_indent="  ", subsequent_indent="    ")
-        for kind, text in assumptions.loc[~routine & ~further, ["kind", "text"]].to_numpy()
-    ]
-    count = further.sum()
-    guesses = f"{count} more {'guess' if count == 1 else 'guesses'} and " if count else ""
-    rest = f"{routine.sum()} defaults and notes on the method are in the `assumptions` table."
-    return "\n".join(["Assumptions", *lines, f"  {guesses}{rest}"])
-
-
-def notes_html(assumptions: pd.DataFrame) -> str:
-    """Warnings in full, and every assumption in a list that unfolds."""
-    warned = assumptions.loc[assumptions["kind"] == "warning", "text"]
-    warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warned)
-    items = "".join(f"<li>{escape(text)}</li>" for text in assumptions["text"])
-    title = f"<summary>{len(assumptions)} assumption{'s' * (len(assumptions) != 1)}</summary>"
-    return f"{warnings}<details>{title}<ul>{items}</ul></details>"

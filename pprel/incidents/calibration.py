@@ -1,19 +1,20 @@
 """Fit a net's failure rates and repair laws to an outage log."""
 
 import copy
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core import options
-from pprel.core.assumptions import Note, name_rows, notes_table
+from pprel.core.assumptions import Note, announce, name_rows, notes_table
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.core.description import Headline
 from pprel.core.formatting import amount, readable
+from pprel.core.quantities import Quantity
 from pprel.core.result import StudyResult, versions
 from pprel.data.edit import set_data
 from pprel.errors import InputError
@@ -43,19 +44,25 @@ class Calibration(StudyResult):
     repair: pd.DataFrame
     unmatched: pd.DataFrame
 
+    _QUANTITIES: ClassVar = {
+        "rate": Quantity("Rate", "per year, and km of line"),
+        "shrunk": Quantity("Shrunk rate", "per year, and km of line"),
+        "faults": Quantity("Faults"),
+    }
+
     def _title(self) -> str:
         return "Failure rates and repair times from an outage log"
 
-    def _headline(self) -> pd.DataFrame:
+    def _headline(self) -> Headline:
         use = "written to the net" if self.run["written"] else "not written to the net"
         meanings = {
             "years": "covered by the log",
             "faults": f"in the rates, which are {use}",
             "unmatched": "incidents that count in no rate",
         }
-        return pd.DataFrame(
+        return [
             (name.capitalize(), amount(self.system[name]), text) for name, text in meanings.items()
-        )
+        ]
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         interval = f"with {100 * self.run['confidence']:g} % intervals"
@@ -118,9 +125,7 @@ def calibrate(
         )
     for doubt in _doubts(log, faults):
         fit.warn(doubt)
-    for note in fit.notes:
-        if note.kind == "warning":
-            warnings.warn(note.text, stacklevel=2)
+    announce(fit.notes)
     if write:
         _write(net, fit.writes)
     text = "Every element in service is taken to have been so, and logged, over the whole window."

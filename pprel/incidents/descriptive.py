@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import name_rows
+from pprel.core.description import (
+    Description,
+)
+from pprel.core.quantities import Quantity, quantity
 from pprel.errors import InputError
 from pprel.incidents.log import LogSource, as_log
 from pprel.incidents.observed import NOT_RECORDED
@@ -22,8 +26,13 @@ class LogDescription(NamedTuple):
     summary: pd.DataFrame
     correlations: pd.DataFrame
 
-    def _title(self) -> str:
-        return "Description of an outage log"
+    def _describe(self) -> Description:
+        def holds(column: str, table: str) -> Quantity:
+            return Quantity(quantity(column).label) if table == "correlations" else quantity(column)
+
+        tables = self._asdict()
+        tables |= {n: tables[n].rename_axis("variable") for n in ("summary", "correlations")}
+        return Description("LogDescription", "Description of an outage log", tables, quantity=holds)
 
 
 class FactorAnalysis(NamedTuple):
@@ -34,8 +43,12 @@ class FactorAnalysis(NamedTuple):
     contributions: pd.DataFrame
     scores: pd.DataFrame
 
-    def _title(self) -> str:
-        return "Factor analysis of an outage log"
+    def _describe(self) -> Description:
+        tables = {"eigenvalues": self.eigenvalues}
+        for name in ("coordinates", "contributions"):
+            tables[name] = getattr(self, name).add_prefix("axis_").rename_axis("variable")
+        tables["scores"] = self.scores.add_prefix("axis_")
+        return Description("FactorAnalysis", "Factor analysis of an outage log", tables)
 
 
 def describe_log(log: LogSource) -> LogDescription:

@@ -1,8 +1,8 @@
 """Next year's SAIDI and fault count, from a feeder table (Garcia 2012) or from a net."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,13 @@ from pandapower import pandapowerNet
 
 from pprel.core import options
 from pprel.core.assumptions import Note, name_rows, notes_table
-from pprel.core.formatting import figure_of, readable
+from pprel.core.description import Headline, Picture, bar_chart, year_charts
+from pprel.core.formatting import readable
+from pprel.core.quantities import Quantity, quantity
 from pprel.core.result import StudyResult, versions
 from pprel.errors import InputError
 from pprel.studies.distribution.monte_carlo.run import run_monte_carlo
 
-_MEANINGS = {
-    "saidi_h": ("SAIDI", "hours per customer, expected"),
-    "saidi_h_sd": ("Spread", "hours, SAIDI's standard deviation from year to year"),
-    "faults": ("Faults", "expected"),
-}
 _LEVELS = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]
 
 
@@ -37,6 +34,13 @@ class Forecast(StudyResult):
     quantiles: pd.DataFrame
     feeder: pd.DataFrame
     years: pd.DataFrame
+
+    _SAMPLES = ("years",)
+    _QUANTITIES: ClassVar = {
+        "saidi_h": quantity("saidi_h")._replace(meaning="hours per customer, expected"),
+        "faults": quantity("faults")._replace(meaning="expected"),
+        "share": Quantity("Share of the system's SAIDI", "fraction"),
+    }
 
     def place(self, *, saidi_h: float | None = None, faults: int | None = None) -> pd.DataFrame:
         """The chances of a year with `at_most` and `at_least` the observed figures."""
@@ -59,15 +63,17 @@ class Forecast(StudyResult):
     def _title(self) -> str:
         return "Forecast of one year" + " (± one standard error)" * bool(self.system["saidi_h_se"])
 
-    def _headline(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            (label, figure_of(self.system, name), text) for name, (label, text) in _MEANINGS.items()
-        )
+    def _headline(self) -> Headline:
+        return self._figures("saidi_h", "saidi_h_sd", "faults")
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         worst = readable(self.feeder.head(rows), ["name", "customers"], ["saidi_h", "share"])
         quantiles = self.quantiles.rename(index=lambda level: f"{100 * level:g} %").reset_index()
         return {"Quantiles": quantiles, "Worst feeders": worst}
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        yield bar_chart("The feeders that add most to SAIDI.", self.feeder, self)
+        yield from year_charts("SAIDI", self)
 
 
 def forecast(

@@ -1,7 +1,6 @@
 """Reads a utility's outage log into restoration steps and incidents."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
@@ -11,10 +10,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pprel.core.assumptions import Note, notes_table
-from pprel.core.formatting import amount, headline_text, result_html
+from pprel.core.assumptions import Note, announce, notes_table
+from pprel.core.description import Description, Headline, log_fit
+from pprel.core.formatting import amount
 from pprel.core.options import spelt
-from pprel.errors import DataWarning, InputError
+from pprel.core.summary import (
+    summary_html,
+    summary_text,
+)
+from pprel.errors import InputError
 from pprel.incidents.log_cells import LogCells, NoUnitError
 from pprel.incidents.log_columns import FLAGS, LABELS, UNITS_H, field_of, match_columns, unit_of
 from pprel.incidents.log_times import Times, read_times
@@ -64,27 +68,38 @@ class OutageLog:
         return table.sort_values("start", kind="stable")
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n\n{headline_text(self._headline())}"
+        return summary_text(self._title(), self._headline(), {}, self.assumptions)
 
     def _repr_html_(self) -> str:
         columns = ["start", "duration_h", "customers", "feeder", "element", "cause"]
         first = self.incidents.head().filter(columns).dropna(axis="columns", how="all")
         tables = {"First incidents": first, "First problems": self.problems.head()}
         details = {title: table for title, table in tables.items() if len(table)}
-        return result_html(self._title(), self._headline(), details, self.assumptions)
+        return summary_html(self._title(), self._headline(), details, self.assumptions)
+
+    def _describe(self) -> Description:
+        system = {"incidents": len(self.incidents), "steps": len(self.steps), "years": self.years}
+        tables = {
+            "system": pd.DataFrame([system | {"start": self.start, "end": self.end}]),
+            "problems": self.problems,
+            "incidents": self.incidents,
+            "steps": self.steps.reset_index(drop=True),
+            "assumptions": self.assumptions,
+        }
+        return Description(
+            "OutageLog", self._title(), tables, self._headline(), lambda net: [log_fit(self)]
+        )
 
     def _title(self) -> str:
         return "Outage log"
 
-    def _headline(self) -> pd.DataFrame:
+    def _headline(self) -> Headline:
         incidents, window = self.steps["incident"].nunique(), (self.start, self.end)
-        return pd.DataFrame(
-            [
-                ("Incidents", f"{incidents:,}", f"in {len(self.steps):,} restoration steps"),
-                ("Years", amount(self.years), "from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*window)),
-                ("Problems", f"{len(self.problems):,}", "in rows that are left out"),
-            ]
-        )
+        return [
+            ("Incidents", f"{incidents:,}", f"in {len(self.steps):,} restoration steps"),
+            ("Years", amount(self.years), "from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*window)),
+            ("Problems", f"{len(self.problems):,}", "in rows that are left out"),
+        ]
 
 
 LogSource: TypeAlias = OutageLog | pd.DataFrame | str | os.PathLike[str]
@@ -152,8 +167,7 @@ def read_log(
     if "customers" in cells.headers:
         steps["customers"] = steps["customers"].round().astype(np.int64)
     _check_coverage(cells, steps["start"], (first, last), stated)
-    for note in (note for note in cells.notes if note.kind == "warning"):
-        warnings.warn(note.text, DataWarning, stacklevel=2)
+    announce(cells.notes)
     return OutageLog(steps, first, last, problems, cells.notes, times.dates_only)
 
 

@@ -1,11 +1,17 @@
 """What the answers of all optimisers share."""
 
 import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.description import (
+    Picture,
+)
+from pprel.core.quantities import Quantity
 from pprel.core.result import StudyResult
 from pprel.core.store import store_tables
 from pprel.data.version import require_net
@@ -17,6 +23,8 @@ class Decision(StudyResult):
 
     plan: pd.DataFrame
 
+    _QUANTITIES: ClassVar[Mapping[str, Quantity]] = {"cost": Quantity("Cost", "money")}
+
     @property
     def optimal(self) -> bool:
         """Whether it is proven that no other choice does better."""
@@ -25,6 +33,9 @@ class Decision(StudyResult):
     def _marked_title(self) -> str:
         proof = "proven optimal" if self.optimal else "not proven optimal"
         return f"{super()._marked_title()} ({proof})"
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        yield Picture("Reliability against cost.", "plot_cost_curve", (self,))
 
 
 def fresh_copy(net: pandapowerNet) -> pandapowerNet:

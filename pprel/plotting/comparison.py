@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 
 from pprel.core.constants import Z_95
 from pprel.core.formatting import figure_of
+from pprel.core.quantities import quantity
 from pprel.plotting import parts
-from pprel.plotting.labels import name_and_unit
 from pprel.plotting.style import BLUE, GREY, LIGHT_GREY, ORANGE, axes, finish, literal
 from pprel.studies.distribution.monte_carlo.comparison import Comparison
 
@@ -51,5 +51,5 @@ def plot_comparison(
         [f"{own}\n{change}" for own, change in zip(figures, changes, strict=True)],
     )
     parts.footer(ax, handles, [parts.ERRORS])
-    name, unit = name_and_unit(column)
+    name, unit, *_ = quantity(column)
     return finish(ax, x=f"Change in {name} ({unit})", y="", grid="x")

@@ -13,7 +13,6 @@ from pprel.core.result import StudyResult
 from pprel.grid.elements import LOAD_TABLES
 from pprel.plotting import parts
 from pprel.plotting.captions import element
-from pprel.plotting.labels import label
 from pprel.plotting.style import BLUE, axes, finish, literal
 
 # By table, in the order in which a column is looked for: what its rows are called.
@@ -72,7 +71,9 @@ def plot_contributors(
     if f"{column}_se" not in frame and result.system.get(f"{column}_se", 0) > 0:
         notes.append(f"The system's figure is sampled: {figure_of(result.system, column)}.")
     parts.footer(ax, notes=notes + [parts.ERRORS] * (se is not None))
-    return finish(ax, x=label(column, result.run.get("period_h")), y="", grid="x")
+    return finish(
+        ax, x=result._quantity(column, table).caption(result.run.get("period_h")), y="", grid="x"
+    )
 
 
 def _tables(result: object) -> dict[str, pd.DataFrame]:

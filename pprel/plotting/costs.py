@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pprel.core.constants import Z_95
 from pprel.core.formatting import amount, figure, named_figure
+from pprel.core.quantities import quantity
 from pprel.planning import AgeingResult, Design, MaintenancePlan, SwitchPlan
 from pprel.plotting import parts
-from pprel.plotting.labels import label, name_and_unit
 from pprel.plotting.style import BLUE, GREEN, ORANGE, RED, axes, finish
 
 _MOST_DOTS = 60
@@ -60,7 +60,7 @@ def plot_cost_curve(
         ax.ticklabel_format(axis="y", useOffset=False)
     parts.footer(ax, handles, [] if decision.optimal else ["Not proven optimal."])
     _money_axis(ax)
-    return finish(ax, x="Investment", y=parts.upright(label(column)), grid="both")
+    return finish(ax, x="Investment", y=parts.upright(quantity(column).caption()), grid="both")
 
 
 def plot_ageing(
@@ -102,7 +102,7 @@ def plot_ageing(
     ax.set_ylim(0, 1.06 * ax.dataLim.ymax if ax.dataLim.ymax > 0 else 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     parts.footer(ax, handles)
-    return finish(ax, x="Years from now", y=parts.upright(label(column)))
+    return finish(ax, x="Years from now", y=parts.upright(quantity(column).caption()))
 
 
 def _spending(plan: MaintenancePlan, column: str | None, ax: Axes | None) -> Axes:
@@ -122,7 +122,7 @@ def _spending(plan: MaintenancePlan, column: str | None, ax: Axes | None) -> Axe
     note = "A dot a year, a star for the last. Totals are discounted and count interruptions."
     parts.footer(ax, handles[::-1], [note])
     _money_axis(ax)
-    name, unit = name_and_unit(column)
+    name, unit, *_ = quantity(column)
     x = "Spent so far on repairs and maintenance (undiscounted)"
     return finish(ax, x=x, y=parts.upright(f"{name}, mean so far ({unit})"), grid="both")
 

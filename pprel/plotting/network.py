@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 
 from pprel.core import options
 from pprel.core.formatting import figure
+from pprel.core.quantities import quantity
 from pprel.core.result import StudyResult
 from pprel.core.store import PREFIX
 from pprel.data.version import require_net
@@ -25,7 +26,6 @@ from pprel.errors import InputError
 from pprel.grid.elements import element_names
 from pprel.plotting import parts
 from pprel.plotting.geometry import Geometry, geometry_of, switch_places
-from pprel.plotting.labels import label
 from pprel.plotting.marks import Marks, drawable_tables, marks_of
 from pprel.plotting.style import COLOUR_MAP, GREY, RED, axes, literal
 
@@ -90,7 +90,7 @@ def plot_network(
         ax.set_aspect("equal", "datalim")
     ax.set_axis_off()
     run = net.get(f"{PREFIX}run", pd.DataFrame([{}])).iloc[0] if result is None else result.run
-    text = label(column, run.get("period_h"))
+    text = quantity(column).caption(run.get("period_h"))
     if table in _OF_TABLE:
         text = text.replace(" (", f" {_OF_TABLE[table]} (", 1)
     _colour_bar(ax, marks, colours, text)

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from pprel.core import options
 from pprel.core.constants import Z_95
 from pprel.core.formatting import figure
+from pprel.core.quantities import quantity
 from pprel.errors import InputError
-from pprel.plotting import captions, labels, parts, style
+from pprel.plotting import captions, parts, style
 from pprel.studies.short_term import ShortTermResult
 from pprel.studies.short_term.day_ahead import DayAheadResult
 
@@ -71,7 +72,7 @@ def plot_day_ahead(
     passing = (steps["verdict"] == "pass").sum()
     ax.set_title(f"{passing} of {len(steps)} steps pass", fontsize="medium", pad=16)
     parts.footer(ax)
-    y_label = labels.label(columns[0]) if len(columns) == 1 else "Probability of curtailment"
+    y_label = quantity(columns[0]).caption() if len(columns) == 1 else "Probability of curtailment"
     return style.finish(ax, x=x_label, y=y_label.replace(" (", "\n("))
 
 
@@ -163,7 +164,7 @@ def plot_sensitivities(
     which = which if len(shown) < len(risky) else f"By {singular}"
     mean = ", mean of the steps" * isinstance(result, DayAheadResult)
     captions.title(ax, f"{which}{mean}{', sampled' * sampled}")
-    return style.finish(ax, x=labels.label(column), y="", grid="x")
+    return style.finish(ax, x=quantity(column).caption(), y="", grid="x")
 
 
 def _names(rows: pd.DataFrame, table: str) -> list[str]:

@@ -9,9 +9,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pprel.core.constants import Z_95
 from pprel.core.formatting import figure, figure_of
+from pprel.core.quantities import quantity
 from pprel.incidents.forecasting import Forecast
 from pprel.plotting import parts
-from pprel.plotting.labels import label
 from pprel.plotting.style import BLUE, GREY, ORANGE, RED, SKY, axes, finish
 from pprel.sampling.designs import DESIGNS, LANES, group_of
 from pprel.sampling.estimators import ratio
@@ -69,7 +69,9 @@ def plot_distribution(
     parts.footer(ax, handles, notes)
     scale = ", log scale" if ax.get_yscale() == "log" else ""
     return finish(
-        ax, x=label(column, result.run.get("period_h")), y=f"Share of the years (%{scale})"
+        ax,
+        x=quantity(column).caption(result.run.get("period_h")),
+        y=f"Share of the years (%{scale})",
     )
 
 
@@ -122,7 +124,9 @@ def plot_convergence(
     ax.ticklabel_format(axis="y", useOffset=False)
     parts.footer(ax, handles, notes + [parts.ERRORS] * bool(error > 0))
     return finish(
-        ax, x="Simulated years", y=parts.upright(label(column, result.run.get("period_h")))
+        ax,
+        x="Simulated years",
+        y=parts.upright(quantity(column).caption(result.run.get("period_h"))),
     )
 
 

@@ -6,13 +6,18 @@ from pathlib import Path
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.description import (
+    Description,
+)
+from pprel.core.summary import (
+    warnings_of,
+)
 from pprel.data.version import require_net
 from pprel.errors import InputError
 from pprel.io.atomic import check_writable, write_atomically
 from pprel.io.strict_json import json_text
 from pprel.io.writer import csv_bytes, legal_text, xlsx_bytes
-from pprel.report.contents import ONE_ROW, Contents, contents_of
-from pprel.studies.short_term.day_ahead import DayAheadResult
+from pprel.report.contents import ONE_ROW, contents_of
 
 SUFFIXES = (".html", ".xlsx", ".csv", ".json")
 FORMAT_VERSION = 1
@@ -66,36 +71,33 @@ def report_json(result: object, net: pandapowerNet | None) -> str:
     return _json(contents, legal_text(contents.title)).decode()
 
 
-def _json(contents: Contents, title: str) -> bytes:
-    result = contents.result
-    whole = {"format_version": FORMAT_VERSION, "kind": type(result).__name__, "title": title}
-    if isinstance(result, DayAheadResult):
-        whole["passed"] = result.passed
+def _json(contents: Description, title: str) -> bytes:
+    whole: dict[str, object] = {"format_version": FORMAT_VERSION, "kind": contents.kind}
+    whole |= {"title": title, **contents.verdicts}
     for name, table in contents.tables.items():
         whole[name] = table.to_dict("records")[0] if name in ONE_ROW else table
     return f"{json_text(whole)}\n".encode()
 
 
-def _xlsx(contents: Contents, title: str) -> bytes:
-    if isinstance(contents.result, pd.DataFrame):
+def _xlsx(contents: Description, title: str) -> bytes:
+    if contents.is_one_table:
         return xlsx_bytes(contents.tables)
     lines = [("Title", title, ""), *contents.headline]
     if title != contents.title:
         lines.insert(1, ("Result", contents.title, ""))
-    notes = contents.assumptions
-    lines += [("Warning", "", text) for text in notes.loc[notes["kind"] == "warning", "text"]]
+    lines += [("Warning", "", text) for text in warnings_of(contents.assumptions)]
     sheets = dict(contents.tables)
     for name, table in contents.tables.items():
-        if contents.is_sample(name) and len(table) > _MOST_SHEET_YEARS:
+        if name in contents.samples and len(table) > _MOST_SHEET_YEARS:
             sheets[name] = table.head(_MOST_SHEET_YEARS)
             cut = f"the first {_MOST_SHEET_YEARS:,} of {len(table):,} simulated years"
             lines.append(("Cut", "", f"The sheet {name} has {cut}. CSV and JSON have them all."))
     return xlsx_bytes({"report": pd.DataFrame(lines, columns=["item", "value", "note"]), **sheets})
 
 
-def _csv(contents: Contents) -> bytes:
+def _csv(contents: Description) -> bytes:
     """One header for all tables, so that any reader takes the file, and one rename writes it."""
-    if isinstance(contents.result, pd.DataFrame):
+    if contents.is_one_table:
         return csv_bytes(contents.tables["table"])
     names = (column for table in contents.tables.values() for column in table.columns)
     columns = list(dict.fromkeys(["part", *names]))
@@ -103,7 +105,7 @@ def _csv(contents: Contents) -> bytes:
     blocks = [header]
     for name, table in contents.tables.items():
         block = table.assign(part=name).reindex(columns=columns)
-        if contents.is_sample(name):  # numbers need no guard, and may be very many
+        if name in contents.samples:  # numbers need no guard, and may be very many
             blocks.append(block.to_csv(header=False, index=False, lineterminator="\r\n").encode())
         else:
             blocks.append(csv_bytes(block).removeprefix(header))

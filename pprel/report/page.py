@@ -9,14 +9,16 @@ from jinja2 import Environment, StrictUndefined, Template
 from pandapower import pandapowerNet
 
 from pprel._version import __version__
+from pprel.core.cells import as_text
+from pprel.core.description import (
+    Description,
+)
 from pprel.io.writer import legal_text
-from pprel.report.contents import Contents
-from pprel.report.pictures import pictures_of
-from pprel.report.tables import as_text, page_tables
+from pprel.report.pictures import drawn
+from pprel.report.tables import page_tables
 
-# The kinds of assumption, the gravest first.
+# The kinds of assumption, the gravest first. Warnings stand at the top of the page instead.
 _NOTES = {
-    "warning": "Warnings",
     "limit": "Relaxed limits",
     "excluded": "Left out",
     "guess": "Guesses",
@@ -26,7 +28,7 @@ _NOTES = {
 }
 
 
-def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
+def page(contents: Description, title: str, net: pandapowerNet | None) -> str:
     """The whole page."""
     style, script = _source("page.css"), _source("page.js")
     run = contents.tables["run"].to_dict("records")[0] if "run" in contents.tables else {}
@@ -38,7 +40,7 @@ def page(contents: Contents, title: str, net: pandapowerNet | None) -> str:
         partial=run.get("partial", False),
         headline=contents.headline,
         warnings=notes.get("warning", []),
-        pictures=pictures_of(contents.result, net),
+        pictures=[drawn(picture) for picture in contents.pictures(net)],
         tables=tables,
         has_errors=any(cell.key and "±" in cell.text for t in tables for r in t.rows for cell in r),
         notes={name: notes[kind] for kind, name in _NOTES.items() if kind in notes},

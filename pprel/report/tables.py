@@ -1,21 +1,42 @@
 """A result's tables as a page shows them: as text, and cut to the rows that matter."""
 
-import math
+import re
 from collections.abc import Iterator
-from datetime import datetime
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pprel.core.assumptions import name_rows
-from pprel.core.formatting import named_figure
-from pprel.report.contents import Contents
-from pprel.report.headers import header, table_title
+from pprel.core.cells import Cell, cells_of
+from pprel.core.description import Description
 
 MOST_ROWS = 200
-_MOST_CHARACTERS = 600
+_TITLES = {
+    "system": "All figures",
+    "table": "Rows",
+    "feeder": "Feeders",
+    "load": "Loads",
+    "asymmetric_load": "Asymmetric loads",
+    "motor": "Motors",
+    "bus": "Buses",
+    "element": "Elements",
+    "log": "Simulated interruptions",
+    "difference": "Differences from the reference",
+    "farm": "Renewable units",
+    "outage_set": "Outage sets",
+    "component": "Components",
+    "forecast": "Forecast errors",
+    "baseline": "Years with no action",
+    "curve": "What each budget buys",
+    "front": "Best designs by cost",
+    "rates": "Failure rates",
+    "repair": "Repair laws",
+    "batches": "Incidents a day",
+    "units": "Generating units",
+    "vm_pu": "Voltages as the fault begins",
+    "daily": "Days with incidents",
+}
+_ENDINGS = {"_lower": "lower bound", "_upper": "upper bound", "_before": "before"}
 # The first of these that a table has ranks its rows, the worst first.
 _HARM = (
     "outage_h", "saidi_h", "eens_mwh", "plc_upper", "plc", "pgc", "customer_h", "duration_h",
@@ -26,18 +47,7 @@ _RANKED = (
 )  # fmt: skip
 _IN_ORDER = ("outage_set",)  # the study has ranked them
 _CURVES = ("curve", "front", "years", "baseline")
-_IDENTIFIERS = (
-    "index", "bus", "to_bus", "feeder", "year", "first_year", "line", "incident", "row", "step",
-    "name", "candidate",
-)  # fmt: skip
 _QUANTILES = {"Least": 0, "5 %": 0.05, "Median": 0.5, "95 %": 0.95, "99 %": 0.99, "Most": 1}
-
-
-class Cell(NamedTuple):
-    """`key` is the number that it sorts by, if any."""
-
-    text: str
-    key: str = ""
 
 
 class PageColumn(NamedTuple):
@@ -57,37 +67,50 @@ class PageTable(NamedTuple):
     note: str = ""
 
 
-def page_tables(contents: Contents) -> Iterator[PageTable]:
+def page_tables(contents: Description) -> Iterator[PageTable]:
     """Each table with any rows, but for the assumptions and options, which have their own place."""
     for name, table in contents.tables.items():
         if name in ("system", "assumptions", "run") or table.empty:
             continue
         if name == "vm_pu" and table["vm_pu"].isna().all():  # the assumptions say why
             continue
-        if contents.is_sample(name):
-            yield _spread_of_years(table, contents.result)
+        if name in contents.samples:
+            yield _spread_of_years(table, contents)
         else:
-            rows, note = _kept(name, table, contents.result)
-            yield _shown(name, rows, contents.result)._replace(note=note)
+            rows, note = _kept(name, table, contents)
+            yield _shown(name, rows, contents)._replace(note=note)
     if "system" in contents.tables:
-        yield _system(contents.tables["system"], contents.result)
+        yield _system(contents.tables["system"], contents)
 
 
-def _shown(name: str, table: pd.DataFrame, result: object) -> PageTable:
-    shown = [column for column in table if not _is_error(column, table)]
-    if not isinstance(result, pd.DataFrame):
-        shown = [column for column in shown if table[column].notna().any()]
-    cells = [_cells(table, column) for column in shown]
+def _shown(name: str, table: pd.DataFrame, contents: Description) -> PageTable:
+    cells = {
+        column: part
+        for column, part in cells_of(table).items()
+        if contents.is_one_table or table[column].notna().any()
+    }
     columns = [
-        PageColumn(*header(column, name, result), _is_numeric(part))
-        for column, part in zip(shown, cells, strict=True)
+        PageColumn(*_header(column, name, contents), _is_numeric(part))
+        for column, part in cells.items()
     ]
-    return PageTable(table_title(name), columns, list(zip(*cells, strict=True)))
+    title = _TITLES.get(name, name.replace("_", " ").capitalize())
+    return PageTable(title, columns, list(zip(*cells.values(), strict=True)))
 
 
-def _system(system: pd.DataFrame, result: object) -> PageTable:
+def _header(column: str, table: str, contents: Description) -> tuple[str, str]:
+    """A column's name for people, and its unit. A header of the user's own is left as it is."""
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", column):
+        return column, ""
+    for ending, words in _ENDINGS.items():
+        if column.endswith(ending):
+            name, unit = _header(column.removesuffix(ending), table, contents)
+            return f"{name}, {words}", unit
+    return contents.quantity(column, table)[:2]
+
+
+def _system(system: pd.DataFrame, contents: Description) -> PageTable:
     """The one row on its side."""
-    wide = _shown("system", system, result)
+    wide = _shown("system", system, contents)
     rows: list[tuple[Cell, ...]] = [
         (Cell(column.name), cell, Cell(column.unit))
         for column, cell in zip(wide.columns, wide.rows[0], strict=True)
@@ -100,15 +123,15 @@ def _system(system: pd.DataFrame, result: object) -> PageTable:
     return PageTable(wide.title, columns, rows)
 
 
-def _spread_of_years(years: pd.DataFrame, result: object) -> PageTable:
+def _spread_of_years(years: pd.DataFrame, contents: Description) -> PageTable:
     # Quantiles that are simulated years, so that a count stays whole.
     spread = years.quantile(list(_QUANTILES.values()), interpolation="lower", numeric_only=True)
     spread.insert(0, "quantile", list(_QUANTILES))
     note = f"Quantiles of the {len(years):,} simulated years. A .csv report lists every year."
-    return _shown("years", spread, result)._replace(title="Simulated years", note=note)
+    return _shown("years", spread, contents)._replace(title="Simulated years", note=note)
 
 
-def _kept(name: str, table: pd.DataFrame, result: object) -> tuple[pd.DataFrame, str]:
+def _kept(name: str, table: pd.DataFrame, contents: Description) -> tuple[pd.DataFrame, str]:
     """The rows to show, and what to say of the others."""
     is_long = len(table) > MOST_ROWS
     harm = next((c for c in _HARM if c in table and table[c].dtype.kind in "iuf"), None)
@@ -128,7 +151,7 @@ def _kept(name: str, table: pd.DataFrame, result: object) -> tuple[pd.DataFrame,
         which = f"the {MOST_ROWS} lowest by voltage"
     elif harm and (is_long or name in _RANKED):
         rows = table.sort_values(harm, ascending=False, kind="stable").head(MOST_ROWS)
-        which = f"the {MOST_ROWS} highest by {header(harm, name, result)[0]}"
+        which = f"the {MOST_ROWS} highest by {_header(harm, name, contents)[0]}"
     else:
         rows = table.head(MOST_ROWS)
     note = f"Cut to {which} of {len(table):,} rows. An .xlsx report has them all."
@@ -144,55 +167,5 @@ def _gravity(table: pd.DataFrame) -> pd.Series | None:
     return None
 
 
-def _is_error(column: str, table: pd.DataFrame) -> bool:
-    """Whether the column is shown in the cells of its figure."""
-    stem = column.removesuffix("_se")
-    return (
-        stem != column
-        and stem in table
-        and all(table[name].dtype.kind in "iuf" for name in (stem, column))
-    )
-
-
 def _is_numeric(cells: list[Cell]) -> bool:
     return all(cell.key or not cell.text for cell in cells) and any(cell.key for cell in cells)
-
-
-def _cells(table: pd.DataFrame, column: str) -> list[Cell]:
-    values = table[column]
-    if f"{column}_se" in table and _is_error(f"{column}_se", table):
-        errors = table[f"{column}_se"].astype(float)
-        return [_cell(column, value, se) for value, se in zip(values, errors, strict=True)]
-    if values.dtype.kind == "f" and (values.dropna().abs() < 1e15).all():
-        is_whole = (values.dropna() % 1 == 0).all()
-        values = values.astype("Int64") if is_whole else values
-    return [_cell(column, value) for value in values]
-
-
-def _cell(column: str, value: Any, se: float = math.nan) -> Cell:
-    if isinstance(value, datetime) and value is not pd.NaT:
-        return Cell(as_text(value), repr(pd.Timestamp(value).timestamp()))
-    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
-        return Cell(as_text(value))
-    number = float(value)
-    if math.isnan(number):
-        return Cell("")
-    if math.isinf(number):
-        return Cell("∞", "Infinity") if number > 0 else Cell("-∞", "-Infinity")
-    if isinstance(value, int | np.integer) and not se > 0:
-        return Cell(str(value) if column in _IDENTIFIERS else f"{value:,}", str(value))
-    return Cell(named_figure(column, number, se), repr(number))
-
-
-def as_text(value: Any) -> str:
-    """A cell that is not a figure, or an option."""
-    if isinstance(value, list | tuple | np.ndarray | pd.Index):
-        return name_rows(value, most=20)
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, datetime):
-        return f"{value:%Y-%m-%d %H:%M:%S%z}"
-    text = f"{value:.10g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"

@@ -17,10 +17,10 @@ from small_nets import line, load, new_net, switch
 
 import pprel
 from pprel import planning
+from pprel.core.quantities import quantity
 from pprel.plotting.comparison import plot_comparison
 from pprel.plotting.contributors import plot_contributors
 from pprel.plotting.costs import plot_ageing, plot_cost_curve
-from pprel.plotting.labels import label
 from pprel.plotting.layout import lay_out, span
 from pprel.plotting.network import plot_network
 from pprel.plotting.years import plot_convergence, plot_distribution
@@ -289,7 +289,7 @@ def test_maintenance_is_set_against_no_action(net):
 
 def test_every_column_has_a_unit(sampled):
     columns = {*sampled.system.index, *sampled.load, *sampled.element}
-    plain = {column for column in columns if not label(column).endswith(")")}
+    plain = {column for column in columns if not quantity(column).unit}
     assert plain == {"table", "index", "name", "feeder", "customers"}
 
 

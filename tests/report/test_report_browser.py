@@ -11,7 +11,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 import pytest
-from report_results import BUILDERS, FORMULA, MARKUP, NETS, odd_net, result
+from report_results import BUILDERS, FORMULA, MARKUP, NETS, PICTURES, odd_net, result
 
 from pprel.report import write_report
 
@@ -19,11 +19,6 @@ pytestmark = pytest.mark.browser
 
 WIDTHS = (1280, 360)
 TITLE = f"{MARKUP} {FORMULA} </title><script>throw 1</script> {'unbroken' * 12}"
-PICTURES = {
-    "analytic": 2, "simulation": 4, "comparison": 2, "trace": 1, "short_term": 3, "day_ahead": 5,
-    "adequacy": 4, "ageing": 2, "maintenance": 2, "switches": 1, "design": 1, "log": 1,
-    "arrivals": 1, "forecast": 3,
-}  # fmt: skip
 TO_SORT = pd.DataFrame(
     {
         "plc": [9.0, np.nan, 1200.0, -3.0, 2e-9, 10.0],

@@ -4,15 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pprel.core.formatting import (
-    as_text,
-    between,
-    figure,
-    named_figure,
-    notes_text,
-    result_html,
-    risk,
-)
+from pprel.core.formatting import between, figure, named_figure, risk
+from pprel.core.summary import notes_text, summary_html, summary_text
 
 
 @pytest.mark.parametrize(
@@ -58,9 +51,10 @@ def test_bounds_are_rounded_outwards_and_told_apart():
 
 def test_a_notebook_has_text_left_and_figures_right():
     table = pd.DataFrame({"law": ["a", "b"], "shape": [np.nan, 1.094811], "cost": [2.0, 8000.0]})
-    assert as_text(table).to_numpy().tolist() == [["a", "-", "2"], ["b", "1.095", "8,000"]]
-    headline = pd.DataFrame([("SAIDI", "1.41 ± 0.07", "hours")])
-    page = result_html("", headline, {"Laws": table}, pd.DataFrame({"kind": [], "text": []}))
+    headline, notes = [("SAIDI", "1.41 ± 0.07", "hours")], pd.DataFrame({"kind": [], "text": []})
+    lines = summary_text("", headline, {"Laws": table}, notes).splitlines()
+    assert [line.split() for line in lines[-2:]] == [["a", "-", "2"], ["b", "1.095", "8,000"]]
+    page = summary_html("", headline, {"Laws": table}, notes)
     left = re.findall(r'text-align:left">([^<]*)', page)
     assert left == ["SAIDI", "hours", "law", "a", "b"]
 
@@ -69,5 +63,5 @@ def test_a_summary_counts_the_later_guesses_and_keeps_the_rest():
     kinds = ["guess"] * 40 + ["default", "warning", "limit", "excluded"]
     notes = pd.DataFrame({"kind": kinds, "text": [f"Note {n}." for n in range(len(kinds))]})
     *lines, rest = notes_text(notes).splitlines()[1:]
-    assert [line.split()[-1] for line in lines] == ["0.", "1.", "2.", "41.", "42.", "43."]
+    assert [line.split()[-1] for line in lines] == ["0.", "1.", "2.", "42.", "43."]
     assert "37 more guesses and 1 defaults" in rest

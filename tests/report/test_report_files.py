@@ -4,17 +4,21 @@ import os
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from inspect import signature
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from pandapower.toolbox import nets_equal
-from report_results import BUILDERS, FORMULA, MARKUP, odd_net, result
+from report_results import BUILDERS, FORMULA, MARKUP, NETS, PICTURES, odd_net, result
 
 import pprel
+from pprel import plotting
 from pprel.core.result import StudyResult
 from pprel.report import SUFFIXES, files, page, write_report
+from pprel.report.contents import contents_of
+from pprel.report.pictures import Drawn
 from pprel.report.tables import MOST_ROWS
 
 
@@ -54,8 +58,17 @@ class Page(HTMLParser):
 @pytest.fixture
 def page_of(tmp_path, monkeypatch):
     """Pages without their pictures, which take most of the time."""
-    monkeypatch.setattr(page, "pictures_of", lambda *_: [])
+    monkeypatch.setattr(page, "drawn", lambda picture: Drawn(picture.caption, ""))
     return lambda given, **options: Page(write_report(given, tmp_path / "a.html", **options))
+
+
+@pytest.mark.parametrize("kind", BUILDERS)
+def test_a_result_asks_for_pictures_that_can_be_drawn(kind):
+    net = NETS.get(kind, odd_net)()
+    pictures = list(contents_of(result(kind), net).pictures(net))
+    assert len(pictures) == PICTURES.get(kind, 0)
+    for picture in pictures:
+        signature(getattr(plotting, picture.plot)).bind(*picture.arguments, **picture.options)
 
 
 def read_json(path):

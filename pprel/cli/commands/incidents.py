@@ -10,6 +10,10 @@ from pprel.cli import inputs
 from pprel.cli.delivery import Delivery
 from pprel.cli.output import print_json, print_text
 from pprel.core.assumptions import Note, notes_table
+from pprel.core.summary import (
+    note_text,
+    summary_text,
+)
 from pprel.errors import InputError
 from pprel.incidents import (
     OutageLog,
@@ -85,9 +89,10 @@ def incidents(
         window = {"start": read.start, "end": read.end, "years": read.years}
         print_json({"window": window, **plain})
     else:
-        parts = [_text(name, table) for name, table in tables.items() if len(table)]
-        assumptions = "\n".join(["Assumptions", *(f"- {note.text}" for note in notes)])
-        print_text("\n\n".join([repr(read), *parts, assumptions]))
+        shown = dict(_cut(name, table) for name, table in tables.items() if len(table))
+        text = summary_text(read._title(), read._headline(), shown, plain["assumptions"])
+        others = [note_text(note.kind, note.text) for note in notes if note.kind != "warning"]
+        print_text("\n".join([text, "", "Assumptions", *others]))
 
 
 def _served(texts: list[str]) -> int | dict[str, int] | None:
@@ -147,12 +152,10 @@ def _arrivals(log: OutageLog, notes: list[Note]) -> dict[str, pd.DataFrame]:
     return {"arrival_tests": tests.rename_axis("test")}
 
 
-def _text(name: str, table: pd.DataFrame) -> str:
+def _cut(name: str, table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """A table's title, and what a terminal shows of it."""
     shown = table if name.startswith(("years", "problems")) else table.head(_ROWS)
     if "saidi_min" in shown:
         shown = shown.drop(columns="saidi_h", errors="ignore")
-    body = shown.reset_index(drop=table.index.name is None).to_string(
-        index=False, na_rep="-", float_format=lambda x: f"{x:,.0f}" if x >= 1000 else f"{x:.4g}"
-    )
     more = f" ({len(shown)} of {len(table)}; --json has all)" * (len(shown) < len(table))
-    return f"{_TITLES[name]}{more}\n{body}"
+    return _TITLES[name] + more, shown.reset_index(drop=table.index.name is None)

@@ -1,11 +1,19 @@
 """What reading a register did, and what it left aside."""
 
 from dataclasses import dataclass
-from html import escape
 
 import pandas as pd
 
+from pprel.core.description import Description
+from pprel.core.summary import list_html, note_text, titled_html, warnings_of
+
 _MOST_SHOWN = 10
+_MEANINGS = {
+    "unmatched": "rows that match no element",
+    "ambiguous": "rows that match twice",
+    "unused": "columns and sheets that were not read",
+    "applied": "rows whose data the net holds",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,21 +39,23 @@ class DataImport:
     _unit: str = "row"  # or "line", in a CSV file
 
     def __repr__(self) -> str:
-        lines = [self._headline()]
+        warned = (note_text("warning", text) for text in warnings_of(self.assumptions))
+        lines = [self._headline(), *warned]
         for title, items in self._sections().items():
             lines += [f"{title}:", *(f"  {item}" for item in items)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{escape(self._headline())}</b></p>"]
-        for title, items in self._sections().items():
-            listed = "".join(f"<li>{escape(item)}</li>" for item in items)
-            parts.append(f"<p>{title}:</p><ul>{listed}</ul>")
-        # The classes keep a notebook from reading $...$ in a name as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        parts = (f"<p>{title}:</p>{list_html(items)}" for title, items in self._sections().items())
+        return titled_html(self._headline(), self.assumptions, parts)
 
-    def _title(self) -> str:
-        return "Data read from an asset register"
+    def _describe(self) -> Description:
+        tables = {name: getattr(self, name) for name in _MEANINGS}
+        counts = {name: len(table) for name, table in tables.items()} | {"changed": self.changed}
+        meanings = _MEANINGS | {"changed": "values written"}
+        headline = [(name.capitalize(), f"{n:,}", meanings[name]) for name, n in counts.items()]
+        tables = {"system": pd.DataFrame([counts]), **tables, "assumptions": self.assumptions}
+        return Description("DataImport", "Data read from an asset register", tables, headline)
 
     def _headline(self) -> str:
         counts = self.applied.drop_duplicates(["table", "index"])["table"].value_counts()
@@ -70,8 +80,8 @@ class DataImport:
                 if more := len(rows) - len(items):
                     items.append(f"and {more:,} more, in .{name}")
                 sections[f"{title} ({len(rows):,})"] = items
-        if len(self.assumptions):
-            sections["Assumptions"] = self.assumptions["text"].tolist()
+        if len(notes := self.assumptions.loc[self.assumptions["kind"] != "warning", "text"]):
+            sections["Assumptions"] = notes.tolist()
         return sections
 
 

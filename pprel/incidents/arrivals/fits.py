@@ -1,25 +1,19 @@
 """Homogeneous, power-law and compound Poisson fits, with trend and seasonality."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import Note, notes_table
-from pprel.core.formatting import amount
+from pprel.core.description import Picture, log_fit
 from pprel.core.options import number, whole
+from pprel.core.quantities import Quantity
 from pprel.core.result import StudyResult, versions
 from pprel.incidents.arrivals.times import DAY, YEAR_DAYS, Arrivals, read_arrivals
 
 SEASON_SAMPLES = 9999
-_MEANINGS = {
-    "incidents": ("Incidents", "in the window"),
-    "window_days": ("Window", "days"),
-    "rate_per_year": ("Rate", "incidents a year"),
-    "incident_days": ("Days with incidents", "as logged"),
-    "incident_days_at_constant_rate": ("Days expected", "with incidents, at a constant rate"),
-}
 Estimate = tuple[float, float, float]
 
 
@@ -36,18 +30,18 @@ class ArrivalResult(StudyResult):
     daily: pd.DataFrame
     months: pd.DataFrame | None
 
+    _QUANTITIES: ClassVar = {"incidents": Quantity("Incidents", meaning="in the window")}
+
     def _title(self) -> str:
         return "Arrival models"
-
-    def _headline(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            (label, amount(self.system[name]), text) for name, (label, text) in _MEANINGS.items()
-        )
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         title = f"Parameters with {100 * self.run['confidence']:g} % intervals"
         parts = {title: self.parameters, "Tests of a constant rate": self.tests}
         return {name: part.reset_index() for name, part in parts.items()}
+
+    def _pictures(self, net: Any) -> list[Picture]:
+        return [log_fit(self)]
 
 
 def fit_arrivals(

@@ -1,18 +1,23 @@
 """A maintenance plan."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.description import (
+    Headline,
+    Picture,
+)
 from pprel.core.formatting import figure_of, readable
 from pprel.data.edit import set_data
-from pprel.planning.ageing.result import horizon_headline
+from pprel.planning.ageing.result import HorizonResult
 from pprel.planning.decision import Decision, fresh_copy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MaintenancePlan(Decision):
+class MaintenancePlan(Decision, HorizonResult):
     """What to replace or refurbish, and when.
 
     Attributes:
@@ -32,7 +37,14 @@ class MaintenancePlan(Decision):
     baseline: pd.DataFrame
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
-        """A copy of the net with the plan in its columns, for `run_ageing` to follow."""
+        """Write the plan into a net's columns, for `run_ageing` to follow.
+
+        Args:
+            net: the net that was planned for. It stays as it is.
+
+        Returns:
+            A copy with the plan, and without earlier `res_rel_*` tables.
+        """
         planned = fresh_copy(net)
         for table, rows in self.plan.groupby("table"):
             acts = rows["actions"] > 0
@@ -53,16 +65,21 @@ class MaintenancePlan(Decision):
             f"{(actions > 0).sum():,} of {len(actions):,} elements"
         )
 
-    def _headline(self) -> pd.DataFrame:
-        rows = horizon_headline(self.system)
+    def _headline(self) -> Headline:
+        rows = list(super()._headline())
         if not self.optimal:
             bound = figure_of(self.system, "total_cost_lower")
             rows.append(("Lower bound", bound, "no plan costs less"))
         rows.append(("Saving", figure_of(self.system, "saving"), "against no action"))
-        return pd.DataFrame(rows)
+        return rows
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         if self.schedule.empty:
             return {}
         first = readable(self.schedule.head(rows), list(self.schedule.columns[:-1]), ["cost"])
         return {f"Schedule ({len(first)} of {len(self.schedule):,})": first}
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        caption = "SAIDI in each year, with the plan and with no action."
+        yield Picture(caption, "plot_ageing", (self,))
+        yield from super()._pictures(net)

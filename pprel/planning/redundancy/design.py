@@ -1,14 +1,18 @@
 """The result of a redundancy design."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core import options
+from pprel.core.description import (
+    Headline,
+)
 from pprel.core.formatting import named_figure
+from pprel.core.quantities import Quantity
 from pprel.planning.decision import Decision
 from pprel.planning.multistate import UGF, parallel, series
 from pprel.planning.multistate.load_curve import LoadCurve
@@ -16,13 +20,7 @@ from pprel.planning.redundancy.choices import Choices, spread
 from pprel.planning.redundancy.network import build_net, hourly_profile
 from pprel.planning.redundancy.problem import RedundancyProblem
 
-_MEANINGS = {
-    "cost": ("Cost", "in the catalogue's money"),
-    "availability": ("Availability", "share of the time with the load met"),
-    "lole_h": ("LOLE", "hours a year with the load not met"),
-    "eens_mwh": ("EENS", "MWh a year not supplied"),
-    "capacity_mw": ("Capacity", "MW with every unit in service"),
-}
+_HEADLINE = ("cost", "availability", "lole_h", "eens_mwh", "capacity_mw")
 
 
 class Basis(NamedTuple):
@@ -52,8 +50,22 @@ class Design(Decision):
     front: pd.DataFrame
     _basis: Basis
 
+    _INDEX_NAMES: ClassVar = {"front": "row"}
+    _QUANTITIES: ClassVar = {
+        "cost": Quantity("Cost", "money", "in the catalogue's money"),
+        "lole_h": Quantity("LOLE", "h per year", "hours a year with the load not met"),
+        "eens_mwh": Quantity("EENS", "MWh per year", "MWh a year not supplied"),
+    }
+
     def pick(self, row: int) -> "Design":
-        """The design in a row of the front; -1 is the last."""
+        """Choose another design of the front.
+
+        Args:
+            row: its position in `front`; -1 is the last.
+
+        Returns:
+            That design, with the same front.
+        """
         size = len(self._basis.counts)
         row = options.whole("row", row, -size, size - 1) % size
         return design_at(self._basis, row, self.front, self.assumptions, self.run)
@@ -64,6 +76,13 @@ class Design(Decision):
         It starts at `vn_kv`, and each subsystem of transformers changes to the other voltage.
         Impedances are synthetic. Repair times that the catalogue lacks are guessed, and the
         failure rates then follow from the availabilities.
+
+        Args:
+            vn_kv: the voltage of the first subsystem.
+            vn_hv_kv: the voltage beyond a subsystem of transformers.
+
+        Returns:
+            The net, ready for `run_adequacy`.
         """
         low_kv = options.number("vn_kv", vn_kv, 0.1)
         high_kv = options.number("vn_hv_kv", vn_hv_kv, low_kv)
@@ -72,21 +91,21 @@ class Design(Decision):
         return build_net(units, float(curve.demand_mw[-1]), low_kv, high_kv)
 
     def to_profile(self) -> pd.DataFrame:
-        """The load curve as hourly `load_pu`, for `run_adequacy` on `to_net()`."""
-        return hourly_profile(self._basis.curve)
+        """The load curve as a time series, for `run_adequacy` on `to_net()`.
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every part as a flat table; a Series becomes one row."""
-        return {name: part for name, part in super().tables().items() if name != "_basis"}
+        Returns:
+            A row an hour, with `load_pu`.
+        """
+        return hourly_profile(self._basis.curve)
 
     def _title(self) -> str:
         way = "exact search" if self.run["method"] == "exact" else "ant colony"
         return f"Redundancy design by {way}"
 
-    def _headline(self) -> pd.DataFrame:
+    def _headline(self) -> Headline:
         shown = {name: named_figure(str(name), value) for name, value in self.system.items()}
         shown |= {name: f"{self.system[name]:,.12g}" for name in ("cost", "capacity_mw")}
-        return pd.DataFrame((label, shown[name], unit) for name, (label, unit) in _MEANINGS.items())
+        return [self._quantity(name).headline(shown[name]) for name in _HEADLINE]
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         details = {"Units to buy": self.plan}

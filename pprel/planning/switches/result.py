@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.core.description import (
+    Headline,
+)
 from pprel.core.formatting import amount, figure, readable
+from pprel.core.quantities import quantity
 from pprel.planning.decision import Decision
 from pprel.planning.switches.changes import Candidate, changed
 
-_HEADLINES = {
-    "saifi": ("SAIFI", "interruptions a customer and year"),
-    "saidi_h": ("SAIDI", "hours a customer and year"),
-    "ens_mwh": ("ENS", "MWh a year"),
-    "interruption_cost": ("Interruptions", "cost a year"),
-}
+_INDICES = ("saifi", "saidi_h", "ens_mwh", "interruption_cost")
 _MOST_ROWS = 30
 
 
@@ -33,7 +32,14 @@ class SwitchPlan(Decision):
     curve: pd.DataFrame
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
-        """A copy of the net with the plan carried out, and without earlier `res_rel_*` tables."""
+        """Carry out the plan.
+
+        Args:
+            net: the net that was planned for. It stays as it is.
+
+        Returns:
+            A copy with the new and automated devices, and without earlier `res_rel_*` tables.
+        """
         rows = self.plan.sort_values("candidate").rename(columns={"index": "element"})
         cells = rows[list(Candidate._fields)].astype(object)
         chosen = [Candidate(*row) for row in cells.where(cells.notna(), None).to_numpy().tolist()]
@@ -41,16 +47,18 @@ class SwitchPlan(Decision):
 
     def _title(self) -> str:
         objective = self.run["objective"]
-        aim = _HEADLINES[objective][0] if objective in _HEADLINES else objective
+        aim = quantity(objective).label if objective in _INDICES else objective
         return f"Switch plan for {aim}, of {self.run['candidates']:,} candidates"
 
-    def _headline(self) -> pd.DataFrame:
+    def _headline(self) -> Headline:
         system = self.system
         rows = [("Cost", amount(system["cost"]), f"for {system['actions']:.0f} of the candidates")]
-        for name, (label, unit) in _HEADLINES.items():
+        for name in _INDICES:
             if (before := system[f"{name}_before"]) or name != "interruption_cost":
-                rows.append((label, figure(system[name]), f"{unit}; {figure(before)} before"))
-        return pd.DataFrame(rows)
+                rows.append(
+                    quantity(name).headline(figure(system[name]), f"; {figure(before)} before")
+                )
+        return rows
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         if self.plan.empty:

@@ -1,19 +1,23 @@
 """The result of an adequacy study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
+from pandapower import pandapowerNet
 
-from pprel.core.formatting import figure, figure_of, readable
+from pprel.core.description import (
+    Headline,
+    Picture,
+    bar_chart,
+    network_map,
+    year_charts,
+)
+from pprel.core.formatting import figure, readable
+from pprel.core.quantities import quantity
 from pprel.core.result import StudyResult
 from pprel.studies.adequacy.copper_plate import INDICES
-
-_MEANINGS = {
-    "plc": ("PLC", "share of the time with load curtailed"),
-    "lole_h": ("LOLE", "hours with load curtailed"),
-    "eens_mwh": ("EENS", "MWh not supplied"),
-    "lolf": ("LOLF", "times that a curtailment begins"),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +35,11 @@ class AdequacyResult(StudyResult):
     bus: pd.DataFrame | None
     years: pd.DataFrame | None
 
+    _SAMPLES = ("years",)
+    _QUANTITIES: ClassVar = {
+        "plc": quantity("plc")._replace(meaning="share of the time with load curtailed")
+    }
+
     def _title(self) -> str:
         model = "with the DC network" if self.run["model"] == "dc" else "on the copper plate"
         title = f"Adequacy over {self.run['period_h']:g} h {model}"
@@ -38,12 +47,11 @@ class AdequacyResult(StudyResult):
             return f"{title}, by convolution"
         return f"{title}, simulated {len(self.years):,} times (± one standard error)"
 
-    def _headline(self) -> pd.DataFrame:
-        def shown(name: str) -> str:
-            exact = self.years is None
-            return figure(self.system[name], digits=7) if exact else figure_of(self.system, name)
-
-        return pd.DataFrame((label, shown(name), unit) for name, (label, unit) in _MEANINGS.items())
+    def _headline(self) -> Headline:
+        names = ("plc", "lole_h", "eens_mwh", "lolf")
+        if self.years is not None:
+            return self._figures(*names)
+        return [self._quantity(n).headline(figure(self.system[n], digits=7)) for n in names]
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         if self.bus is None or (losing := self.bus[self.bus["eens_mwh"] > 0]).empty:
@@ -51,3 +59,9 @@ class AdequacyResult(StudyResult):
         worst = losing.nlargest(rows, "eens_mwh").reset_index(names="bus")
         title = f"Buses by EENS ({len(worst)} of {len(losing)} that lose load)"
         return {title: readable(worst, ["bus", "name"], list(INDICES))}
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        if self.bus is not None:
+            yield from network_map("bus coloured by its EENS", self, net)
+            yield bar_chart("The buses with the highest EENS.", self.bus, self)
+        yield from year_charts("EENS", self)

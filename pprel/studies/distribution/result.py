@@ -1,21 +1,22 @@
 """The result of a distribution study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
+from pandapower import pandapowerNet
 
-from pprel.core.formatting import figure_of, readable
+from pprel.core.description import (
+    Headline,
+    Picture,
+    bar_chart,
+    network_map,
+    year_charts,
+)
+from pprel.core.formatting import readable
 from pprel.core.result import StudyResult
 
-_MEANINGS = {
-    "saifi": ("SAIFI", "interruptions per customer and year"),
-    "saidi_h": ("SAIDI", "hours per customer and year"),
-    "caidi_h": ("CAIDI", "hours per interruption"),
-    "asai": ("ASAI", "share of the time supplied"),
-    "maifi": ("MAIFI", "momentary interruptions per customer and year"),
-    "ens_mwh": ("ENS", "MWh per year"),
-    "cost": ("Cost", "per year"),
-}
 _SHOWN = ["saifi", "saidi_h", "ens_mwh"]
 
 
@@ -44,18 +45,18 @@ class Result(StudyResult):
     years: pd.DataFrame | None
     log: pd.DataFrame | None = None
 
+    _SAMPLES = ("years",)
+    _INDEX_NAMES: ClassVar = {"feeder": "feeder"}  # by which the loads refer to it
+
     def _title(self) -> str:
         flow = "with" if self.run["power_flow"] else "without"
         if self.years is None:
             return f"Analytic study, {flow} load flow"
         return f"Simulation of {len(self.years):,} years, {flow} load flow (± one standard error)"
 
-    def _headline(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            (label, figure_of(self.system, name), unit)
-            for name, (label, unit) in _MEANINGS.items()
-            if name != "cost" or self.system[name]
-        )
+    def _headline(self) -> Headline:
+        cost = ["cost"] if self.system["cost"] else []
+        return self._figures("saifi", "saidi_h", "caidi_h", "asai", "maifi", "ens_mwh", *cost)
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         feeders = self.feeder.nlargest(rows, "saidi_h")
@@ -68,3 +69,8 @@ class Result(StudyResult):
                 elements, ["table", "index", "name"], _SHOWN
             ),
         }
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        yield from network_map("load coloured by its outage time", self, net)
+        yield bar_chart("The elements whose failures add most to SAIDI.", self.element, self)
+        yield from year_charts("SAIDI", self)

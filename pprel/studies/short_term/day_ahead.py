@@ -1,7 +1,8 @@
 """PLC and PGC at each step of a forecast, with a verdict."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from pandapower import pandapowerNet
 
 from pprel.core import options
 from pprel.core.assumptions import Note
+from pprel.core.description import Description, Headline, Picture
 from pprel.core.store import store_tables
 from pprel.data.timeseries import Source
 from pprel.errors import InputError
@@ -33,18 +35,24 @@ class DayAheadResult(ShortTermResult):
 
     steps: pd.DataFrame
 
+    _INDEX_NAMES: ClassVar = {"steps": "step"}
+
     @property
     def passed(self) -> bool:
         """Whether the upper bounds meet the thresholds at every step."""
         return bool((self.steps["verdict"] == "pass").all())
 
+    def _describe(self) -> Description:
+        whole = super()._describe()
+        first = {name: whole.tables[name] for name in ("system", "steps")}
+        return replace(whole, tables=first | whole.tables, verdicts={"passed": self.passed})
+
     def _title(self) -> str:
         passing = (self.steps["verdict"] == "pass").sum()
         return f"Day-ahead study, {self._model()} model: {passing} of {len(self.steps)} steps pass"
 
-    def _headline(self) -> pd.DataFrame:
-        rows = super()._headline().to_numpy()
-        return pd.DataFrame((*row, f"{meaning} (mean of the steps)") for *row, meaning in rows)
+    def _headline(self) -> Headline:
+        return [(a, b, f"{meaning} (mean of the steps)") for a, b, meaning in super()._headline()]
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         steps = self.steps.rename_axis("step").reset_index()
@@ -57,6 +65,12 @@ class DayAheadResult(ShortTermResult):
             )
         title = "Steps" if timed else "Steps (0 is the forecast's first row)"
         return {title: shown, **super()._details(rows)}
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        for column in self._risks():
+            caption = f"{column.upper()} at each step, with its bounds and threshold."
+            yield Picture(caption, "plot_day_ahead", (self, column))
+        yield from super()._pictures(net)
 
 
 def run_day_ahead(

@@ -1,10 +1,19 @@
 """The result of a short-term study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
+from pandapower import pandapowerNet
 
+from pprel.core.description import (
+    Headline,
+    Picture,
+    bar_chart,
+    network_map,
+)
 from pprel.core.formatting import between, digits_between, risk
+from pprel.core.quantities import quantity
 from pprel.core.result import StudyResult
 
 
@@ -38,25 +47,15 @@ class ShortTermResult(StudyResult):
         model = str(self.run["model"])
         return model.upper() if model in ("ac", "dc") else model.replace("_", "-")
 
-    def _headline(self) -> pd.DataFrame:
-        system = self.system
-
-        def bounded(index: str, meaning: str) -> tuple[str, str, str]:
-            value, se, *bounds = (system[index + end] for end in ("", "_se", "_lower", "_upper"))
+    def _headline(self) -> Headline:
+        system, rows = self.system, []
+        for name in ("plc", "pgc"):
+            value, se, *bounds = (system[name + end] for end in ("", "_se", "_lower", "_upper"))
             shown = risk(value, se, digits_between(*bounds))
-            return index.upper(), shown, f"{meaning}, {between(*bounds)}"
-
-        def power(name: str) -> str:
-            return risk(system[name], system.get(f"{name}_se", 0))
-
-        return pd.DataFrame(
-            [
-                bounded("plc", "load curtailed"),
-                bounded("pgc", "renewables curtailed"),
-                ("EDNS", power("edns_mw"), "MW of load, expected"),
-                ("Spilled", power("spilled_mw"), "MW of renewables, expected"),
-            ]
-        )
+            rows.append(quantity(name).headline(shown, f", {between(*bounds)}"))
+        for name in ("edns_mw", "spilled_mw"):
+            rows.append(quantity(name).headline(risk(system[name], system.get(f"{name}_se", 0))))
+        return rows
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         tables = {
@@ -68,6 +67,17 @@ class ShortTermResult(StudyResult):
             ],
         }
         return {title: risks_as_text(table) for title, table in tables.items() if len(table)}
+
+    def _risks(self) -> list[str]:
+        return ["plc", "pgc"] if len(self.farm) else ["plc"]
+
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        for column in self._risks():
+            if (self.component[column] > 0).any():
+                caption = f"The components whose outages add most to {column.upper()}."
+                yield bar_chart(caption, self.component, self, column, plot="plot_sensitivities")
+        if self.bus["plc"].notna().any():
+            yield from network_map("bus coloured by its PLC", self, net)
 
 
 def risks_as_text(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,21 +1,21 @@
 """The result of tracing one failure."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
+from pandapower import pandapowerNet
 
+from pprel.core.cells import as_text
+from pprel.core.description import (
+    Headline,
+    Picture,
+)
 from pprel.core.formatting import figure
+from pprel.core.quantities import Quantity
 from pprel.core.result import StudyResult
 
-_HEADLINE = {
-    "customers_interrupted": ("Interrupted", "customers, however briefly"),
-    "customer_h": ("Customer hours", "h, of sustained interruptions"),
-    "ens_mwh": ("Energy not supplied", "MWh in those, at the traced load"),
-    "restored_h": ("All supplied after", "h, with the mean repair time"),
-    "ikss_ka": ("Fault current", "kA, as the fault begins"),
-    "clearing_s": ("Cleared after", "s"),
-    "units_tripped": ("Units tripped", "generators and storage units"),
-}
 _KINDS = {"3ph": "three-phase", "2ph": "two-phase", "1ph": "phase-to-earth"}
 
 
@@ -45,8 +45,16 @@ class Trace(StudyResult):
     units: pd.DataFrame
     devices: pd.DataFrame
 
+    _QUANTITIES: ClassVar = {
+        "ens_mwh": Quantity("ENS", "MWh", "MWh in those, at the traced load", "Energy not supplied")
+    }
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every part as a flat table; `vm_pu` has a row for each bus."""
+        """Every part as a table.
+
+        Returns:
+            The tables by name. `system` and `run` are one row, and `vm_pu` has one for each bus.
+        """
         return super().tables() | {"vm_pu": self.vm_pu.rename_axis("bus").reset_index()}
 
     def _title(self) -> str:
@@ -55,11 +63,9 @@ class Trace(StudyResult):
         kind = f", {_KINDS[self.run['kind']]}" if shorted else ""
         return f"{reason.capitalize()} of {table} {index}" + f" ({name})" * bool(name) + kind
 
-    def _headline(self) -> pd.DataFrame:
+    def _headline(self) -> Headline:
         known = self.system.dropna().drop([] if len(self.units) else "units_tripped")
-        return pd.DataFrame(
-            (_HEADLINE[name][0], _text(value), _HEADLINE[name][1]) for name, value in known.items()
-        )
+        return [self._quantity(name).headline(_text(value)) for name, value in known.items()]
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         """The steps are the story, so all are shown."""
@@ -67,8 +73,15 @@ class Trace(StudyResult):
         tables = {"Steps": self.steps, "Units, the worst hit first": units}
         return {title: table.map(_text) for title, table in tables.items() if len(table)}
 
+    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
+        caption = "The customers off after the failure, and each action."
+        yield Picture(caption, "plot_timeline", (self,), min(3.4 + 0.25 * len(self.steps), 8))
+        if net is not None and self.units["vm_pu"].notna().any():
+            caption = "Each unit's voltage dip, against the gabarits."
+            yield Picture(caption, "plot_dips", (net, self))
+
 
 def _text(cell: object) -> str:
     if not isinstance(cell, float):
-        return str(cell)
+        return as_text(cell)
     return f"{cell:.4g}" if abs(cell) < 1000 else figure(cell)
