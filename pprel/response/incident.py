@@ -15,6 +15,7 @@ from pprel.grid.model import Grid
 from pprel.response.event_tree import Chance
 from pprel.response.protection.clearing import Clearer, Clearing, FaultLocation
 from pprel.response.protection.zones import tripped_devices
+from pprel.response.readiness import Readiness
 from pprel.response.remedial.evaluation_cache import SwitchingCase
 from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.state import Background, State
@@ -72,8 +73,8 @@ class Incident:
         repair_h: the mean repair time.
         closed_before: by device, its position before the fault.
         tripped: by device, whether the protection opened it.
-        switching_h: by device, the time to operate it. Once it has refused, its repair is added,
-            or it is inf.
+        readiness: when each device can be operated, as refusals and restarts change that.
+        refusals: by device and whether it was to close, when it refused.
         repair_start_h: when the repair begins. An operator may set it; 0 by default.
         return_h: for how long the return to normal cuts the loads that ties supply; None if not.
     """
@@ -102,9 +103,8 @@ class Incident:
         self.repair_start_h = 0.0
         self.return_h: float | None = None
         self.closed_before = background.closed
-        self.switching_h = grid.devices.switching_h.copy()
-        self.switching_h[list(background.stuck)] = np.inf
-        self.refusals: dict[tuple[int, bool], float] = {}  # a device and whether closing: when
+        self.readiness = Readiness(grid.devices, background.stuck)
+        self.refusals = self.readiness.refusals
         self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
 
@@ -129,6 +129,19 @@ class Incident:
     def time_h(self) -> float:
         """The time of the latest change."""
         return self.changes[-1].time_h if self.changes else 0.0
+
+    @property
+    def switching_h(self) -> np.ndarray:
+        """Returns: by device, the earliest time since the fault at which it can have moved.
+
+        That is its switching time, or the end of its repair once it has refused, or inf if it
+        cannot move before the fault's repair. An operator may change it.
+        """
+        return self.readiness.ready_h
+
+    @switching_h.setter
+    def switching_h(self, ready_h: np.ndarray) -> None:
+        self.readiness.ready_h = ready_h
 
     def interrupted(self, state: State) -> np.ndarray:
         """By load of `grid.loads`, whether this fault keeps it off in a state."""
@@ -155,13 +168,12 @@ class Incident:
         """
         devices, key = self.grid.devices, (int(device), bool(closing))
         if key in self.refusals:
-            return time_h < self.switching_h[device]
+            return time_h < self.readiness.ready_h[device]
         if devices.at_source[device] and not closing:
             return False
         if not self._chance.happens(key, devices.p_refuse.item(device)):
             return False
-        self.refusals[key] = time_h
-        self.switching_h[device] = time_h + np.nan_to_num(devices.repair_h[device], nan=np.inf)
+        self.readiness.refuse(key[0], closing=key[1], time_h=time_h)
         return True
 
     def trial(self, closed: np.ndarray, time_h: float) -> State:
@@ -210,7 +222,7 @@ class Incident:
         """Carry out a trial closing that meets the fault; return the mask of what trips again."""
         self.wait_until(time_h)
         closed = np.array(closed, dtype=bool)
-        stuck = {d for d, closing in self.refusals if not closing and time_h < self.switching_h[d]}
+        stuck = self.readiness.stuck_closed(time_h)
         tripped = tripped_devices(self.grid, closed, self.faulted, stuck.__contains__)
         after = closed & ~tripped
         state = self._evaluate(after, self.grid.live(after), time_h, restoring=False)
@@ -239,7 +251,8 @@ class Incident:
         if empty := [unit for unit, at_h in self._timers.empty_at_h().items() if at_h <= time_h]:
             self._timers.lose(empty)
             spent = np.isin(devices.unit, empty)
-            self.switching_h[spent], closed, reason = np.inf, closed & ~spent, "a battery is empty"
+            self.readiness.lose(spent)
+            closed, reason = closed & ~spent, "a battery is empty"
         state = self._evaluate(closed, self.grid.live(closed), time_h, restoring=not loss)
         self._record(Change(time_h, state, reason))
 
@@ -265,9 +278,9 @@ class Incident:
         if fault.opens != NOTHING and background.closed[fault.opens]:
             clearing.tripped[fault.opens] = True
             clearing.reasons[fault.opens] = "opens without a fault"
-            self.switching_h[fault.opens] = np.inf
+            self.readiness.lose(fault.opens)
         for device, restart_h in clearing.restart_h.items():
-            self.switching_h[device] = restart_h
+            self.readiness.restart(device, restart_h)
         if clearing.units:
             self._timers.trip(list(clearing.units))
             clearing.tripped[np.isin(self.grid.devices.unit, list(clearing.units))] = True
@@ -357,11 +370,11 @@ class Incident:
         if not evaluator.depends_on_load:
             return State(closed, live, np.zeros_like(self._out_before))
         available = self._timers.available(time_h)
-        allowed, operable = np.ones_like(available), self.switching_h < np.inf
+        allowed, operable = np.ones_like(available), ~self.readiness.lost()
         if restoring:
             allowed = ~grid.elements.injections.is_load | ~available
             allowed[grid.loads.injection] |= self.interrupted(self.state)
-            operable = self.switching_h <= time_h
+            operable = self.readiness.operable(time_h)
         waived = None if starts_timers else self._timers.waived(time_h)
         wanted = available & grid.connected(closed, live)
         state = evaluator.evaluate(

@@ -72,8 +72,6 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
         start_h, on_ties = max(incident.repair_start_h, incident.time_h), cut_on_return(incident)
         record(on_ties, start_h, start_h + incident.return_h, waits=True, on_return=True)
 
-    stuck = incident.switching_h > incident.grid.devices.switching_h
-    stuck[list(incident.clearing.restart_h)] = False
     return Timeline(
         np.array(rows, OUTAGE),
         float(incident.repair_start_h),
@@ -81,7 +79,7 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
         shed=np.flatnonzero(incident.state.shed),
         breaches=frozenset().union(*(change.state.breaches for change in incident.changes)),
         limited=incident.limited,
-        stuck=tuple(np.flatnonzero(stuck).tolist()),
+        stuck=incident.readiness.left_stuck(),
         questions=questions,
     )
 

@@ -43,8 +43,8 @@ def _next_time_h(incident: Incident, after_h: float) -> float:
     useful[list(incident.clearing.restart_h)] = True
     if not state.shed.any() and not state.output_mw:
         useful &= grid.graph.touching(~state.live)
-    switching_h = incident.switching_h
-    first_h = switching_h[useful & (switching_h > after_h)].min(initial=np.inf)
+    ready_h = incident.readiness.ready_h
+    first_h = ready_h[useful & (ready_h > after_h)].min(initial=np.inf)
     return min(float(first_h), incident.next_event_h())
 
 
@@ -61,7 +61,7 @@ class _Stage:
     def __init__(self, incident: Incident, time_h: float) -> None:
         self.incident, self.time_h = incident, time_h
         grid = self.grid = incident.grid
-        self.operable = (incident.switching_h <= time_h) & grid.devices.closable
+        self.operable = incident.readiness.operable(time_h) & grid.devices.closable
         # A device that cannot move stays as it is, but a unit can always be stopped.
         fixed = ~self.operable
         running = incident.state.closed & grid.devices.at_source

@@ -14,7 +14,7 @@ class Crew:
         self.time_h = incident.time_h
         self.operation_h = incident.grid.devices.operation_h
         # A device that has refused is not asked again, unless the crew waits for its repair.
-        self.stuck = np.isinf(incident.switching_h)
+        self.stuck = incident.readiness.lost()
         self.stuck[[device for device, _ in incident.refusals]] = True
         self._repaired: set[int] = set()
 
@@ -52,13 +52,14 @@ class Crew:
 
     def repaired_h(self, device: int) -> float:
         """When a stuck device works again. With no repair time of its own it takes the fault's."""
-        works_h = self.incident.switching_h.item(device)
+        works_h = self.incident.readiness.ready_h.item(device)
         return works_h if works_h < np.inf else self.time_h + self.incident.repair_h
 
     def wait_for(self, device: int, until_h: float) -> None:
         """Stop all work until a device has been repaired."""
         self.time_h = max(self.time_h, until_h)
-        self.incident.switching_h[device], self.stuck[device] = until_h, False
+        self.incident.readiness.repair(device, until_h)
+        self.stuck[device] = False
         self._repaired.add(device)
         self.incident.wait_until(self.time_h)
         self.hold_repair()
@@ -107,7 +108,7 @@ class Crew:
         incident.wait_until(self.time_h)
         if device in self._repaired:
             return True
-        spent = incident.switching_h[device] == np.inf  # a battery that has run out
+        spent = incident.readiness.lost()[device]  # a battery that has run out
         if spent or incident.refuses(device, closing=closing, time_h=self.time_h):
             self.stuck[device] = True
             return False
