@@ -9,6 +9,7 @@ from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
 from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows
 from pprel.response.event_tree import USUAL, Chance, Outcome, Questions, unfold
+from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.incident import PLACE, Incident, ResponseModel
 from pprel.response.load_levels import MOST_PLANS, Bands, find_bands
 from pprel.response.remedial.shedding import DIVERGED
@@ -17,6 +18,8 @@ from pprel.response.restoration.screening import Screen
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
 
+# With these alone, a dead end that is cut off changes nothing for a fault outside it.
+DEAD_END_SUPPORTS = Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_SHEDDING
 _OVERLAP_LEVELS = 16
 _KEPT_DEAD_ENDS = 1000
 _KEPT_OVERLAPS = 100_000
@@ -30,7 +33,12 @@ class Responder:
     """
 
     def __init__(
-        self, model: ResponseModel, faults: list[Fault], feeders: Feeders, sustained_after_h: float
+        self,
+        model: ResponseModel,
+        faults: list[Fault],
+        feeders: Feeders,
+        sustained_after_h: float,
+        peaks: LoadLevels | None = None,
     ) -> None:
         self.model, self.faults = model, faults
         self._feeders, self._sustained_after_h = feeders, sustained_after_h
@@ -40,8 +48,8 @@ class Responder:
         self._cut_off = 0.0
         self._overlap_refusals = False
         evaluator, limits = model.evaluator, model.evaluator.limits
-        self.peaks = None
-        if evaluator.depends_on_load and len(evaluator.profiles.factors) > 1:
+        self.peaks = peaks
+        if peaks is None and evaluator.depends_on_load and len(evaluator.profiles.factors) > 1:
             self.peaks = LoadLevels(evaluator.profiles, feeders.of_injection)
         self.heaviest = (self.peaks.heaviest_step() if self.peaks else 0,)
         if limits is not None:
@@ -56,6 +64,11 @@ class Responder:
         self._curtailed = False
         self._dead_end = lru_cache(maxsize=_KEPT_DEAD_ENDS)(self._find_dead_end)
         self.timeline = lru_cache(maxsize=_KEPT_OVERLAPS)(self._timeline)
+
+    def afresh(self, model: ResponseModel, faults: np.ndarray) -> "Responder":
+        """For some of the faults, under a model with the same loads. No response is taken over."""
+        chosen = [self.faults[fault] for fault in faults]
+        return Responder(model, chosen, self._feeders, self._sustained_after_h, self.peaks)
 
     @cached_property
     def quick(self) -> tree_pass.TreePass | None:
@@ -158,14 +171,13 @@ class Responder:
         return self.timeline(variants, windows.case(case))
 
     def _is_felt(self, earlier: int, later: int) -> bool:
-        """A dead end that is cut off changes nothing for a fault outside it."""
         dead_end, fault = self._dead_end(earlier), self.fault_of(later)
         return dead_end is None or not fault.sections or not dead_end.isdisjoint(fault.sections)
 
     def _find_dead_end(self, variant: int) -> frozenset[int] | None:
         """The sections that a fault leaves dark, if one device feeds them and they have no tie."""
         model, intact = self.model, self.intact
-        if model.evaluator.depends_on_load or not tree_pass.is_plain(model):
+        if model.features not in DEAD_END_SUPPORTS:
             return None
         grid, timeline = model.grid, self.timeline((variant,), self.heaviest)
         closed = intact.closed.copy()

@@ -1,24 +1,19 @@
 """The full model: `run_analytic`, for only the failures that a change can affect."""
 
-import copy
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from pprel.errors import DataWarning
-from pprel.grid.modes import Modes
+from pprel.grid.devices import Devices
 from pprel.planning.switches.changes import changed
 from pprel.planning.switches.layout import CandidateGrid, Group, devices_by_row, members
 from pprel.planning.switches.surrogate import FIGURES
-from pprel.response.remedial.evaluation_cache import SwitchingCase
-from pprel.response.responder import Responder
-from pprel.response.restoration.search import Search
-from pprel.response.restoration.textbook import Textbook
-from pprel.response.state import State
+from pprel.response.features import ANY_LOAD_FLOW, ANY_SHEDDING, Feature
 from pprel.studies.distribution.analytic.expectation import expect
 from pprel.studies.distribution.analytic.run import analyse
 from pprel.studies.distribution.indices import SUMMED, index_weights
@@ -28,8 +23,21 @@ from pprel.studies.distribution.study import Study
 _COLUMNS = [SUMMED.index(name) for name in FIGURES]
 # Compiling a net takes about as long as the response to this many faults.
 COMPILE_WORK = 40
-_KEPT_BYTES = 20_000_000
-_PATCHED = ("switching_h", "operation_h", "reclose_h", "remote", "operated_remotely", "detector")
+# With these alone, the protection and the operator act only on the part that a fault darkens.
+LOCAL_SUPPORTS = (
+    Feature.SEARCH | Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_LOAD_FLOW | ANY_SHEDDING
+)
+# With these alone, automation needs no new compilation: a user's rule could look at its devices.
+AUTOMATION_SUPPORTS = (
+    Feature.SEARCH
+    | Feature.PROFILE
+    | Feature.SPURIOUS_OPENING
+    | ANY_LOAD_FLOW
+    | Feature.SECTION_SHEDDING
+)
+# With these alone, what is shed in a switch state does not depend on which devices are remote.
+KEPT_STATES_SUPPORT = Feature.SEARCH | Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_LOAD_FLOW
+_AUTOMATED = ("switching_h", "operation_h", "reclose_h", "remote", "operated_remotely", "detector")
 
 
 class Evaluator:
@@ -48,12 +56,13 @@ class Evaluator:
         if self._order == 2:
             self.sizes = [size * (size + 3) // 2 for size in self.sizes]
             return
-        _remember_verdicts(study)
+        _keep_states(study)
         by_mode = _by_mode(study)
         for kept, group in zip(self.kept, groups, strict=True):
             kept[0] = by_mode[group.modes].sum(axis=0)
-        if _is_local(study):
+        if study.model.features in LOCAL_SUPPORTS:
             self.felt = [everything if self._spreads(group) else group.near for group in groups]
+        if study.model.features in AUTOMATION_SUPPORTS:
             self.rebuilds = sum(1 << at for at in members(everything) if self._reshapes(at))
 
     @property
@@ -89,8 +98,8 @@ class Evaluator:
             return [self.run(chosen).system[list(FIGURES)].to_numpy(float)]
         study = self._compile(chosen & self.rebuilds)
         modes = [self._groups[at].modes for at in groups]
-        with self._automated(study, chosen & ~self.rebuilds):
-            by_mode = _by_mode(_narrowed(study, np.concatenate(modes)))
+        devices = self._automated(study, chosen & ~self.rebuilds)
+        by_mode = _by_mode(study.narrowed(np.concatenate(modes), devices))
         edges = np.cumsum([len(own) for own in modes])[:-1]
         return [part.sum(axis=0) for part in np.split(by_mode, edges)]
 
@@ -100,14 +109,13 @@ class Evaluator:
         self.compiled += 1
         with _without_repeated_warnings():
             study = self._study_of(chosen)
-        _remember_verdicts(study)
+        _keep_states(study)
         return study
 
-    @contextmanager
-    def _automated(self, study: Study, chosen: int) -> Iterator[None]:
+    def _automated(self, study: Study, chosen: int) -> Devices:
         """Automation leaves the sections as they are, so the compiled net serves again."""
-        grid, before, by_row = study.grid, study.grid.devices, devices_by_row(study.grid)
-        new = {name: getattr(before, name).copy() for name in _PATCHED}
+        before, by_row = study.grid.devices, devices_by_row(study.grid)
+        new = {name: getattr(before, name).copy() for name in _AUTOMATED}
         for at in members(chosen):
             one = self._layout.candidates[at]
             own = np.array(by_row[one.table, one.element])
@@ -115,11 +123,7 @@ class Evaluator:
             new["reclose_h"][own[self._layout.by_hand[at]]] = one.time_h
             new["remote"][own] = new["operated_remotely"][own] = True
             new["detector"][own] |= one.detector
-        grid.devices = replace(before, **new)
-        try:
-            yield
-        finally:
-            grid.devices = before
+        return replace(before, **new)
 
     def _reshapes(self, at: int) -> bool:
         """Whether a candidate changes the sections or the failures, and not only times."""
@@ -146,47 +150,10 @@ class Evaluator:
         return False
 
 
-def _is_local(study: Study) -> bool:
-    """Whether the protection and the operator act only on the part that a fault darkens."""
-    grid, model = study.grid, study.model
-    chance = grid.devices.p_refuse.any() or grid.p_stay_coupled.any() or model.clearer.located
-    special = len(grid.unit_devices) or len(grid.slow_units) or grid.saves_fuses
-    return type(model.operator) in (Textbook, Search) and not chance and not special
-
-
-def _remember_verdicts(study: Study) -> None:
-    """Most switch states recur from set to set, and single loads are shed whatever is remote."""
-    if not (study.options.power_flow and study.options.shedding == "priority" and _is_local(study)):
-        return
-    evaluator = study.model.evaluator.evaluate
-    kept: dict[tuple, State] = {}
-
-    def remembered(question: SwitchingCase) -> State:
-        masks = np.concatenate([question.closed, question.wanted, question.allowed])
-        key = np.packbits(masks).tobytes(), question.case, question.waived
-        if key not in kept:
-            if len(kept) * len(masks) > _KEPT_BYTES:
-                kept.clear()
-            kept[key] = evaluator(question)
-        return kept[key]
-
-    study.model.evaluator.evaluate = remembered  # type: ignore[method-assign]
-
-
-def _narrowed(study: Study, chosen: np.ndarray) -> Study:
-    """The study of some failure modes, with none of its responses kept."""
-    faults, number = np.unique(study.modes.fault[chosen], return_inverse=True)
-    columns = {field.name: getattr(study.modes, field.name)[chosen] for field in fields(Modes)}
-    narrow = copy.copy(study)
-    narrow.modes = Modes(**columns | {"fault": number})
-    narrow.responder = Responder(
-        study.model,
-        [study.responder.faults[fault] for fault in faults],
-        study.feeders,
-        study.options.sustained_after_h,
-    )
-    narrow.responder.peaks = study.responder.peaks
-    return narrow
+def _keep_states(study: Study) -> None:
+    """Most switch states recur from set to set."""
+    if study.model.features in KEPT_STATES_SUPPORT:
+        study.model.evaluator.keep_states()
 
 
 def _by_mode(study: Study) -> np.ndarray:

@@ -26,7 +26,7 @@ _WORTH_CONFIRMING = 0.02  # of the best set's gain
 
 
 class Optimiser:
-    """`exact` says that the sketch is the model asked for, `bounds` that it is never above it."""
+    """The surrogate stands in for the full model if it is exact, and prunes if it is a bound."""
 
     def __init__(
         self,
@@ -36,13 +36,11 @@ class Optimiser:
         full: Evaluator,
         *,
         objective: int,
-        exact: bool,
-        bounds: bool,
         effort: float,
         step: Callable[[], object],
     ) -> None:
         self.goal, self.surrogate, self.full = goal, surrogate, full
-        self.exact, self._bounds = exact, bounds
+        self.exact, self._bounds = surrogate.is_exact, surrogate.is_bound
         self._objective, self._effort, self._step = objective, effort, step
         self._among = 0
         for felt in full.felt:
@@ -50,7 +48,7 @@ class Optimiser:
         self._moves = Moves(goal, layout, surrogate.groups, self._among)
         self.front, self.proof = Front(goal), ""
         self._guess = CorrectedSurrogate(layout, surrogate, full, objective)
-        self._estimate = surrogate.value if exact else self._guess
+        self._estimate = surrogate.value if self.exact else self._guess
         self._sketched: list[FrontPoint] = []
         self._confirm(0)
 

@@ -25,7 +25,6 @@ from pprel.planning.switches.result import SwitchPlan
 from pprel.planning.switches.surrogate import FIGURES, Surrogate
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
-from pprel.response.restoration.tree_pass import is_plain
 from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.study import Study
 
@@ -127,9 +126,6 @@ def _optimiser(
     groups = layout.groups(whole=order == 2)
     surrogate = Surrogate(study, layout, groups, objective)
     full = Evaluator(study, layout, groups)
-    steady = len(study.profiles.factors) == 1
-    plain = is_plain(study.model) and order == 1 and not study.grid.devices.spurious_per_yr.any()
-    bounds = plain and (steady or settings["objective"] in ("saifi", "saidi_h"))
     budget, count = (math.inf if settings[n] is None else settings[n] for n in ("budget", "count"))
     return Optimiser(
         Goal(listed, budget, count, settings["target"]),
@@ -137,8 +133,6 @@ def _optimiser(
         surrogate,
         full,
         objective=objective,
-        exact=plain and steady and not study.options.power_flow,
-        bounds=bounds,
         effort=settings["effort"],
         step=step,
     )

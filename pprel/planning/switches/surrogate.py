@@ -6,9 +6,14 @@ import numpy as np
 
 from pprel.planning.switches.kernel import Region, outages
 from pprel.planning.switches.layout import CandidateGrid, Group, members
+from pprel.response.features import ANY_LOAD_FLOW, ANY_SHEDDING, Feature, used
 from pprel.studies.distribution.study import Study
 
 FIGURES = ("saifi", "saidi_h", "ens_mwh", "cost")
+# With these alone the surrogate is the full model, since nothing is ever shed.
+EXACT_SUPPORTS = ANY_SHEDDING
+# With these alone it is never above the full model, since limits only add outages.
+BOUND_SUPPORTS = ANY_SHEDDING | ANY_LOAD_FLOW
 
 
 class Surrogate:
@@ -18,6 +23,13 @@ class Surrogate:
         self, study: Study, layout: CandidateGrid, groups: list[Group], objective: int
     ) -> None:
         self.groups, self._objective = groups, objective
+        features, single = study.model.features, study.method.order == 1
+        # A profile changes the energy of an outage; its count and length, only through limits.
+        bounded = BOUND_SUPPORTS | used(
+            {Feature.PROFILE: FIGURES[objective] in ("saifi", "saidi_h")}
+        )
+        self.is_exact = single and features in EXACT_SUPPORTS
+        self.is_bound = single and features in bounded
         self._bytes = len(layout.candidates) // 8 + 1
         by_section = _weights(study, layout)
         sustained_after_h = study.options.sustained_after_h

@@ -15,6 +15,7 @@ from pprel.grid.elements import BRANCH_ENDS
 from pprel.grid.failures import NOTHING, Fault, Parts
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
+from pprel.response.features import Feature, used
 from pprel.response.protection.circuits import Circuits, FaultLocation, Wiring, cache_size
 from pprel.response.protection.clearing_sequence import (
     UNIT_BREAKER_S,
@@ -59,6 +60,13 @@ class Clearer:
         self._timed = bool(self.settings.relays) or self._has_gabarits
         self._judges_stability = self._impedance.applies or self._frequency.applies
         self.located = self._timed or self._impedance.applies  # whether place and kind matter
+        self.features = used(
+            {
+                Feature.TIMED_CLEARING: self._timed,
+                Feature.IMPEDANCE_CRITERION: self._impedance.applies,
+                Feature.FREQUENCY_CRITERION: self._frequency.applies,
+            }
+        )
 
         kept = cache_size(self.circuits.wiring_bytes + 100 * len(machines))
         self._course = lru_cache(kept)(self._followed)

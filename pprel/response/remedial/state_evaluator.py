@@ -7,14 +7,16 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
+from pprel.core.cache import BoundedCache
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import Ratings
+from pprel.response.features import Feature, used
 from pprel.response.remedial.balance import Balance, distance_km
 from pprel.response.remedial.evaluation_cache import EvaluationCache, SwitchingCase, find_twins
 from pprel.response.remedial.limit_check import LimitCheck
 from pprel.response.remedial.redispatch import Redispatch
-from pprel.response.remedial.rules import RULES, Candidates, SheddingRule
+from pprel.response.remedial.rules import ByPriority, BySection, Candidates, SheddingRule
 from pprel.response.remedial.shedding import Groups, Shedder
 from pprel.response.state import State
 from pprel.solvers.power_flow import Circuit
@@ -22,6 +24,9 @@ from pprel.solvers.power_flow.islands import Islands
 
 if TYPE_CHECKING:
     from pprel.response.remedial.least_move import LeastMove
+
+_SHEDDING = {ByPriority: Feature(0), BySection: Feature.SECTION_SHEDDING}
+_KEPT_BYTES = 20_000_000
 
 
 class StateEvaluator:
@@ -37,6 +42,15 @@ class StateEvaluator:
     ) -> None:
         self.grid, self.profiles, self.limits, self._rule = grid, profiles, limits, rule
         self.depends_on_load = limits is not None or len(grid.unit_devices) > 0
+        self.features = _SHEDDING.get(type(rule), Feature.OWN_SHEDDING) | used(
+            {
+                Feature.PROFILE: len(profiles.factors) > 1,
+                Feature.LIMITS: limits,
+                Feature.REFERENCE_ENGINE: limits and limits.solver.engine != "auto",
+                Feature.VOLTAGE_CONTROL: limits and "gen" in grid.elements.injections.by_table,
+            }
+        )
+        self._kept: BoundedCache[State] | None = None
         self._priority = np.full(len(grid.injection_section), np.inf)
         self._priority[grid.loads.injection] = grid.loads.priority
         self._timed = np.flatnonzero(limits.overload_h).tolist() if limits else []
@@ -49,7 +63,7 @@ class StateEvaluator:
         self._verdicts = None
         if self._balance is not None:
             # A user's rule may tell identical units apart.
-            blind = any(type(rule) is type(own) for own in RULES.values())
+            blind = type(rule) in _SHEDDING
             plain = ~self._balance.ratings.steered & blind
             twins = find_twins(grid.elements.injections, profiles, plain)
             decide = partial(self._with_units, self._balance)
@@ -59,8 +73,19 @@ class StateEvaluator:
         """By injection, the energy that each battery that can run out has to give."""
         return self._balance.stored_mwh if self._balance else {}
 
+    def keep_states(self) -> None:
+        """Remember each answer, whichever devices can be operated: only for `ByPriority`."""
+        self._kept = BoundedCache(_KEPT_BYTES)
+
     def evaluate(self, question: SwitchingCase) -> State:
         """The state after balancing, redispatch and shedding."""
+        if self._kept is None:
+            return self._evaluate(question)
+        masks = np.concatenate([question.closed, question.wanted, question.allowed])
+        key = np.packbits(masks).tobytes(), question.case, question.waived
+        return self._kept.get(key) or self._kept.keep(key, self._evaluate(question), len(masks))
+
+    def _evaluate(self, question: SwitchingCase) -> State:
         closed, live, wanted, _, _, case, _ = question
         if self._verdicts is not None:
             return self._verdicts.answer(question)

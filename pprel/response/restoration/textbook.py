@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pprel.response.features import Feature
 from pprel.response.incident import Incident
 from pprel.response.restoration.routes import Route, Routes
 from pprel.response.state import State
@@ -9,6 +10,8 @@ from pprel.response.state import State
 
 class Textbook:
     """At each switching time, restore all that the devices of that time or less allow."""
+
+    _features = Feature(0)
 
     def restore(self, incident: Incident) -> None:
         """See `Operator`."""

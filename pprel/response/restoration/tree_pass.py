@@ -11,12 +11,13 @@ import numpy as np
 from pprel.core.kernels import kernel
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.supply_tree import SupplyTree
+from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.incident import ResponseModel
 from pprel.response.restoration.screening import Screen
-from pprel.response.restoration.textbook import Textbook
 from pprel.response.timeline import OUTAGE, Timeline
 
 FEWEST_FAULTS = 300
+SUPPORTED = Feature.LIMITS | Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_SHEDDING
 _WAITS = np.inf
 _NO_DEVICES = np.zeros(0, np.int64)
 
@@ -37,21 +38,7 @@ class _Tree(NamedTuple):
 
 def applies(model: ResponseModel, faults: int) -> bool:
     """Whether the pass pays, and can stand in for the general rule."""
-    grid, limits = model.grid, model.evaluator.limits
-    if faults < FEWEST_FAULTS:
-        return False
-    # The reference engine solves every state, and a gen's voltage control defeats the screen.
-    if limits and (limits.solver.engine != "auto" or "gen" in grid.elements.injections.by_table):
-        return False
-    return is_plain(model)
-
-
-def is_plain(model: ResponseModel) -> bool:
-    """Whether the response is the textbook one, with no clocks and nothing left to chance."""
-    grid = model.grid
-    special = len(grid.unit_devices) or len(grid.slow_units) or grid.saves_fuses
-    chance = grid.devices.p_refuse.any() or grid.p_stay_coupled.any() or model.clearer.located
-    return type(model.operator) is Textbook and not special and not chance
+    return faults >= FEWEST_FAULTS and model.features in SUPPORTED
 
 
 class TreePass:

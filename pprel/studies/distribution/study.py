@@ -1,5 +1,7 @@
 """Set up a distribution study: check the input, compile the net, and build the response."""
 
+import copy
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,11 @@ from pprel.core.result import versions
 from pprel.data.usage.notes import unused_notes
 from pprel.data.validation.checks import require
 from pprel.errors import InputError
+from pprel.grid.devices import Devices
 from pprel.grid.failures import compile_parts
 from pprel.grid.feeders import find_feeders
 from pprel.grid.model import Grid
-from pprel.grid.modes import compile_modes
+from pprel.grid.modes import Modes, compile_modes
 from pprel.grid.profiles import compile_profiles
 from pprel.response.incident import ResponseModel
 from pprel.response.protection.clearing import Clearer
@@ -66,6 +69,16 @@ class Study:
         self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
         self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
         announce([*self._data_notes, *self.profiles.notes, *self.responder.notes()])
+
+    def narrowed(self, modes: np.ndarray, devices: Devices) -> "Study":
+        """The study of some failure modes, with the devices' operating times changed."""
+        faults, number = np.unique(self.modes.fault[modes], return_inverse=True)
+        columns = {field.name: getattr(self.modes, field.name)[modes] for field in fields(Modes)}
+        narrow, model = copy.copy(self), self.model.with_operating_times(devices)
+        narrow.modes = Modes(**columns | {"fault": number})
+        narrow.model, narrow.grid = model, model.grid
+        narrow.responder = self.responder.afresh(model, faults)
+        return narrow
 
     def demand_mw(self, factors: np.ndarray, loads: slice = slice(None)) -> np.ndarray:
         """By load, the demand at these factors of the profile's columns. Exports count as none."""

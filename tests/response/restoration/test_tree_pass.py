@@ -8,6 +8,7 @@ from pytest import approx
 from small_nets import MVA_PER_KA, new_net
 
 import pprel
+from pprel.response.responder import Responder
 from pprel.response.restoration import tree_pass
 from pprel.studies.distribution.analytic import expectation
 
@@ -83,7 +84,7 @@ def test_passing_over_dead_ends_changes_no_overlap(seed, monkeypatch):
     net = random_feeders(seed)
     pprel.set_data(net, "line", repair_h=150)
     quick = pprel.run_monte_carlo(net, years=6, power_flow=False).load
-    monkeypatch.setattr(tree_pass, "is_plain", lambda model: False)
+    monkeypatch.setattr(Responder, "_find_dead_end", lambda self, variant: None)
     general = pprel.run_monte_carlo(net, years=6, power_flow=False).load
     for name in ("interruptions", "momentary", "outage_h"):
         assert quick[name].to_numpy() == approx(general[name].to_numpy())

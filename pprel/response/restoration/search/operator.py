@@ -7,6 +7,7 @@ import numpy as np
 
 from pprel.core.assumptions import Note
 from pprel.grid.model import Grid
+from pprel.response.features import Feature
 from pprel.response.incident import Incident
 from pprel.response.restoration.search.crew import Crew
 from pprel.response.restoration.search.feeder import Feeder
@@ -18,6 +19,8 @@ _LONG_SEARCH_H = 12.0
 
 class Search:
     """Find the fault with detectors and trial closings, one operation after another."""
+
+    _features = Feature.SEARCH
 
     def restore(self, incident: Incident) -> None:
         """See `Operator`."""

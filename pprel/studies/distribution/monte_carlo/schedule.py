@@ -12,6 +12,7 @@ import numpy as np
 from pprel.core.kernels import kernel
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.feeders import EVERYWHERE, find_areas
+from pprel.response.features import Feature
 from pprel.response.timeline import OUTAGE, Timeline
 from pprel.sampling.streams import History
 from pprel.studies.distribution.study import Study
@@ -203,7 +204,11 @@ def areas_of(study: Study) -> np.ndarray:
     by_section = find_areas(study.grid, power_flow=study.options.power_flow)
     profiles, injections = study.profiles, study.grid.elements.injections
     acts = (profiles.p_mw != 0) | (profiles.q_mvar != 0) | (injections.table == "gen")
-    acts &= study.model.evaluator.depends_on_load
+    shares_frequency = Feature.FREQUENCY_CRITERION in study.model.features
+    acts &= study.model.evaluator.depends_on_load or shares_frequency
+    sources = study.grid.elements.sources
+    if shares_frequency and ((sources.table == "gen") & (sources.unit < 0)).any():
+        by_section[:] = EVERYWHERE  # a slack gen's frequency is that of all its feeders
     by_unit = np.where(acts, by_section[study.grid.injection_section], _NOWHERE)
 
     def area(fault: Fault) -> int:
