@@ -4,20 +4,16 @@ All limits stand in one vector: lower voltages, upper voltages, branch loadings,
 Each is a ceiling on a quantity of the order of 1, so that excesses can be compared.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
-from pprel.data.columns import values
-from pprel.data.schema import BRANCH_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import column
+from pprel.grid.limits import OUTAGE, compile_voltage_limits
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import MAX_MW, Ratings
@@ -53,20 +49,19 @@ class LimitCheck:
         max_p_mw = elements.sources.max_p_mw.copy()
         max_p_mw[unit >= 0] = self.ratings.rated_mw[unit[unit >= 0]]
         self._source_base_mw = np.where(np.isfinite(max_p_mw) & (max_p_mw > 0), max_p_mw, 1.0)
+        voltages, branches = compile_voltage_limits(net), self.solver.limits
         parts = [
-            -column(net.bus, "min_vm_pu", 0.9),
-            column(net.bus, "max_vm_pu", 1.1),
-            elements.branches.gather(lambda table: _max_loading_percent(net[table])) / 100,
+            -voltages.min_vm_pu,
+            voltages.max_vm_pu,
+            branches.max_loading[OUTAGE],
             max_p_mw / self._source_base_mw,
         ]
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
-        self._unchecked = list(_unchecked(net))
+        self._voltage_notes = voltages.notes
         self._relaxed = np.zeros(len(self._stated), bool)
         self.overload_h = np.zeros(len(self._stated))
-        self.overload_h[self._first[2] : self._first[3]] = elements.branches.gather(
-            lambda table: _overload_h(net, table)
-        )
+        self.overload_h[self._first[2] : self._first[3]] = branches.overload_h
         self._connect = lru_cache(maxsize=64)(self._connect_packed)
         closed = grid.devices.normally_closed
         self._intact_on = grid.connected(closed, np.ones(grid.graph.size, bool))
@@ -191,7 +186,7 @@ class LimitCheck:
             Note("limit", table, f"The intact net breaks {words}: relaxed to the intact value.")
             for table, words in self.name(np.flatnonzero(self._relaxed).tolist())
         ]
-        return [*relaxed, *self._unchecked, *self.solver.notes]
+        return [*relaxed, *self._voltage_notes, *self.solver.notes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,26 +222,3 @@ class OperatingPoint:
         weakest = circuit.weakest_bus(self.p_mw, self.q_mvar, on)
         relief = circuit.voltage_relief(weakest, self.p_mw, self.q_mvar, on)
         return relief * np.sign(relief.sum()), 0.0
-
-
-def _unchecked(net: pandapowerNet) -> Iterator[Note]:
-    """Limits that look checked and are not."""
-    for name, none, default in (("min_vm_pu", 0, 0.9), ("max_vm_pu", 2, 1.1)):
-        if len(rows := net.bus.index[column(net.bus, name) == none]):
-            text = (
-                f"{name} is {none} on bus {name_rows(rows)}, which is no limit. create_bus writes "
-                f"that once another bus has a limit: empty these cells for the default {default}."
-            )
-            yield Note("warning", "bus", text)
-    if len(rows := net.switch.index[column(net.switch, "in_ka") > 0]):
-        yield Note("limit", "switch", f"in_ka is not checked on switch {name_rows(rows)}.")
-
-
-def _overload_h(net: pandapowerNet, table: str) -> np.ndarray:
-    known = table in BRANCH_TABLES
-    return values(net, table, "rel_overload_h") if known else np.zeros(len(net[table]))
-
-
-def _max_loading_percent(frame: pd.DataFrame) -> np.ndarray:
-    in_outage = column(frame, "max_loading_percent_nminus1")
-    return np.where(np.isnan(in_outage), column(frame, "max_loading_percent", 100), in_outage)

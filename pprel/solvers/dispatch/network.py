@@ -9,13 +9,12 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note, name_rows
 from pprel.core.options import spelt
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, column, in_service, note_rows
+from pprel.grid.elements import Elements, in_service
 from pprel.grid.graph import Graph
-from pprel.solvers.dispatch.injections import warn
+from pprel.grid.limits import compile_voltage_limits
 from pprel.solvers.power_flow.model import build_model
 from pprel.solvers.power_flow.prepare import Prepared, prepare
 
-_PLACEHOLDER_MVA = 9000.0  # MATPOWER's cases write 9900 for "no limit"
 _UNMODELLED = ("tcsc", "dcline", "vsc", "vsc_stacked", "vsc_bipolar")
 _UNMODELLED_IN_AC = ("xward", "svc", "ssc")
 
@@ -91,7 +90,12 @@ def compile_network(
     shift_rad = np.angle(ports["ratio"][:, 0])
     angle_rad = _no_load_angles(graph, closed[gate].all(axis=1), shift_rad)
     left_rad = shift_rad + angle_rad[node[:, 0]] - angle_rad[node[:, 1]]
-    min_vm_pu, max_vm_pu = _voltage_limits(net, graph.size, ac, notes)
+    min_vm_pu, max_vm_pu = np.full(graph.size, 0.5), np.full(graph.size, 1.5)  # of star points
+    if ac:
+        min_vm_pu[model.vm_slots], max_vm_pu[model.vm_slots], read = compile_voltage_limits(net)
+        notes += read
+    max_loading = np.column_stack([prepared.limits.max_loading, [1, 1]])  # the last for couplers
+    percent = ports["percent"]
     return Network(
         prepared=prepared,
         graph=graph,
@@ -101,11 +105,11 @@ def compile_network(
         y_self=ports["y_self"].copy(),
         y_mutual=ports["y_mutual"].copy(),
         y_open=ports["y_open"].copy(),
-        rating_mva=_ratings(elements, ports["percent"], branch, notes),
+        rating_mva=np.divide(100, percent, out=np.full(percent.shape, np.inf), where=percent > 0),
         x_pu=np.where(ports["ideal"], 0, (1 / ports["y_series"]).imag)[:, 0],
         ideal=ports["ideal"][:, 0].copy(),
         loop_shift_rad=np.angle(np.exp(1j * left_rad)).round(12),
-        max_loading=_max_loading(net, elements)[:, np.maximum(branch, -1)],
+        max_loading=max_loading[:, np.maximum(branch, -1)],
         y_shunt=model.buses["y"].copy(),
         angle_rad=angle_rad,
         min_vm_pu=min_vm_pu,
@@ -133,46 +137,3 @@ def _no_load_angles(graph: Graph, conducts: np.ndarray, shift_rad: np.ndarray) -
         sign = 1 if node == graph.other[port] else -1
         angle_rad[node] = angle_rad[graph.across(port, node)] + sign * shift_rad[port]
     return angle_rad
-
-
-def _ratings(
-    elements: Elements, percent: np.ndarray, branch: np.ndarray, notes: list[Note]
-) -> np.ndarray:
-    rating_mva = np.divide(100, percent, out=np.full(percent.shape, np.inf), where=percent > 0)
-    placeholder = np.isfinite(rating_mva) & (rating_mva >= _PLACEHOLDER_MVA)
-    text = (
-        f"The ratings of {{}} are {_PLACEHOLDER_MVA:g} MVA or more and look like placeholders: "
-        "no overload can be found there. Enter the real ratings."
-    )
-    chosen = np.unique(branch[placeholder.any(axis=1)])
-    notes += warn(note_rows("warning", elements.branches, chosen, text))
-    return np.where(placeholder, np.inf, rating_mva)
-
-
-def _max_loading(net: pandapowerNet, elements: Elements) -> np.ndarray:
-    """By branch, with a last column for the couplers."""
-    branches = elements.branches
-    normal = branches.gather(lambda table: column(net[table], "max_loading_percent", 0))
-    outage = branches.gather(lambda table: column(net[table], "max_loading_percent_nminus1", 0))
-    normal = np.where(normal > 0, normal, 100)  # pandapower fills the column's gaps with 0
-    return np.array([np.r_[normal, 100], np.r_[np.where(outage > 0, outage, normal), 100]]) / 100
-
-
-def _voltage_limits(
-    net: pandapowerNet, nodes: int, used: bool, notes: list[Note]
-) -> tuple[np.ndarray, np.ndarray]:
-    # pandapower fills the gaps of these columns with 0 and 2.
-    low, high = column(net.bus, "min_vm_pu", 0), column(net.bus, "max_vm_pu", 2)
-    empty = (low <= 0) | (high >= 2)
-    low, high = np.where(low <= 0, 0.9, low), np.where(high >= 2, 1.1, high)
-    if used and (low > high).any():
-        rows = name_rows(net.bus.index[low > high])
-        raise InputError(
-            f"net.bus, rows {rows}: min_vm_pu is above max_vm_pu. Correct one of them."
-        )
-    if used and empty.any():
-        rows = name_rows(net.bus.index[empty])
-        text = f"A voltage limit of bus {rows} is empty: 0.9 or 1.1 pu is used."
-        notes.append(Note("default", "bus", text))
-    stars = nodes - len(low)
-    return np.r_[low, np.full(stars, 0.5)], np.r_[high, np.full(stars, 1.5)]

@@ -9,7 +9,6 @@ sources' MW and their Mvar.
 from dataclasses import dataclass
 
 import numpy as np
-from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.errors import InputError
@@ -168,8 +167,8 @@ def _branch_pairs(
     gate = branches.first_terminal[positions, None] + np.arange(3 if table == "trafo3w" else 2)
     bus = branches.terminal_bus[gate]
     kv = elements.bus_vn_kv[bus]
-    by_power = table.startswith("trafo") and prepared.options["trafo_loading"] == "power"
-    percent = _percent_per_unit(prepared.net, table, kv, by_power)
+    by_power = table != "line" and prepared.options["trafo_loading"] == "power"
+    percent = 100 / (prepared.limits.rating_mva if by_power else prepared.limits.current_mva)[gate]
     if table == "tcsc":  # only runpp solves it, so a rough reactance serves the linear model
         ports = {table: _series(1j * column(frame, "x_l_ohm") / kv[:, 0] ** 2)}
     if table == "trafo3w":
@@ -191,22 +190,6 @@ def _legs(by_winding: np.ndarray, star: np.ndarray | int) -> np.ndarray:
     """Values by winding as pairs of ends: HV to star, then star to MV, then star to LV."""
     hv, mv, lv, centre = np.broadcast_arrays(*by_winding.T, star)
     return np.column_stack([np.r_[hv, centre, centre], np.r_[centre, mv, lv]])
-
-
-def _percent_per_unit(net: pandapowerNet, table: str, kv: np.ndarray, by_power: bool) -> np.ndarray:
-    frame = net[table]
-    if table == "line":
-        rating_ka = column(frame, "max_i_ka") * column(frame, "df")
-        return 100 / (3**0.5 * kv * rating_ka[:, None])
-    if table == "trafo":
-        sides, ratings = ["hv", "lv"], [column(frame, "sn_mva") * column(frame, "df")] * 2
-    elif table == "trafo3w":
-        sides = ["hv", "mv", "lv"]
-        ratings = [column(frame, f"sn_{side}_mva") for side in sides]
-    else:
-        return np.zeros(kv.shape)
-    rated_kv = np.column_stack([column(frame, f"vn_{side}_kv") for side in sides])
-    return 100 / np.column_stack(ratings) * (1 if by_power else rated_kv / kv)
 
 
 def _coupler_pairs(prepared: Prepared, elements: Elements) -> np.ndarray:

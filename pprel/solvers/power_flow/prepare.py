@@ -9,7 +9,8 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, column
+from pprel.grid.elements import BRANCH_ENDS, Elements, column, in_service
+from pprel.grid.limits import BranchLimits, compile_branch_limits
 
 # Drops 2e-7 pu a kiloampere, yet leaves the admittance matrix enough digits.
 LEAST_OHM_PER_KV = 1e-7
@@ -33,8 +34,8 @@ _NONZERO = {
 }
 _ZIP = ["const_i_p_percent", "const_z_p_percent", "const_i_q_percent", "const_z_q_percent"]
 _DEFAULTS = {
-    "line": {"c_nf_per_km": 0, "g_us_per_km": 0, "df": 1},
-    "trafo": {"pfe_kw": 0, "i0_percent": 0, "shift_degree": 0, "df": 1},
+    "line": {"c_nf_per_km": 0, "g_us_per_km": 0},
+    "trafo": {"pfe_kw": 0, "i0_percent": 0, "shift_degree": 0},
     "trafo3w": {"pfe_kw": 0, "i0_percent": 0, "shift_mv_degree": 0, "shift_lv_degree": 0},
     "impedance": {"gf_pu": 0, "bf_pu": 0, "gt_pu": 0, "bt_pu": 0},
     "ext_grid": {"vm_pu": 1, "va_degree": 0},
@@ -58,6 +59,7 @@ class Prepared(NamedTuple):
 
     net: pandapowerNet
     options: dict[str, Any]  # keywords of runpp
+    limits: BranchLimits
     zip_shares: np.ndarray  # by row of net.load: current and impedance shares of P, then of Q
     unusable: dict[int, str]  # out-of-service branches that lack data, and what to say if closed
     notes: list[Note]
@@ -86,13 +88,16 @@ def prepare(net: pandapowerNet, elements: Elements, remedy: str = _REMEDY) -> Pr
         rows = elements.branches.row[elements.branches.table == table]
         copy[table] = copy[table].iloc[rows].assign(parallel=1, in_service=True)
     copy.switch = copy.switch.iloc[elements.couplers.row].copy()
+    _drop_dead_cores(copy, options)
     copy.bus["in_service"] = True
     unusable = _check_branches(copy, elements, remedy)
     _raise_zero_impedances(copy, notes)
-    _note_unrated(copy, notes)
+    # Loadings come from the limits alone, and pandapower would refuse a `df` of 0.
+    copy.line["max_i_ka"] = copy.line["df"] = copy.trafo["df"] = 1.0
+    limits = compile_branch_limits(net, elements)
     for table in BRANCH_ENDS:
         copy[table] = copy[table].reset_index(drop=True)
-    return Prepared(copy, options, shares, unusable, notes, remedy)
+    return Prepared(copy, options, limits, shares, unusable, notes + limits.notes, remedy)
 
 
 def _options(net: pandapowerNet, notes: list[Note]) -> dict[str, Any]:
@@ -127,6 +132,16 @@ def _fill_defaults(net: pandapowerNet, notes: list[Note]) -> None:
                 )
                 notes.append(Note("default", table, text))
             frame[name] = np.where(empty, default, values)
+
+
+def _drop_dead_cores(net: pandapowerNet, options: dict[str, Any]) -> None:
+    """runpp drops the winding at a bus out of service, with the iron losses if it holds them."""
+    frame = net.trafo3w
+    if len(frame) and len(off := net.bus.index[~in_service(net.bus)]):
+        holder = frame.get("loss_side", options["trafo3w_losses"].lower())
+        for side in _SIDES:
+            dead = (frame[f"{side}_bus"].isin(off) & (holder == side)).to_numpy(bool)
+            frame.loc[dead, ["pfe_kw", "i0_percent"]] = 0.0
 
 
 def _zip_shares(net: pandapowerNet, remedy: str) -> np.ndarray:
@@ -193,13 +208,3 @@ def _raise_zero_impedances(net: pandapowerNet, notes: list[Note]) -> None:
                 f"the load flow gives them {LEAST_OHM_PER_KV:g} ohm per kV of rated voltage."
             )
             notes.append(Note("guess", table, text))
-
-
-def _note_unrated(net: pandapowerNet, notes: list[Note]) -> None:
-    rating_ka = column(net.line, "max_i_ka", 0) * column(net.line, "df", 1)
-    net.line["max_i_ka"] = np.where(rating_ka > 0, column(net.line, "max_i_ka"), np.inf)
-    net.line["df"] = np.where(rating_ka > 0, column(net.line, "df"), 1.0)
-    if (rating_ka <= 0).any():
-        rows = name_rows(net.line.index[rating_ka <= 0].unique())
-        text = f"Rows {rows} have no rating (max_i_ka), so their loading is not checked."
-        notes.append(Note("limit", "line", text))

@@ -23,6 +23,8 @@ class Reference:
 
     def __init__(self, prepared: Prepared, elements: Elements, model: FlowModel) -> None:
         self.elements, self.model, self._remedy = elements, model, prepared.remedy
+        self._rated_ends = model.ends[model.ends["percent"] > 0]
+        self._by_power = self._rated_ends["by_power"].any()
         net = self.net = copy_tables(prepared.net)
         terminal_bus = elements.branches.terminal_bus
         self.spare = elements.bus_index.max() + 1 + np.arange(len(terminal_bus))
@@ -78,12 +80,10 @@ class Reference:
         net = self._run() or self._run(**self._start(state))
         if net is None:
             return None
-        model, elements = self.model, self.elements
+        model = self.model
         slots = np.zeros(model.source_q_slots.stop)
         slots[model.vm_slots] = net.res_bus.vm_pu.to_numpy()[model.vm_slots]
-        for table, positions in elements.branches.by_table.items():
-            loading = column(net[f"res_{table}"], "loading_percent", 0)
-            slots[model.loading_slots][positions] = loading
+        slots[model.loading_slots] = self._loading_percent(net)
         # Sources on one node share equally: runpp's own split depends on how it started.
         node = state.source_node
         for name, place in (("p_mw", model.source_slots), ("q_mvar", model.source_q_slots)):
@@ -91,6 +91,27 @@ class Reference:
             slots[place] = np.bincount(node, fed)[node] / np.bincount(node)[node]
         chosen = np.flatnonzero(np.concatenate([live, branch_live, source_live, source_live]))
         return chosen, slots[chosen]
+
+    def _loading_percent(self, net: pp.pandapowerNet) -> np.ndarray:
+        """From the flows at the ends: runpp rates no impedance, and knows no placeholder."""
+        branches, ends = self.elements.branches, self._rated_ends
+        current_ka, power_mva = np.zeros((2, len(self.own)))
+        for table, positions in branches.by_table.items():
+            result = net[f"res_{table}"]
+            for k, side in enumerate(name.removesuffix("_bus") for name in BRANCH_ENDS[table]):
+                terminal = branches.first_terminal[positions] + k
+                current_ka[terminal] = column(result, f"i_{side}_ka", 0)
+                if self._by_power:
+                    p_mw, q_mvar = (
+                        column(result, f"p_{side}_mw", 0),
+                        column(result, f"q_{side}_mvar", 0),
+                    )
+                    power_mva[terminal] = np.hypot(p_mw, q_mvar)
+        current_pu = 3**0.5 * self.elements.bus_vn_kv[ends["bus"]] * current_ka[ends["gate"]]
+        percent = np.where(ends["by_power"], power_mva[ends["gate"]], current_pu) * ends["percent"]
+        worst = np.zeros(len(branches))
+        np.maximum.at(worst, branches.terminal_branch[ends["gate"]], percent)
+        return worst
 
     def _fed(self, net: pp.pandapowerNet, name: str) -> np.ndarray:
         return self.sources.gather(lambda table: column(net[f"res_{table}"], name, 0))

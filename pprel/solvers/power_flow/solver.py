@@ -68,7 +68,7 @@ class FlowSolver:
         if engine not in ("auto", "pandapower"):
             raise InputError(f"engine is {engine!r}: choose 'auto' or 'pandapower'.")
         prepared = prepare(net, elements)
-        self.engine, self.notes = engine, prepared.notes
+        self.engine, self.notes, self.limits = engine, prepared.notes, prepared.limits
         self.counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "cached": 0, "diverged": 0}
         self.model = build_model(prepared, elements, self.notes)
         self.fallback = Fallback(prepared, elements, self.model, self.notes)

@@ -7,8 +7,8 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.data import schema
-from pprel.data.columns import given, in_service, native
-from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES, Rows
+from pprel.data.columns import given, in_service
+from pprel.grid.elements import LOAD_TABLES, Rows
 from pprel.grid.model import Grid
 
 
@@ -19,7 +19,7 @@ def model_notes(
     return [
         *_excluded(net, grid),
         *_devices(net, grid, grid.devices.operation_h if searches else grid.devices.switching_h),
-        *(_limits(net) if power_flow else _no_limits()),
+        *(() if power_flow else _no_limits()),
     ]
 
 
@@ -83,17 +83,6 @@ def _devices(net: pandapowerNet, grid: Grid, switching_h: np.ndarray) -> Iterato
             "wait for the tripped breaker; set its rel_remote if it is telecontrolled."
         )
         yield Note("method", table, text)
-
-
-def _limits(net: pandapowerNet) -> Iterator[Note]:
-    defaults = [("bus", "min_vm_pu", "0.9"), ("bus", "max_vm_pu", "1.1")]
-    defaults += [(table, "max_loading_percent", "100") for table in list(BRANCH_ENDS)[:3]]
-    for table, name, default in defaults:
-        frame = net[table]
-        empty = np.isnan(native(frame, name)) & np.isnan(native(frame, f"{name}_nminus1"))
-        if empty.any():
-            text = f"{name} is {default} on {table} {name_rows(frame.index[empty])}."
-            yield Note("default", table, text)
 
 
 def _no_limits() -> Iterator[Note]:

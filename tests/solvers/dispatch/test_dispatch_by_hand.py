@@ -183,8 +183,8 @@ def test_placeholder_ratings_warn_and_limit_nothing():
     net = new_net(2)
     line(net, 0, 1, mva=9900)
     load(net, 1, 100)
-    with pytest.warns(DataWarning, match="line 0 .* placeholders"):
-        s = Study(net, "dc")
+    s = Study(net, "dc")
+    assert [note.kind for note in s.system.notes if "placeholders" in note.text] == ["warning"]
     assert s.without().loadability(s.point).value == LARGE
 
 

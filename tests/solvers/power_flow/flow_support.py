@@ -18,7 +18,10 @@ _read_case33bw = functools.cache(pn.case33bw)
 
 
 def case33bw():
-    return copy.deepcopy(_read_case33bw())
+    """With real ratings in place of 99999 kA, so that loadings are compared."""
+    net = copy.deepcopy(_read_case33bw())
+    net.line["max_i_ka"] = 0.4
+    return net
 
 
 def masks(net, elements):

@@ -2,12 +2,13 @@
 
 import networkx as nx
 import numpy as np
-from flow_support import Case, assert_matches_runpp
+from flow_support import Case, assert_matches_runpp, case33bw
 from pandapower.topology import create_nxgraph
 from shipped_nets import each, sharing, shipped
 
 
 def check_intact_and_switched(net):
+    net.line["max_i_ka"] = net.line.max_i_ka.clip(upper=10)  # 99999 kA would be no rating
     case = Case(net)
     assert_matches_runpp(case)
     rng = np.random.default_rng(0)
@@ -38,9 +39,8 @@ def test_meshed_networks_match_runpp(name):
     assert_matches_runpp(*cases)
 
 
-@sharing("case33bw")
 def test_a_tie_out_of_service_restores_and_then_closes_a_loop():
-    net = shipped("case33bw")
+    net = case33bw()
     cases = Case(net), Case(net, "pandapower")
     net.line.loc[[15, 35], "in_service"] = [False, True]
     assert_matches_runpp(*cases)

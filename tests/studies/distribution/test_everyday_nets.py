@@ -52,7 +52,7 @@ def test_limits_that_are_not_checked_are_named():
     text = " ".join(pprel.run_analytic(net).assumptions["text"])
     assert "min_vm_pu is 0 on bus 0, 1, 2, 3, 4, which is no limit" in text
     assert "max_vm_pu is 2 on bus 0, 1, 2, 3, 4, which is no limit" in text
-    assert "in_ka is not checked on switch 4" in text
+    assert "the ratings of switches are not checked" in text
 
 
 @pytest.mark.parametrize(("name", "value"), [("cos_phi", 85), ("efficiency_percent", 0)])
