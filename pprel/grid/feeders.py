@@ -78,7 +78,9 @@ def _substations(grid: Grid, nodes: Graph, conducting: np.ndarray) -> np.ndarray
     """The nodes that the sources reach without entering a distribution line."""
     elements, links = grid.elements, grid.links
     branches = elements.branches
-    is_line = np.isin(branches.table, ("line", "impedance"))[branches.terminal_branch]
+    is_line = (np.isin(branches.table, ("line", "impedance")) & ~grid.stands_for_trafo)[
+        branches.terminal_branch
+    ]
     vn_kv = elements.bus_vn_kv
     if (vn_kv[elements.injections.bus[grid.loads.injection]] < HIGH_VOLTAGE_KV).any():
         is_line &= vn_kv[branches.terminal_bus] < HIGH_VOLTAGE_KV

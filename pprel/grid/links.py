@@ -50,9 +50,11 @@ def compile_links(net: pandapowerNet, elements: Elements) -> Links:
     node_on = np.concatenate(
         [bus_on, branches.in_service | is_tie_line, np.ones(len(sources), bool)]
     )
-    # As in runpp, a bus out of service takes its transformers along, but leaves its lines charged.
+    # As in runpp, a bus out of service takes a transformer or an impedance along. A line stays
+    # charged from its other end, and a trafo3w keeps its other windings.
     cut_off = branches.terminal_branch[~bus_on[branches.terminal_bus]]
-    node_on[first_branch_node + cut_off[~lines[cut_off]]] = False
+    survives = lines | (branches.table == "trafo3w")
+    node_on[first_branch_node + cut_off[~survives[cut_off]]] = False
     return Links(
         ends=np.column_stack([bus, other]),
         usable=node_on[bus] & node_on[other],

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
+from pprel.data.impedances import is_transformer
 from pprel.grid.devices import Devices, compile_devices
 from pprel.grid.elements import compile_elements, unit_values
 from pprel.grid.graph import Graph
@@ -23,6 +24,8 @@ class Grid:
         self.elements = compile_elements(net, islanding=True)
         self.links = compile_links(net, self.elements)
         self.devices = compile_devices(net, self.elements, self.links)
+        self.stands_for_trafo = self.elements.branches.table == "impedance"  # by branch
+        self.stands_for_trafo[self.stands_for_trafo.copy()] = is_transformer(net)
 
         section, device_nodes = _sections(self.links, self.devices)
         self.graph = Graph(int(section.max(initial=-1)) + 1, section[device_nodes])
