@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
 
 # A graph with more loops a node than this is not drawn as a tree.
 _MESHED = 0.08
 # A tree with more cells than this along a side is packed more tightly, if it can be.
 _ROOMY_CELLS = 110
 _PIVOTS = 150
-_ROUNDS = 60
+# How a node is held, against an edge's pull of 1: a pivot in its place, any other in the middle.
+_FIRM, _LOOSE = 1e6, 1e-9
 
 
 class Forest(NamedTuple):
@@ -57,7 +60,7 @@ def lay_out(forest: Forest, ends: np.ndarray) -> Layout:
     graph = graph_of(size, ends)
     loops = graph.nnz // 2 - size + csgraph.connected_components(graph)[0]
     if loops > _MESHED * size:
-        return Layout(_snap(_stress(graph)))
+        return Layout(_snap(_meshed(graph)))
     tidy = _tidy(forest)
     if np.ptp(tidy.xy, axis=0).max() <= _ROOMY_CELLS:
         return tidy
@@ -155,35 +158,25 @@ def _with_turns(way: np.ndarray, width: float) -> np.ndarray:
     return np.vstack(points)
 
 
-def _stress(graph: sparse.csr_matrix) -> np.ndarray:
-    """Distances on paper follow those on the graph: pivot scaling, then stress majorisation."""
-    size = graph.shape[0]
-    count = min(size, _PIVOTS if size < 10 * _PIVOTS else _PIVOTS // 3)
-    draw = np.random.default_rng(0)
-    pivots = draw.permutation(size)[:count]
-    hops = csgraph.dijkstra(graph, indices=pivots).T
+def _meshed(graph: sparse.csr_matrix) -> np.ndarray:
+    """Kamada and Kawai's layout of some pivots, with each other node amid its neighbours.
+
+    That layout takes time and memory by the square of the nodes, hence the pivots.
+    """
+    size, draw = graph.shape[0], np.random.default_rng(0)
+    pivots = np.sort(draw.permutation(size)[:_PIVOTS])
+    hops = csgraph.dijkstra(graph, indices=pivots)[:, pivots]
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
-    centred = hops**2 - (hops**2).mean(axis=0)
-    centred -= centred.mean(axis=1, keepdims=True)
-    start = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:]
-    z = start[:, 1] + 1j * start[:, 0]
-    z = z * hops.mean() / np.abs(z[:, None] - z[pivots]).mean() + draw.normal(0, 0.2, (size, 2)) @ [
-        1,
-        1j,
-    ]
-    weight = np.where(hops > 0, np.maximum(hops, 1) ** -2, 0)
-    pull = 1.0 if count < size else 0.0  # neighbours, where they are not all pivots
-    one, other = graph.nonzero()
-    total = weight.sum(axis=1) + pull * np.bincount(one, minlength=size)
-    for _ in range(_ROUNDS * (4 if count == size else 1)):
-        wanted = (weight * (z[pivots] + hops * _unit(z[:, None] - z[pivots]))).sum(axis=1)
-        np.add.at(wanted, one, pull * (z[other] + _unit(z[one] - z[other])))
-        z = (z + 3 * wanted / total) / 4
-    return np.column_stack([z.real, z.imag])
-
-
-def _unit(z: np.ndarray) -> np.ndarray:
-    return z / (np.abs(z) + 1e-12)
+    # From its own start, a circle, it would end tangled.
+    axes, spread, _ = np.linalg.svd(hops - hops.mean(axis=0))
+    start = axes[:, :2] * spread[:2] / np.sqrt(len(hops)) + draw.normal(0, 0.2, (len(hops), 2))
+    lengths = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
+    places = nx.kamada_kawai_layout(
+        nx.empty_graph(len(hops)), dist=lengths, pos=dict(enumerate(start))
+    )
+    held, pull = np.full(size, _LOOSE), np.zeros((size, 2))
+    held[pivots], pull[pivots] = _FIRM, _FIRM * np.array(list(places.values()))
+    return spsolve((csgraph.laplacian(graph) + sparse.diags(held)).tocsc(), pull)
 
 
 def _snap(xy: np.ndarray) -> np.ndarray:

@@ -157,12 +157,13 @@ def test_a_tree_is_compact_and_no_way_runs_through_another_bus(kind, size):
         assert set(nearest[gap < 0.45]) <= {parent, child}
 
 
-def test_a_mesh_keeps_its_neighbours_near():
-    node = np.arange(64).reshape(8, 8)
+@pytest.mark.parametrize("side", [8, 20])
+def test_a_mesh_keeps_its_neighbours_near(side):
+    node, size = np.arange(side**2).reshape(side, side), side**2 + 3  # three buses are cut off
     ends = np.vstack([np.column_stack([n[:-1].ravel(), n[1:].ravel()]) for n in (node, node.T)])
-    xy = lay_out(span(64, ends, np.array([0])), ends).xy
+    xy = lay_out(span(size, ends, np.array([0])), ends).xy
     lengths = np.hypot(*(xy[ends[:, 0]] - xy[ends[:, 1]]).T)
-    assert len(np.unique(xy, axis=0)) == 64
+    assert len(np.unique(xy, axis=0)) == size
     assert lengths.max() < np.ptp(xy, axis=0).max() / 4
 
 
