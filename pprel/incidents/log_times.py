@@ -1,8 +1,7 @@
 """The start, end and true duration of each row of a log, across clock changes."""
 
 from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
-from datetime import timezone as fixed_zone
+from datetime import UTC, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,21 +10,19 @@ import pandas as pd
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.core.options import spelt
 from pprel.incidents.log_cells import LogCells
-from pprel.io.dates import FIRST_YEAR, LAST_YEAR, find_dayfirst, find_zone, parse_date, read_clock
-from pprel.io.table import is_empty
+from pprel.io.dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    Stamps,
+    find_dayfirst,
+    find_zone,
+    read_clock,
+    read_stamps,
+)
 
 _HOUR = np.timedelta64(1, "h")
 _MISMATCH_H = 0.05  # half of a tenth of an hour, the coarsest usual rounding
 _LONGEST_H = 10 * HOURS_PER_YEAR
-_CLOCKS = (" %H:%M:%S", " %H:%M", "T%H:%M:%S", "T%H:%M", " %H:%M:%S.%f", "")
-
-
-class Stamps(NamedTuple):
-    """A column of times: in UTC where `exact`, else as on the wall clock."""
-
-    values: np.ndarray
-    exact: np.ndarray
-    zone: tzinfo | None = None
 
 
 class Times(NamedTuple):
@@ -96,11 +93,10 @@ def _zone(cells: LogCells, given: str | tzinfo | None, found: tzinfo | None) -> 
 
 
 def _dayfirst(cells: LogCells) -> bool:
-    """The order that either column shows. Dates that start with the year need none."""
+    """The order that either column shows."""
     names = [name for name in ("start", "end") if name in cells.headers]
     texts = [cells.raw(name) for name in names if cells.raw(name).dtype == object]
-    heads = (text.astype("U4") for text in texts)
-    if all((np.char.isdigit(head) | (head == "")).all() for head in heads):
+    if not texts:
         return True
     header = cells.headers["start"]
     both: Any = np.concatenate(texts)
@@ -114,50 +110,11 @@ def _stamps(cells: LogCells, name: str, dayfirst: bool) -> Stamps:
         return Stamps(raw.tz_convert(None).to_numpy(), np.ones(len(raw), bool), raw.tz)
     if raw.dtype.kind == "M":
         return Stamps(raw, np.zeros(len(raw), bool))
-    values, exact, zone = _common_form(raw, dayfirst)
-    bad = np.zeros(len(raw), bool)
-    for row in np.flatnonzero(np.isnat(values)):
-        try:
-            stamp = parse_date(raw[row], dayfirst)
-        except (ValueError, OverflowError):
-            bad[row] = True
-            continue
-        if stamp is None:
-            continue
-        bad[row] = not FIRST_YEAR <= stamp.year <= LAST_YEAR
-        offset = stamp.utcoffset()
-        exact[row] = offset is not None
-        if offset is not None and not bad[row]:
-            zone, stamp = zone or fixed_zone(offset), stamp.astimezone(UTC)
-        values[row] = "NaT" if bad[row] else stamp.replace(tzinfo=None)
-    bad |= (values < np.datetime64(f"{FIRST_YEAR}")) | (values >= np.datetime64(f"{LAST_YEAR + 1}"))
-    values[bad] = "NaT"
+    stamps, bad = read_stamps(raw, dayfirst)
     cells.refuse(
         bad, name, f"is not a date from {FIRST_YEAR} to {LAST_YEAR}. Write 2026-03-04 14:30."
     )
-    return Stamps(values, exact, zone)
-
-
-def _common_form(raw: np.ndarray, dayfirst: bool) -> Stamps:
-    """The cells that are written like the first, at pandas' speed. The others are NaT."""
-    sample = next((cell for cell in raw if not is_empty(cell)), None)
-    days = (
-        "%Y-%m-%d",
-        *(m.join(("%d", "%m", "%Y") if dayfirst else ("%m", "%d", "%Y")) for m in "/.-"),
-    )
-    forms = (day + clock + offset for day in days for clock in _CLOCKS for offset in ("", "%z"))
-    for form in forms if isinstance(sample, str) else ():
-        try:
-            zone = datetime.strptime(str(sample), form).tzinfo
-        except ValueError:
-            continue
-        if pd.api.types.infer_dtype(raw) != "string":
-            break
-        times = pd.to_datetime(raw, format=form, errors="coerce", utc=True, cache=False)
-        values = times.tz_convert(None).to_numpy(dtype="M8[ns]", copy=True)
-        values[(raw == "now") | (raw == "today")] = "NaT"  # pandas reads these in any format
-        return Stamps(values, np.full(len(raw), zone is not None), zone)
-    return Stamps(np.full(len(raw), "NaT", "M8[ns]"), np.zeros(len(raw), bool))
+    return stamps
 
 
 def _with_clock(cells: LogCells, name: str, days: Stamps) -> Stamps:

@@ -1,9 +1,8 @@
 """Dates and times of day, however they are spelt."""
 
 import re
-from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta, timezone, tzinfo
-from typing import Any
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -31,6 +30,19 @@ _STAMP = re.compile(
     r"(?P<b>\d\d?|[^\W\d]+)[-/., ]\s?(?P<c>\d{4}|\d\d?)"
     rf"(?:(?:t|,?\s+){_CLOCK}\s*(?P<zone>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?)?"
 )
+_COMMON_CLOCKS = (" %H:%M:%S", " %H:%M", "T%H:%M:%S", "T%H:%M", " %H:%M:%S.%f", "")
+
+
+class Stamps(NamedTuple):
+    """A column of times: in UTC where `exact`, else as on the wall clock. NaT is no time.
+
+    `zone` is the first that a cell gave, and `mixed` tells whether another gave a different one.
+    """
+
+    values: np.ndarray
+    exact: np.ndarray
+    zone: tzinfo | None = None
+    mixed: bool = False
 
 
 class AmbiguousDatesError(InputError):
@@ -54,7 +66,8 @@ def _clock(match: re.Match[str]) -> timedelta | None:
     second = float((match["s"] or "0").replace(",", "."))
     if match["half"] and hour <= 12:
         hour = hour % 12 + 12 * (match["half"] == "pm")
-    valid = minute < 60 and second < 60 and (hour, minute, second) <= (24, 0, 0)
+    # A second of 60 is a leap second, or a rounded one.
+    valid = minute < 60 and second < 61 and (hour, minute, second) <= (24, 0, 0)
     return timedelta(0, hour * 3600 + minute * 60 + second) if valid else None
 
 
@@ -69,39 +82,90 @@ def read_dates(table: Table, name: str, dayfirst: bool | None) -> pd.DatetimeInd
     cells = table.columns[name]
     if isinstance(cells, pd.DatetimeIndex):
         return cells
-    matches = [_match(cell) for cell in cells]
     if dayfirst is None:
-        dayfirst = _find_dayfirst(table, name, matches)
-    stamps: list[datetime | None] = []
-    for row, (cell, match) in enumerate(zip(cells, matches, strict=True)):
-        try:
-            stamps.append(_from_text(match, dayfirst) if match else _from_value(cell))
-        except ValueError:
-            order = "day" if dayfirst else "month"
-            hint = f" with the {order} first (see {spelt('dayfirst')})"
-            hint = hint if match and _is_open(match) else ""
-            raise table.error(row, name, f"is not a date{hint}. Write 2026-03-04 14:30.") from None
-        if (stamp := stamps[-1]) and not FIRST_YEAR <= stamp.year <= LAST_YEAR:
-            raise table.error(row, name, f"is outside {FIRST_YEAR} to {LAST_YEAR}. Correct it.")
-    offsets = {stamp.utcoffset(): row for row, stamp in enumerate(stamps) if stamp}
-    if None in offsets and len(offsets) > 1:
+        dayfirst = find_dayfirst(table, name)
+    stamps, bad = read_stamps(np.fromiter(cells, object, len(cells)), dayfirst)
+    for row in np.flatnonzero(bad).tolist():
+        raise table.error(row, name, _problem(cells[row], dayfirst))
+    times = pd.DatetimeIndex(stamps.values).round("s")
+    if stamps.zone is None:
+        return times
+    for row in np.flatnonzero(~stamps.exact & times.notna())[::-1].tolist():
         problem = "has no UTC offset, while other rows have one. Give it in all rows or in none."
-        raise table.error(offsets[None], name, problem)
-    times = pd.DatetimeIndex(pd.to_datetime(stamps, utc=None not in offsets)).round("s")
-    if len(offsets) == 1 and (offset := next(iter(offsets))):
-        return times.tz_convert(timezone(offset))
-    return times
+        raise table.error(row, name, problem)
+    return times.tz_localize(UTC).tz_convert(UTC if stamps.mixed else stamps.zone)
 
 
-def parse_date(cell: Any, dayfirst: bool) -> datetime | None:
+def read_stamps(cells: np.ndarray, dayfirst: bool) -> tuple[Stamps, np.ndarray]:
+    """The cells' times, and which cells hold something that is no date of a likely year."""
+    values, exact, offsets = _common_form(cells, dayfirst)
+    bad = np.zeros(len(cells), bool)
+    for row in np.flatnonzero(np.isnat(values)):
+        try:
+            stamp = _parse(cells[row], dayfirst)
+        except (ValueError, OverflowError):
+            bad[row] = True
+            continue
+        if stamp is None:
+            continue
+        bad[row] = not FIRST_YEAR <= stamp.year <= LAST_YEAR
+        if (offset := stamp.utcoffset()) is not None and not bad[row]:
+            exact[row], stamp = True, stamp.astimezone(UTC)
+            offsets.append(offset)
+        values[row] = "NaT" if bad[row] else stamp.replace(tzinfo=None)
+    bad |= (values < np.datetime64(f"{FIRST_YEAR}")) | (values >= np.datetime64(f"{LAST_YEAR + 1}"))
+    values[bad] = "NaT"
+    zone = timezone(offsets[0]) if offsets else None
+    return Stamps(values, exact, zone, mixed=len(set(offsets)) > 1), bad
+
+
+def _common_form(cells: np.ndarray, dayfirst: bool) -> tuple[np.ndarray, np.ndarray, list[Any]]:
+    """The cells that are written like the first, at pandas' speed; the others are NaT.
+
+    Returns their times, which of them have an offset from UTC, and those offsets.
+    """
+    sample = next((cell for cell in cells if not is_empty(cell)), None)
+    order = ("%d", "%m", "%Y") if dayfirst else ("%m", "%d", "%Y")
+    days = ("%Y-%m-%d", *(mark.join(order) for mark in "/.-"))
+    forms = (day + clock + end for day in days for clock in _COMMON_CLOCKS for end in ("", "%z"))
+    for form in forms if pd.api.types.infer_dtype(cells) == "string" else ():
+        try:
+            offset = datetime.strptime(str(sample), form).utcoffset()
+        except ValueError:
+            continue
+        times = pd.to_datetime(cells, format=form, errors="coerce", utc=True, cache=False)
+        values = times.tz_convert(None).to_numpy(dtype="M8[ns]", copy=True)
+        if "%S" in form:  # pandas takes a minute to have up to 62 seconds
+            values[[row for row in np.flatnonzero(times.second == 1) if ":61" in cells[row]]] = (
+                "NaT"
+            )
+        values[(cells == "now") | (cells == "today")] = "NaT"  # pandas reads these in any format
+        if offset is None:
+            return values, np.zeros(len(cells), bool), []
+        exact = ~np.isnat(values)
+        one_of_each = {cell[-6:]: cell for cell in cells[exact]}.values()
+        return (
+            values,
+            exact,
+            [offset, *(datetime.strptime(c, form).utcoffset() for c in one_of_each)],
+        )
+    return np.full(len(cells), "NaT", "M8[ns]"), np.zeros(len(cells), bool), []
+
+
+def _parse(cell: Any, dayfirst: bool) -> datetime | None:
     """One cell's timestamp, None if it is empty. Raises ValueError if it is no date."""
     match = _match(cell)
     return _from_text(match, dayfirst) if match else _from_value(cell)
 
 
-def find_dayfirst(table: Table, name: str) -> bool:
-    """Whether the day comes first, as the first date that can be read only one way shows."""
-    return _find_dayfirst(table, name, map(_match, table.columns[name]))
+def _problem(cell: Any, dayfirst: bool) -> str:
+    try:
+        _parse(cell, dayfirst)
+    except (ValueError, OverflowError):
+        hint = f" with the {'day' if dayfirst else 'month'} first (see {spelt('dayfirst')})"
+        is_open = (match := _match(cell)) and _is_open(match)
+        return f"is not a date{hint if is_open else ''}. Write 2026-03-04 14:30."
+    return f"is outside {FIRST_YEAR} to {LAST_YEAR}. Correct it."
 
 
 def _match(cell: Any) -> re.Match[str] | None:
@@ -113,10 +177,12 @@ def _is_open(match: re.Match[str]) -> bool:
     return len(match["a"]) <= 2 and match["a"].isdigit() and match["b"].isdigit()
 
 
-def _find_dayfirst(table: Table, name: str, matches: Iterable[re.Match[str] | None]) -> bool:
+def find_dayfirst(table: Table, name: str) -> bool:
+    """Whether the day comes first, as the first date that can be read only one way shows."""
     doubt = None
-    for row, match in enumerate(matches):
-        if match and _is_open(match):
+    for row, cell in enumerate(table.columns[name]):
+        year_first = isinstance(cell, str) and cell[:4].isdigit()  # far quicker than the pattern
+        if not year_first and (match := _match(cell)) and _is_open(match):
             first, second = int(match["a"]), int(match["b"])
             if max(first, second) > 12:
                 return first > 12
