@@ -14,7 +14,7 @@ from pprel.grid.devices import Devices
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.load_levels import Case
 from pprel.grid.model import Grid
-from pprel.response.event_tree import Chance
+from pprel.response.event_tree import EventPath
 from pprel.response.features import Feature, used
 from pprel.response.protection.clearing import Clearer, Clearing, FaultLocation
 from pprel.response.protection.zones import tripped_devices
@@ -24,7 +24,7 @@ from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.state import Background, State
 from pprel.response.timers import Timers
 
-PLACE = "place"
+LOCATION = "location"  # the branch point of where on its element a fault is
 # No overload protection or operator acts within the dead time of a reclosing cycle.
 _DEAD_TIME_H = 1 / 60
 # A repair hardly ever takes this many times its mean.
@@ -113,11 +113,11 @@ class Incident:
         fault: Fault,
         background: Background,
         case: Case,
-        chance: Chance,
-        place: FaultLocation | None = None,
+        path: EventPath,
+        location: FaultLocation | None = None,
     ) -> None:
         grid = self.grid = model.grid
-        self._model, self._case, self._chance = model, case, chance
+        self._model, self._case, self._path = model, case, path
         self._was_live = background.live[grid.loads.section]
         self._out_before = background.out
         self._timers = Timers(grid, background.out, model.evaluator.stored_mwh())
@@ -136,10 +136,10 @@ class Incident:
         self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
 
-        if place is None:
-            places = model.clearer.places(fault)
-            place = places[chance.pick(PLACE, [share for share, _ in places])][1]
-        self.clearing = self._clear(fault, place, background)
+        if location is None:
+            locations = model.clearer.locations(fault)
+            location = locations[path.pick(LOCATION, [share for share, _ in locations])][1]
+        self.clearing = self._clear(fault, location, background)
         self.tripped = self.clearing.tripped
         if fault.transient:
             self._pass_by()
@@ -199,7 +199,7 @@ class Incident:
             return time_h < self.readiness.ready_h[device]
         if devices.at_source[device] and not closing:
             return False
-        if not self._chance.happens(key, devices.p_refuse.item(device)):
+        if not self._path.happens(key, devices.p_refuse.item(device)):
             return False
         self.readiness.refuse(key[0], closing=key[1], time_h=time_h)
         return True
@@ -298,11 +298,11 @@ class Incident:
         self.changes.append(change)
         self._timers.follow(change.state, change.time_h)
 
-    def _clear(self, fault: Fault, place: FaultLocation, background: Background) -> Clearing:
+    def _clear(self, fault: Fault, location: FaultLocation, background: Background) -> Clearing:
         def refuses(device: int) -> bool:
             return self.refuses(device, closing=False)
 
-        clearing = self._model.clearer.clear(fault, place, background, self._case[-1], refuses)
+        clearing = self._model.clearer.clear(fault, location, background, self._case[-1], refuses)
         if fault.opens != NOTHING and background.closed[fault.opens]:
             clearing.tripped[fault.opens] = True
             clearing.reasons[fault.opens] = "opens without a fault"
@@ -369,7 +369,7 @@ class Incident:
 
     def _staying_coupled(self, units: Sequence[int]) -> list[int]:
         p_stay = self.grid.p_stay_coupled
-        return [unit for unit in units if self._chance.happens(("unit", unit), p_stay.item(unit))]
+        return [unit for unit in units if self._path.happens(("unit", unit), p_stay.item(unit))]
 
     def _fuse_savers(self) -> np.ndarray | None:
         """The breakers that trip before a fuse can blow, if they all do."""

@@ -1,4 +1,4 @@
-"""Group the load cases of one fault into a bounded number of bands, each with one timeline."""
+"""Group the load cases of one fault into a bounded number of levels, each with one timeline."""
 
 import heapq
 from collections.abc import Callable
@@ -10,13 +10,13 @@ from pprel.grid.load_levels import FEW_STEPS, Windows
 from pprel.response.timeline import Timeline
 
 MOST_PLANS = 32
-# Bands are refined until they overstate a fault's impact by less than this share.
+# Levels are refined until they overstate a fault's impact by less than this share.
 PRECISION = 0.002
 
 
 @dataclass(frozen=True, eq=False)
-class Bands:
-    """Band b covers the cases `edges[b]` to `edges[b + 1] - 1`, with the plan of its hardest."""
+class PlansByLevel:
+    """Level b covers the cases `edges[b]` to `edges[b + 1] - 1`, with the plan of its hardest."""
 
     edges: np.ndarray
     timelines: list[Timeline]
@@ -24,9 +24,9 @@ class Bands:
     overstated: float  # at most this share of the fault's impact is due to the grouping
 
 
-def find_bands(
+def plan_levels(
     windows: Windows, plan: Callable[[int], Timeline], impact: Callable[[Timeline], float]
-) -> Bands:
+) -> PlansByLevel:
     """Plan the lightest and heaviest case, then bisect wherever the plans differ most."""
     cases, below = len(windows.steps), windows.share_below
     planned = {case: plan(case) for case in ({0, cases - 1} if windows.ordered else range(cases))}
@@ -60,4 +60,4 @@ def find_bands(
     ]
     edges = np.array([0, *(top + 1 for top in tops)])
     timelines = [planned[top] for top in tops]
-    return Bands(edges, timelines, np.diff(below[edges]), overstated() if gaps else 0.0)
+    return PlansByLevel(edges, timelines, np.diff(below[edges]), overstated() if gaps else 0.0)

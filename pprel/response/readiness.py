@@ -1,4 +1,4 @@
-"""When each device can be operated, in the course of one incident."""
+"""When each device can be operated, during one incident."""
 
 import numpy as np
 

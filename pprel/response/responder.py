@@ -8,10 +8,10 @@ from pprel.core.assumptions import Note
 from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
 from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows
-from pprel.response.event_tree import USUAL, Chance, Outcome, Questions, unfold
+from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
-from pprel.response.incident import PLACE, Incident, ResponseModel
-from pprel.response.load_levels import MOST_PLANS, Bands, find_bands
+from pprel.response.incident import LOCATION, Incident, ResponseModel
+from pprel.response.load_levels import MOST_PLANS, PlansByLevel, plan_levels
 from pprel.response.remedial.shedding import DIVERGED
 from pprel.response.restoration import tree_pass
 from pprel.response.restoration.screening import Screen
@@ -26,10 +26,10 @@ _KEPT_OVERLAPS = 100_000
 
 
 class Responder:
-    """Timelines of single faults, by load band, and of faults that meet earlier ones.
+    """Timelines of single faults, by load level, and of faults that meet earlier ones.
 
-    A variant is a fault with one outcome of all that is left to chance. Variant n, for n up to the
-    number of faults, is fault n going the usual way.
+    A variant is a fault with one outcome of its event tree. Variant n, for n up to the number of
+    faults, is fault n with its base outcome.
     """
 
     def __init__(
@@ -38,20 +38,24 @@ class Responder:
         faults: list[Fault],
         feeders: Feeders,
         sustained_after_h: float,
-        peaks: LoadLevels | None = None,
+        load_levels: LoadLevels | None = None,
     ) -> None:
         self.model, self.faults = model, faults
         self._feeders, self._sustained_after_h = feeders, sustained_after_h
         self.intact = Background.intact(model.grid)
-        self.variants: list[tuple[int, Outcome]] = [(n, USUAL) for n in range(len(faults))]
+        self.variants: list[tuple[int, Outcome]] = [(n, BASE_OUTCOME) for n in range(len(faults))]
         self._branches: dict[int, tuple[list[int], list[float]]] = {}
         self._cut_off = 0.0
         self._overlap_refusals = False
         evaluator, limits = model.evaluator, model.evaluator.limits
-        self.peaks = peaks
-        if peaks is None and evaluator.depends_on_load and len(evaluator.profiles.factors) > 1:
-            self.peaks = LoadLevels(evaluator.profiles, feeders.of_injection)
-        self.heaviest = (self.peaks.heaviest_step() if self.peaks else 0,)
+        self.load_levels = load_levels
+        if (
+            load_levels is None
+            and evaluator.depends_on_load
+            and len(evaluator.profiles.factors) > 1
+        ):
+            self.load_levels = LoadLevels(evaluator.profiles, feeders.of_injection)
+        self.heaviest = (self.load_levels.heaviest_step() if self.load_levels else 0,)
         if limits is not None:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
 
@@ -59,7 +63,7 @@ class Responder:
         weight = loads.customers / (loads.customers.sum() or 1)
         weight = weight + loads.connected_mva / (loads.connected_mva.sum() or 1)
         self._weight_below = np.r_[0, np.cumsum(weight)]
-        self._bands: dict[int, Bands] = {}
+        self._plans: dict[int, PlansByLevel] = {}
         self._breaches: set[int] = set()
         self._curtailed = False
         self._dead_end = lru_cache(maxsize=_KEPT_DEAD_ENDS)(self._find_dead_end)
@@ -68,7 +72,7 @@ class Responder:
     def afresh(self, model: ResponseModel, faults: np.ndarray) -> "Responder":
         """For some of the faults, under a model with the same loads. No response is taken over."""
         chosen = [self.faults[fault] for fault in faults]
-        return Responder(model, chosen, self._feeders, self._sustained_after_h, self.peaks)
+        return Responder(model, chosen, self._feeders, self._sustained_after_h, self.load_levels)
 
     @cached_property
     def quick(self) -> tree_pass.TreePass | None:
@@ -84,10 +88,10 @@ class Responder:
     def _extreme_steps(self, faults: list[int]) -> list[int]:
         """The heaviest and the lightest cases that these faults can meet, the heaviest first."""
         steps = set()
-        if self.peaks is not None:
+        if self.load_levels is not None:
             longest_first = sorted({self.window_of(self.faults[f]) for f in faults}, reverse=True)
             for feeder, shortest_h in dict(longest_first).items():
-                windows = self.peaks.windows(feeder, shortest_h)
+                windows = self.load_levels.windows(feeder, shortest_h)
                 extremes = windows.steps[[0, -1]] if windows.ordered else windows.steps
                 steps |= set(extremes.ravel().tolist())
         return [*self.heaviest, *sorted(steps - {-1, *self.heaviest})]
@@ -112,19 +116,19 @@ class Responder:
         if self._is_quick(fault):
             return [fault], [1.0]
         if fault not in self._branches:
-            windows, numbers = self.windows(fault), {USUAL: fault}
+            windows, numbers = self.windows(fault), {BASE_OUTCOME: fault}
 
-            def ask(outcome: Outcome) -> Questions:
+            def ask(outcome: Outcome) -> BranchPoints:
                 if outcome not in numbers:
                     numbers[outcome] = len(self.variants)
                     self.variants.append((fault, outcome))
                 lightest, heaviest = (
-                    self.timeline((numbers[outcome],), windows.case(case)).questions
+                    self.timeline((numbers[outcome],), windows.case(case)).branch_points
                     for case in (0, len(windows.steps) - 1)
                 )
                 return heaviest | lightest
 
-            tree = unfold(ask, always=PLACE)
+            tree = unfold(ask, always=LOCATION)
             self._cut_off = max(self._cut_off, tree.cut_off)
             self._branches[fault] = (
                 [numbers[outcome] for outcome in tree.outcomes],
@@ -135,32 +139,36 @@ class Responder:
     def windows(self, variant: int) -> Windows:
         """The load cases that a fault can meet."""
         return (
-            self.peaks.windows(*self.window_of(self.fault_of(variant))) if self.peaks else ONE_CASE
+            self.load_levels.windows(*self.window_of(self.fault_of(variant)))
+            if self.load_levels
+            else ONE_CASE
         )
 
-    def bands(self, variant: int) -> Bands:
+    def plans(self, variant: int) -> PlansByLevel:
         """The timelines of a fault on the intact grid."""
-        if variant not in self._bands and self.quick is not None and self._is_quick(variant):
+        if variant not in self._plans and self.quick is not None and self._is_quick(variant):
             edges = np.array([0, len(self.windows(variant).steps)])
-            self._bands[variant] = Bands(edges, [self.quick.timeline(variant)], np.ones(1), 0.0)
-        if variant not in self._bands:
+            self._plans[variant] = PlansByLevel(
+                edges, [self.quick.timeline(variant)], np.ones(1), 0.0
+            )
+        if variant not in self._plans:
             windows, repair_h = self.windows(variant), self.fault_of(variant).repair_h
-            self._bands[variant] = find_bands(
+            self._plans[variant] = plan_levels(
                 windows,
                 lambda case: self.timeline((variant,), windows.case(case)),
                 cache(lambda timeline: self._impact(timeline, repair_h)),
             )
-        return self._bands[variant]
+        return self._plans[variant]
 
     def overlapping(self, variants: tuple[int, ...], case: int) -> Timeline:
         """The timeline of the last fault, while the ones before it await their repair."""
-        if self.peaks is None:
+        if self.load_levels is None:
             later = variants[-1]
             felt = [earlier for earlier in variants[:-1] if self._is_felt(earlier, later)]
             return self.timeline((*felt, later), self.heaviest)
         windows = self.windows(variants[-1])
         cases = len(windows.steps)
-        if windows.ordered and not any(self.bands(f).timelines[-1].limited for f in variants):
+        if windows.ordered and not any(self.plans(f).timelines[-1].limited for f in variants):
             at_peak = self.timeline(variants, windows.case(cases - 1))
             if not at_peak.limited:
                 return at_peak
@@ -191,11 +199,11 @@ class Responder:
 
     def _timeline(self, variants: tuple[int, ...], case: Case) -> Timeline:
         background = self._background(variants[:-1], case)
-        chance = Chance(self.variants[variants[-1]][1])
-        incident = Incident(self.model, self.fault_of(variants[-1]), background, case, chance)
-        timeline = summarise(incident, self._sustained_after_h, chance.questions)
+        path = EventPath(self.variants[variants[-1]][1])
+        incident = Incident(self.model, self.fault_of(variants[-1]), background, case, path)
+        timeline = summarise(incident, self._sustained_after_h, path.branch_points)
         self._breaches |= timeline.breaches
-        self._overlap_refusals |= len(variants) > 1 and bool(timeline.questions)
+        self._overlap_refusals |= len(variants) > 1 and bool(timeline.branch_points)
         is_load = self.model.grid.elements.injections.is_load
         self._curtailed = self._curtailed or not is_load[timeline.shed].all()
         return timeline
@@ -249,13 +257,13 @@ class Responder:
         if self._curtailed:
             text = "Units that cause a violation are switched off before any load is shed."
             notes.append(Note("method", "", text))
-        if self.peaks is not None:
-            notes.append(Note("method", "", self._banding()))
+        if self.load_levels is not None:
+            notes.append(Note("method", "", self._levels_text()))
         return notes
 
-    def _banding(self) -> str:
-        most = max((len(bands.timelines) for bands in self._bands.values()), default=1)
-        worst = max((bands.overstated for bands in self._bands.values()), default=0.0)
+    def _levels_text(self) -> str:
+        most = max((len(plans.timelines) for plans in self._plans.values()), default=1)
+        worst = max((plans.overstated for plans in self._plans.values()), default=0.0)
         return (
             "Each plan fits the highest net load of the faulted feeder and of the system over the "
             f"mean repair time. A fault's start times fall into up to {most} load bands (at most "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pprel.response.event_tree import Questions
+from pprel.response.event_tree import BranchPoints
 from pprel.response.incident import Incident
 
 # Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if
@@ -35,7 +35,7 @@ class Timeline:
     breaches: frozenset[int]
     limited: bool
     stuck: tuple[int, ...]  # devices that stay as they are
-    questions: Questions
+    branch_points: BranchPoints
 
     def same_outages(self, other: "Timeline") -> bool:
         """Whether customers would see no difference."""
@@ -44,7 +44,9 @@ class Timeline:
         )
 
 
-def summarise(incident: Incident, sustained_after_h: float, questions: Questions) -> Timeline:
+def summarise(
+    incident: Incident, sustained_after_h: float, branch_points: BranchPoints
+) -> Timeline:
     """Follow each load through the incident's states."""
     rows: list[tuple[int, int, float, float, bool, bool, bool]] = []
     off_since: list[tuple[float, np.ndarray]] = []
@@ -52,7 +54,7 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
     def record(
         loads: np.ndarray, start_h: float, end_h: float, *, waits: bool, on_return: bool = False
     ) -> None:
-        # A wait is classed by the mean repair time, so that a lucky draw does not change it.
+        # A wait is classed by the mean repair time, so that a short draw does not change it.
         duration_h = max(end_h - start_h, 0) + (waits and not on_return) * incident.repair_h
         sustained = duration_h > sustained_after_h + 1e-12
         rows.extend((a, b, start_h, end_h, waits, sustained, on_return) for a, b in _runs(loads))
@@ -80,7 +82,7 @@ def summarise(incident: Incident, sustained_after_h: float, questions: Questions
         breaches=frozenset().union(*(change.state.breaches for change in incident.changes)),
         limited=incident.limited,
         stuck=incident.readiness.left_stuck(),
-        questions=questions,
+        branch_points=branch_points,
     )
 
 

@@ -52,15 +52,18 @@ def distribution(
     values: ArrayLike, probability: ArrayLike, frequency: ArrayLike = 0.0, rounding: float = 0.0
 ) -> Distribution:
     """Sort the states, merge equal ones and drop those that cannot occur."""
-    levels, chance, flow = (
+    levels, probability, flow = (
         np.ravel(part).astype(float) for part in np.broadcast_arrays(values, probability, frequency)
     )
-    possible = np.flatnonzero((chance != 0) | (flow != 0))
+    possible = np.flatnonzero((probability != 0) | (flow != 0))
     order = possible[np.argsort(levels[possible], kind="stable")]
     levels = levels[order]
     first = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME * np.abs(levels))
-    chance, flow = np.add.reduceat(chance[order], first), np.add.reduceat(flow[order], first)
-    return Distribution(levels[first], chance, flow, rounding)
+    probability, flow = (
+        np.add.reduceat(probability[order], first),
+        np.add.reduceat(flow[order], first),
+    )
+    return Distribution(levels[first], probability, flow, rounding)
 
 
 def convolve(a: Distribution, b: Distribution, operator: np.ufunc = np.add) -> Distribution:

@@ -73,13 +73,13 @@ def _shuffle(state: np.uint64, order: np.ndarray, among: int, wanted: int) -> No
 
 
 @kernel(inline="always")
-def _poisson(level: float, mean: float, least: int, chance: float) -> int:
-    """The quantile of a count, searched from `least`, which has this chance."""
-    count, below = least, chance
-    while below < level and chance > 0:
+def _poisson(level: float, mean: float, least: int, probability: float) -> int:
+    """The quantile of a count, searched from `least`, which has this probability."""
+    count, below = least, probability
+    while below < level and probability > 0:
         count += 1
-        chance *= mean / count
-        below += chance
+        probability *= mean / count
+        below += probability
     return count
 
 
@@ -93,12 +93,14 @@ def _arrivals(
     counts, place, stratum = np.empty((3, size), np.int64)
     for m, mean in enumerate(per_yr):
         least = int(max(mean - 10 * math.sqrt(mean), 0))  # exp(-mean) may underflow
-        chance = math.exp(least * math.log(mean) - mean - math.lgamma(least + 1))
+        probability = math.exp(least * math.log(mean) - mean - math.lgamma(least + 1))
         stream = mix(key[m] + mix(np.uint64(block)))
         for group in range(-(-years // (LANES * size)) * LANES):
             state, busy = mix(stream + np.uint64(group) * STEP), 0
             while busy < size:  # the counts come out in falling order
-                counts[busy] = _poisson(_level(state, busy, size, mirrored), mean, least, chance)
+                counts[busy] = _poisson(
+                    _level(state, busy, size, mirrored), mean, least, probability
+                )
                 if counts[busy] == 0:
                     break
                 busy += 1

@@ -17,7 +17,7 @@ from pprel.sampling.laws import quantile_h
 from pprel.sampling.weather import Climate
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
-# Time, mode, the level of the repair time in its law, and luck.
+# Time, mode, the level of the repair time in its law, and the branch draw.
 Arrivals = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -27,7 +27,7 @@ class History(NamedTuple):
     time_h: np.ndarray
     mode: np.ndarray
     repair_h: np.ndarray
-    branch_draw: np.ndarray  # uniform; decides what is left to chance after the fault
+    branch_draw: np.ndarray  # uniform; picks the outcome in the fault's event tree
 
 
 def stream_keys(modes: Modes, seed: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from pytest import approx
 from small_nets import agrees, built_once, line, load, new_net, one_line, switch, tied_feeder
 
 import pprel
-from pprel.response.event_tree import Chance, unfold
+from pprel.response.event_tree import EventPath, unfold
 
 
 def figures(net, **options):
@@ -52,10 +52,10 @@ def test_a_switch_that_refuses_is_passed_over_or_waited_for():
 
 def test_the_outcomes_add_up_and_every_single_departure_is_followed():
     def ask(outcome):
-        chance = Chance(outcome)
+        path = EventPath(outcome)
         for key in range(30):
-            chance.happens(key, 0.02)
-        return chance.questions
+            path.happens(key, 0.02)
+        return path.branch_points
 
     tree = unfold(ask, always=None)
     assert sum(tree.probability) == approx(1)

@@ -63,12 +63,12 @@ def find_consequences(study: Study, fleet: Fleet, progress: bool | None) -> Cons
 
 def _one_failure(study: Study, outages: Outages, fault: int, law: Law) -> np.ndarray:
     by_load = np.zeros((len(study.grid.loads), len(FIGURES)))
-    for variant, chance in zip(*study.responder.branches(fault), strict=True):
-        for share, found in outages.by_band(variant, law):
+    for variant, probability in zip(*study.responder.branches(fault), strict=True):
+        for share, found in outages.by_level(variant, law):
             count = np.zeros(len(by_load))
             for span, figures, _ in found:
-                by_load[span, :-1] += chance * share * figures
+                by_load[span, :-1] += probability * share * figures
                 # One more interruption, if it occurs, takes the square from k² to (k + 1)².
-                by_load[span, -1] += chance * share * figures[:, 0] * (2 * count[span] + 1)
+                by_load[span, -1] += probability * share * figures[:, 0] * (2 * count[span] + 1)
                 count[span] += figures[:, 0]
     return by_load

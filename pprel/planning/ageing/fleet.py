@@ -16,7 +16,7 @@ from pprel.data.curves.hazards import FLAT, Hazard, Weibull, read_hazards
 from pprel.data.edit import write
 from pprel.grid.elements import Rows, element_names
 from pprel.grid.modes import COMMON_MODE, KINDS
-from pprel.planning.ageing.wear import IDLE, Courses, Policies, Policy, Wear, follow
+from pprel.planning.ageing.wear import IDLE, Policies, Policy, Trajectories, Wear, follow
 from pprel.studies.distribution.study import Study
 
 
@@ -24,7 +24,7 @@ class Outlook(NamedTuple):
     """Elements by years, under one policy each."""
 
     failures_per_yr: np.ndarray
-    courses: Courses
+    trajectories: Trajectories
     refurbishes: np.ndarray  # by element
     spent: np.ndarray
 
@@ -84,19 +84,19 @@ class Fleet:
         """Each element under its policy."""
         run = cache(lambda wear, policy: follow(wear, Policies.of([policy]), horizon_yr, rate_at))
         each = [run(*pair) for pair in zip(self.wear, policies, strict=True)]
-        courses = Courses(*map(np.concatenate, zip(*each, strict=True)))
+        trajectories = Trajectories(*map(np.concatenate, zip(*each, strict=True)))
         refurbishes = np.array([policy[0] for policy in policies], bool)
         price = np.nan_to_num(np.where(refurbishes, self.refurbishment_cost, self.replacement_cost))
-        spent = price[:, None] * courses.acts
-        spent += np.nan_to_num(self.replacement_cost)[:, None] * courses.worn_out
-        per_yr = self.constant_per_yr[:, None] + self.scale_per_yr[:, None] * courses.level
-        return Outlook(per_yr, courses, refurbishes, spent)
+        spent = price[:, None] * trajectories.acts
+        spent += np.nan_to_num(self.replacement_cost)[:, None] * trajectories.worn_out
+        per_yr = self.constant_per_yr[:, None] + self.scale_per_yr[:, None] * trajectories.level
+        return Outlook(per_yr, trajectories, refurbishes, spent)
 
     def notes(self, outlook: Outlook) -> Iterator[Note]:
         """What the empty cells stand for, and what is left out."""
         ages = np.array([wear.hazard != FLAT for wear in self.wear])
-        acts = outlook.courses.acts.any(axis=1)
-        replaced = outlook.courses.worn_out.any(axis=1) | (acts & ~outlook.refurbishes)
+        acts = outlook.trajectories.acts.any(axis=1)
+        replaced = outlook.trajectories.worn_out.any(axis=1) | (acts & ~outlook.refurbishes)
         cases: tuple[tuple[Kind, np.ndarray, str], ...] = (
             ("guess", ages & np.isnan(self._read("rel_age_yr")), "no rel_age_yr: taken as new"),
             ("default", ~ages, "no hazard curve: the rate is constant"),

@@ -98,7 +98,7 @@ class Horizon:
         return Estimates(system, years, load | {"worst_outage_h": by_load["outage_h"].max(axis=1)})
 
     def over_years(self, years: Figures) -> Figures:
-        """The means of the indices and today's worth of the costs. Years are the last axis."""
+        """The means of the indices and the present value of the costs. Years are the last axis."""
         means = {name: years[name].mean(axis=-1) for name in (*INDICES, "failures")}
         return means | self.money.totals({name: years[name] for name in COSTS})
 

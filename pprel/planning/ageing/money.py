@@ -45,10 +45,14 @@ class Money:
             self.linear, self.per_unit = "ens_mwh", 1000 * self._per_kwh
             self.per_square = 1000 * self._per_kw * study.mean_demand_mw()
 
-        # What one unit of money in each year is worth today; and the same for an action.
-        self.worth = self.action_worth = (1 + self._rate) ** -np.arange(horizon_yr, dtype=float)
+        # By year, the present value of one unit of money; and of one that is spent on an action.
+        self.discount = self.action_discount = (1 + self._rate) ** -np.arange(
+            horizon_yr, dtype=float
+        )
         if payment == "instalments":
-            self.action_worth = (self.worth[::-1].cumsum() / np.arange(1, horizon_yr + 1))[::-1]
+            self.action_discount = (self.discount[::-1].cumsum() / np.arange(1, horizon_yr + 1))[
+                ::-1
+            ]
 
     def interruptions(self, by_load: dict[str, np.ndarray]) -> np.ndarray:
         """The expected cost by load and year. The mean of N² is its squared mean plus variance."""
@@ -56,9 +60,10 @@ class Money:
         return self.per_square[:, None] * square + self.per_unit * by_load[self.linear]
 
     def totals(self, yearly: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Today's worth of each kind of cost, whose last axis is the years, and of their sum."""
+        """The present value of each cost, whose last axis is the years, and of their sum."""
         totals = {
-            name: yearly[name] @ (self.action_worth if name == "preventive_cost" else self.worth)
+            name: yearly[name]
+            @ (self.action_discount if name == "preventive_cost" else self.discount)
             for name in COSTS
         }
         return totals | {"total_cost": np.sum(list(totals.values()), axis=0)}

@@ -116,6 +116,6 @@ def _element_table(horizon: Horizon, outlook: Outlook) -> pd.DataFrame:
         age_yr=np.array([wear.age_yr for wear in fleet.wear]),
         failures=per_yr,
         factor=ratio(per_yr, fleet.base_per_yr),
-        actions=outlook.courses.acts.sum(axis=1),
-        end_of_life_replacements=outlook.courses.worn_out.sum(axis=1),
+        actions=outlook.trajectories.acts.sum(axis=1),
+        end_of_life_replacements=outlook.trajectories.worn_out.sum(axis=1),
     )

@@ -12,7 +12,7 @@ IDLE: Policy = (False, np.inf, 0.0)
 
 
 class Wear(NamedTuple):
-    """All that the course of the hazard depends on. Many elements share one."""
+    """All that the trajectory of the hazard depends on. Many elements share one."""
 
     hazard: Hazard
     age_yr: float
@@ -41,7 +41,7 @@ class Policies(NamedTuple):
         )
 
 
-class Courses(NamedTuple):
+class Trajectories(NamedTuple):
     """Policies by years."""
 
     level: np.ndarray  # the hazard curve's value
@@ -49,7 +49,7 @@ class Courses(NamedTuple):
     worn_out: np.ndarray  # it is replaced for its age
 
 
-def follow(wear: Wear, policies: Policies, horizon_yr: int, rate_at: str) -> Courses:
+def follow(wear: Wear, policies: Policies, horizon_yr: int, rate_at: str) -> Trajectories:
     """Run each policy. A year has the curve's `"mean"` over it, or its value at the `"end"`."""
     shape = len(policies.times), horizon_yr
     ages_yr, acts, worn_out = np.empty(shape), np.empty(shape, bool), np.empty(shape, bool)
@@ -65,9 +65,9 @@ def follow(wear: Wear, policies: Policies, horizon_yr: int, rate_at: str) -> Cou
         ages_yr[:, year] = age_yr
         age_yr += 1
     if rate_at == "end":
-        return Courses(wear.hazard.at(ages_yr + 1), acts, worn_out)
+        return Trajectories(wear.hazard.at(ages_yr + 1), acts, worn_out)
     level = wear.hazard.integral(ages_yr + 1) - wear.hazard.integral(ages_yr)
-    return Courses(level, acts, worn_out)
+    return Trajectories(level, acts, worn_out)
 
 
 def _refurbished(wear: Wear, age_yr: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ def descend(problem: MaintenanceProblem, limits: PlanLimits, start: np.ndarray) 
 class _Search:
     def __init__(self, problem: MaintenanceProblem, limits: PlanLimits, start: np.ndarray) -> None:
         self._problem, self.plan = problem, start.copy()
-        self._counts = problem.counts.total(problem.courses(start)[0])
+        self._counts = problem.counts.total(problem.trajectories(start)[0])
         self._overspent, self._over_h = problem.excess(start, limits)
         self._least_gain = TOLERANCE * problem.cost(start) / (10 * len(problem))
         # Money and hours are added up as shares of their limits.
@@ -48,7 +48,7 @@ class _Search:
         groups, size = problem.counts.of(item)
         price = problem.square_price[groups]
         slope = problem.level_price[item] + 2 * size @ (price * self._counts[groups])
-        return level @ slope + level**2 @ (size**2 @ price) + spent @ problem.action_worth
+        return level @ slope + level**2 @ (size**2 @ price) + spent @ problem.action_discount
 
     def _over(self, item: int, level: np.ndarray, spent: np.ndarray) -> np.ndarray:
         over = np.maximum(self._overspent + spent, 0).sum(axis=1) / self._money

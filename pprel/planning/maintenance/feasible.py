@@ -25,7 +25,7 @@ def first_plan(problem: MaintenanceProblem, limits: PlanLimits, time_limit_s: fl
         )
         found = optimise(problem, unlimited, "cap", plan, gap=0, until_s=until_s)
         if found.value > 0:
-            worst_h = problem.hours.total(problem.courses(found.plan)[0]) + problem.fixed_h
+            worst_h = problem.hours.total(problem.trajectories(found.plan)[0]) + problem.fixed_h
             best = float(worst_h.max())
             cap = spelt_name("max_outage_h")
             remedy = f"Raise {cap} to {_rounded_up(best)}, or add switches or ties"
@@ -44,12 +44,12 @@ def first_plan(problem: MaintenanceProblem, limits: PlanLimits, time_limit_s: fl
 
 
 def _refusal(found: Outcome, limit: str, what: str, best: float, remedy: str) -> InfeasibleError:
-    verdict = f"No plan keeps to {limit}."
+    opening = f"No plan keeps to {limit}."
     if found.bound <= 0:
-        verdict = f"No plan that keeps to {limit} was found within {spelt_name('time_limit_s')}."
+        opening = f"No plan that keeps to {limit} was found within {spelt_name('time_limit_s')}."
     least = "found" if found.gap else "that can be reached"
     return InfeasibleError(
-        f"{verdict} For {what}, the least {least} is {figure(best, digits=6)}. {remedy}.", best
+        f"{opening} For {what}, the least {least} is {figure(best, digits=6)}. {remedy}.", best
     )
 
 

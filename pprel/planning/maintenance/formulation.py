@@ -38,7 +38,7 @@ class Formulation:
         self, problem: MaintenanceProblem, limits: PlanLimits, aim: Aim, start: np.ndarray
     ) -> None:
         self.problem, self.limits, self.aim = problem, limits, aim
-        level, spent = problem.courses(start)
+        level, spent = problem.trajectories(start)
         self._unit = max(self.value(start), TOLERANCE) / _SIZE
         self._years = np.flatnonzero(np.isfinite(limits.budget))
         self._money = max(np.abs(limits.budget[self._years]).max(initial=0), spent.max(), 1.0)
@@ -48,7 +48,7 @@ class Formulation:
         costs = float(aim == "cost")
         self._square_price, self._action_price = (
             costs * problem.square_price,
-            costs * problem.action_worth,
+            costs * problem.action_discount,
         )
         self._level_price = costs * problem.level_price
         self._level_price += problem.counts.matrix @ (2 * self._square_price * counts)
@@ -64,7 +64,7 @@ class Formulation:
         return max(budget if self.aim == "budget" else cap, 0.0)
 
     def program(self, item: np.ndarray, level: np.ndarray, spent: np.ndarray) -> Milp:
-        """Over the policies of these items that have these courses."""
+        """Over the policies of these items that have these trajectories."""
         problem, tangents = self.problem, self._tangents
         policies = sparse.vstack(
             [

@@ -11,7 +11,7 @@ from pprel.planning.ageing.wear import IDLE, Policies, Wear, follow
 
 
 class PolicySet(NamedTuple):
-    """Policies by years, each with a course of its own. The first takes no action."""
+    """Policies by years, each with a trajectory of its own. The first takes no action."""
 
     policies: Policies
     level: np.ndarray
@@ -27,7 +27,7 @@ class PolicySets:
         self._built = lru_cache(maxsize=4000)(self._build)
 
     def of(self, element: int) -> PolicySet:
-        """The menu of an element of the fleet."""
+        """The policy set of an element of the fleet."""
         fleet = self._horizon.fleet
         costs = {False: fleet.replacement_cost[element], True: fleet.refurbishment_cost[element]}
         kinds = tuple(refurbishes for refurbishes, cost in costs.items() if cost >= 0)
@@ -65,7 +65,7 @@ class PolicySets:
         level, acts, worn_out = follow(wear, policies, *run)
         refurbished = acts & policies.refurbishes[:, None]
         replaced = worn_out | (acts & ~refurbished)
-        # The years of the actions settle the course. Of equals, keep the fewest and latest.
+        # The years of the actions settle the trajectory. Of equals, keep the fewest and latest.
         years = np.packbits(np.hstack([replaced, refurbished]), axis=1)
         kept = np.sort(np.unique(years.view(f"V{years.shape[1]}"), return_index=True)[1])
         return PolicySet(

@@ -39,15 +39,15 @@ class PlanLimits(NamedTuple):
 
 
 class MaintenanceProblem:
-    """The items are the elements that have a choice. A plan holds a menu position for each."""
+    """The items are the elements that have a choice. A plan numbers a policy for each."""
 
     def __init__(
         self, horizon: Horizon, policy_sets: PolicySets, items: np.ndarray, others: list[Policy]
     ):
         """Elements that are not among the `items` follow their policy in `others`."""
         fleet, money, per_failure = horizon.fleet, horizon.money, horizon.consequences.per_failure
-        self.items, self.years, self._menus = items, horizon.years, policy_sets
-        self.worth, self.action_worth = money.worth, money.action_worth
+        self.items, self.years, self._policy_sets = items, horizon.years, policy_sets
+        self.discount, self.action_discount = money.discount, money.action_discount
         self._replacement_cost = np.nan_to_num(fleet.replacement_cost[items])
         self._refurbishment_cost = np.nan_to_num(fleet.refurbishment_cost[items])
 
@@ -64,11 +64,11 @@ class MaintenanceProblem:
             money.per_unit * each[money.linear].sum(axis=1) + each["square"] @ money.per_square
         )
         crossed = each["interruptions"] @ (2 * money.per_square[:, None] * by_load["interruptions"])
-        self.level_price = (linear[:, None] + crossed) * money.worth  # items x years
+        self.level_price = (linear[:, None] + crossed) * money.discount  # items x years
 
         priced = np.flatnonzero(money.per_square)
         self.counts, group = _grouped(each["interruptions"], priced)
-        self.square_price = np.bincount(group, money.per_square[priced])[:, None] * money.worth
+        self.square_price = np.bincount(group, money.per_square[priced])[:, None] * money.discount
         capped = np.flatnonzero(horizon.study.grid.loads.customers)
         self.hours, group = _grouped(each["outage_h"], capped)
         self.fixed_h = np.zeros((self.hours.matrix.shape[1], self.years))
@@ -79,7 +79,7 @@ class MaintenanceProblem:
 
     def policy_set(self, item: int) -> PolicySet:
         """The policies that an item may follow."""
-        return self._menus.of(self.items.item(item))
+        return self._policy_sets.of(self.items.item(item))
 
     def spending(self, item: int, chosen: np.ndarray | slice | int = slice(None)) -> np.ndarray:
         """By policy and year."""
@@ -87,15 +87,15 @@ class MaintenanceProblem:
         replacing = self._replacement_cost[item] * policy_set.replaced[chosen]
         return replacing + self._refurbishment_cost[item] * policy_set.refurbished[chosen]
 
-    def courses(self, plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def trajectories(self, plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The levels and the spending, by item and year."""
         level = np.array([self.policy_set(item).level[chosen] for item, chosen in enumerate(plan)])
         return level, np.array([self.spending(item, chosen) for item, chosen in enumerate(plan)])
 
     def cost(self, plan: np.ndarray) -> float:
-        """Today's worth of all costs."""
-        level, spent = self.courses(plan)
-        linear = (level * self.level_price).sum() + spent.sum(axis=0) @ self.action_worth
+        """The present value of all costs."""
+        level, spent = self.trajectories(plan)
+        linear = (level * self.level_price).sum() + spent.sum(axis=0) @ self.action_discount
         squared = (self.square_price * self.counts.total(level) ** 2).sum()
         return float(self.fixed_cost + linear + squared)
 
@@ -108,7 +108,7 @@ class MaintenanceProblem:
 
     def excess(self, plan: np.ndarray, limits: PlanLimits) -> PlanLimits:
         """By how much a plan is over each limit; negative where it is within."""
-        level, spent = self.courses(plan)
+        level, spent = self.trajectories(plan)
         return PlanLimits(
             spent.sum(axis=0) - limits.budget, self.hours.total(level) - limits.room_h
         )

@@ -11,7 +11,7 @@ from pprel.sampling.estimators import ratio
 
 def plan_table(horizon: Horizon, policies: list[Policy], outlook: Outlook) -> pd.DataFrame:
     """A row for each element of the fleet."""
-    fleet, acts = horizon.fleet, outlook.courses.acts
+    fleet, acts = horizon.fleet, outlook.trajectories.acts
     active = acts.any(axis=1)
     trigger_yr = np.where(active, [policy[1] for policy in policies], np.nan)
     level = [wear.hazard.at(age_yr) for wear, age_yr in zip(fleet.wear, trigger_yr, strict=True)]
@@ -23,13 +23,13 @@ def plan_table(horizon: Horizon, policies: list[Policy], outlook: Outlook) -> pd
         trigger_age_yr=trigger_yr,
         trigger_factor=ratio(per_yr, fleet.base_per_yr),
         first_year=pd.Series(acts.argmax(axis=1), dtype="Int64").where(active),
-        preventive_cost=outlook.spent @ horizon.money.action_worth,
+        preventive_cost=outlook.spent @ horizon.money.action_discount,
     )
 
 
 def schedule_table(horizon: Horizon, outlook: Outlook) -> pd.DataFrame:
     """A row for each action, with its undiscounted cost."""
-    fleet, (_, acts, worn_out) = horizon.fleet, outlook.courses
+    fleet, (_, acts, worn_out) = horizon.fleet, outlook.trajectories
     partly = outlook.refurbishes[:, None]
     parts = []
     for due, action, reason, cost in (

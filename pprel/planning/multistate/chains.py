@@ -14,10 +14,10 @@ def generator(rates: np.ndarray) -> np.ndarray:
 
 def transient(rates: np.ndarray, start: int, time: float) -> np.ndarray:
     """The probability of each state after some time."""
-    chance = np.maximum(expm(generator(rates) * time)[start], 0)
-    if not 0 < chance.sum() < np.inf:
+    probability = np.maximum(expm(generator(rates) * time)[start], 0)
+    if not 0 < probability.sum() < np.inf:
         raise InputError(f"time_yr={time:g} is too long to compute. Use the steady state.")
-    return chance / chance.sum()
+    return probability / probability.sum()
 
 
 def steady(rates: np.ndarray, start: int) -> np.ndarray:
@@ -30,11 +30,11 @@ def steady(rates: np.ndarray, start: int) -> np.ndarray:
     if passing[start]:
         block = generator(rates)[np.ix_(passing, passing)]
         arrival = solve(-block.T, arrival[passing]) @ rates[passing]
-    chance = np.zeros(len(rates))
+    probability = np.zeros(len(rates))
     for closed in np.unique(group[~passing & (arrival > 0)]):
         inside = group == closed
-        chance[inside] = arrival[inside].sum() * _stationary(rates[np.ix_(inside, inside)])
-    return chance / chance.sum()
+        probability[inside] = arrival[inside].sum() * _stationary(rates[np.ix_(inside, inside)])
+    return probability / probability.sum()
 
 
 def mean_time_to_last(rates: np.ndarray, start: int) -> float:
@@ -48,8 +48,8 @@ def mean_time_to_last(rates: np.ndarray, start: int) -> float:
     if not np.isin(reached, returning).all():
         return np.inf
     # Each cycle spends one unit of time in the last state, and the mean time sought in the others.
-    chance = _stationary(renewed[np.ix_(reached, reached)])
-    return float(chance[:-1].sum() / chance[-1])
+    probability = _stationary(renewed[np.ix_(reached, reached)])
+    return float(probability[:-1].sum() / probability[-1])
 
 
 def _stationary(rates: np.ndarray) -> np.ndarray:

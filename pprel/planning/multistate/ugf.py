@@ -31,10 +31,12 @@ class UGF:
         if not isinstance(states, Mapping | pd.Series):
             raise InputError("A UGF takes a dict of probabilities by MW, as in {0: 0.1, 50: 0.9}.")
         capacity_mw = [options.number("capacity_mw", key, 0) for key, _ in states.items()]
-        chance = np.array([options.number("probability", p, 0, 1) for _, p in states.items()])
-        if abs(chance.sum() - 1) > 1e-6:
-            raise InputError(f"The probabilities add up to {chance.sum():.8g}. They must give 1.")
-        self._table = distribution(capacity_mw, chance / chance.sum())
+        probability = np.array([options.number("probability", p, 0, 1) for _, p in states.items()])
+        if abs(probability.sum() - 1) > 1e-6:
+            raise InputError(
+                f"The probabilities add up to {probability.sum():.8g}. They must give 1."
+            )
+        self._table = distribution(capacity_mw, probability / probability.sum())
 
     @classmethod
     def two_state(cls, capacity_mw: float, availability: float) -> "UGF":
@@ -76,7 +78,7 @@ class UGF:
         )
 
     def __repr__(self) -> str:
-        terms = [f"{mw:g}: {chance:.6g}" for mw, chance in self.states.items()]
+        terms = [f"{mw:g}: {probability:.6g}" for mw, probability in self.states.items()]
         shown = terms if len(terms) <= 12 else [*terms[:3], "...", *terms[-3:]]
         return f"UGF({{{', '.join(shown)}}})"
 

@@ -10,8 +10,10 @@ _LEAST_SCALE = 0.05
 
 
 class CorrectedSurrogate:
-    """The sketch's gains, scaled for each group. Those that need a tie have their own scale, as
-    the limits of the tie take a share of them."""
+    """The surrogate's gains, scaled for each group.
+
+    Those that need a tie have their own scale, as the limits of the tie take a share of them.
+    """
 
     def __init__(
         self, layout: CandidateGrid, surrogate: Surrogate, full: Evaluator, objective: int
@@ -19,7 +21,7 @@ class CorrectedSurrogate:
         self._surrogate, self._full, self._objective = surrogate, full, objective
         closed = layout.grid.devices.normally_closed
         self._not_ties = sum(1 << at for at, own in enumerate(layout.devices) if closed[own].all())
-        self._sketched = [surrogate.part(group, 0) for group in range(len(surrogate.groups))]
+        self._estimated = [surrogate.part(group, 0) for group in range(len(surrogate.groups))]
         self._scales = [(1.0, 1.0)] * len(surrogate.groups)
         self._known: list[dict[int, float]] = []
 
@@ -53,4 +55,4 @@ class CorrectedSurrogate:
 
     def _gains(self, group: int, chosen: int) -> tuple[float, float]:
         untied = self._surrogate.part(group, chosen & self._not_ties)
-        return self._sketched[group] - untied, untied - self._surrogate.part(group, chosen)
+        return self._estimated[group] - untied, untied - self._surrogate.part(group, chosen)

@@ -142,7 +142,7 @@ class Evaluator:
         for fault in np.unique(study.modes.fault[group.modes]).tolist():
             if responder.quick is not None and responder.quick.answers[fault]:
                 continue
-            for timeline in responder.bands(fault).timelines:
+            for timeline in responder.plans(fault).timelines:
                 spans = timeline.outages[["first", "last"]].tolist()
                 loads = [study.grid.loads.injection[first:last] for first, last in spans]
                 if timeline.breaches or beyond[np.concatenate([timeline.shed, *loads])].any():

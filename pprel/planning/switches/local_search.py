@@ -66,15 +66,15 @@ def _grow(moves: Moves, value: Value, front: Front, point: FrontPoint) -> None:
     goal = moves.goal
     by_cost = goal.count == float("inf") or goal.target > -float("inf")
     while point.value > goal.target:
-        best, best_worth = None, 0.0
+        best, best_gain_per_cost = None, 0.0
         for chosen, cost in moves.larger(point.chosen, point.cost):
             found = value(chosen)
             front.offer(cost, found, chosen)
             price = (chosen ^ point.chosen).bit_count() / goal.count
             price += (cost - point.cost) / (1 if by_cost else goal.budget or 1)
-            worth = (point.value * (1 - NOISE) - found) / (price + NOISE)
-            if worth > best_worth:
-                best, best_worth = FrontPoint(cost, found, chosen), worth
+            gain_per_cost = (point.value * (1 - NOISE) - found) / (price + NOISE)
+            if gain_per_cost > best_gain_per_cost:
+                best, best_gain_per_cost = FrontPoint(cost, found, chosen), gain_per_cost
         if best is None:
             return
         point = best

@@ -1,4 +1,4 @@
-"""Choose the set: by trying all where that is feasible, else by a search that the sketch guides."""
+"""Choose the set: by trying all where that is feasible, else by a search on the surrogate."""
 
 import math
 from collections.abc import Callable
@@ -47,9 +47,9 @@ class Optimiser:
             self._among |= felt
         self._moves = Moves(goal, layout, surrogate.groups, self._among)
         self.front, self.proof = Front(goal), ""
-        self._guess = CorrectedSurrogate(layout, surrogate, full, objective)
-        self._estimate = surrogate.value if self.exact else self._guess
-        self._sketched: list[FrontPoint] = []
+        self._corrected = CorrectedSurrogate(layout, surrogate, full, objective)
+        self._estimate = surrogate.value if self.exact else self._corrected
+        self._estimated: list[FrontPoint] = []
         self._confirm(0)
 
     def figures(self, chosen: int) -> np.ndarray:
@@ -92,17 +92,17 @@ class Optimiser:
         order = []
         while chosen:
             value = self._estimate(chosen)
-            worth = {
+            gain_per_cost = {
                 at: (self._estimate(chosen ^ 1 << at) - value) / (self.goal.costs[at] + NOISE)
                 for at in members(chosen)
             }
-            order.append(min(worth, key=worth.__getitem__))
+            order.append(min(gain_per_cost, key=gain_per_cost.__getitem__))
             chosen ^= 1 << order[-1]
         return order[::-1]
 
     def _complete_curve(self) -> None:
         """Confirm the cheaper sets of the search that promise to beat the curve."""
-        best, points, self._sketched = self.front.best, self._sketched, []
+        best, points, self._estimated = self.front.best, self._estimated, []
         margin = _WORTH_CONFIRMING * (self.front.points[0].value - best.value)
         for point in _thinned([point for point in points if point.cost < best.cost]):
             self._calibrate(best.chosen)
@@ -125,10 +125,10 @@ class Optimiser:
         floors = np.zeros(len(sets))
         if self._bounds:
             floors[:] = [self.surrogate.value(chosen) for chosen, _ in sets]
-            sketched = Front(self.goal)
+            bounded = Front(self.goal)
             for (chosen, cost), floor in zip(sets, floors.tolist(), strict=True):
-                sketched.offer(cost, floor, chosen)
-            self._confirm_front(sketched)
+                bounded.offer(cost, floor, chosen)
+            self._confirm_front(bounded)
         left = [
             at for at in np.argsort(floors, kind="stable") if self._may_win(floors[at], *sets[at])
         ]
@@ -181,7 +181,7 @@ class Optimiser:
             if self.full.is_known(found.best.chosen) or (done >= 2 * self._effort and not missed):
                 break
         self._confirm(found.best.chosen)
-        self._sketched = found.points
+        self._estimated = found.points
         self._refine()
 
     def _is_out_of_reach(self) -> bool:
@@ -226,7 +226,7 @@ class Optimiser:
 
     def _calibrate(self, chosen: int) -> None:
         if not self.exact:
-            self._guess.calibrate(chosen, textbook=self._bounds)
+            self._corrected.calibrate(chosen, textbook=self._bounds)
 
 
 def _thinned(points: list[FrontPoint]) -> list[FrontPoint]:

@@ -181,7 +181,7 @@ def _result(
     after = confirmed.system[list(FIGURES)].to_numpy(float)
     agrees = np.allclose(after, optimiser.figures(best.chosen), rtol=_AGREEMENT, atol=1e-12)
     proof = optimiser.proof if agrees else ""
-    notes = [*notes, _verdict(proof)]
+    notes = [*notes, _proof_note(proof)]
     if not agrees:
         text = (
             "A whole study of the planned net differs from the sum over its feeders. `system` "
@@ -206,7 +206,7 @@ def _result(
     )
 
 
-def _verdict(proof: str) -> Note:
+def _proof_note(proof: str) -> Note:
     if proof:
         return Note("method", "", f"The plan is optimal: {proof}.")
     text = "The plan is the best that a local search found. A higher effort may improve it."

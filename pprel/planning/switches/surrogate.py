@@ -70,7 +70,7 @@ class Surrogate:
 
 
 def _weights(study: Study, layout: CandidateGrid) -> np.ndarray:
-    """By figure and section, the worth of an interruption and of an hour."""
+    """By figure and section, the weight of an interruption and of an hour."""
     loads, grid = study.grid.loads, layout.grid
     p_mw = study.mean_demand_mw()
     share, none = loads.customers / loads.customers.sum(), np.zeros(len(loads))

@@ -89,9 +89,11 @@ class Circuits:
         key = np.packbits(closed).tobytes() + np.packbits(on & self._can_feed).tobytes()
         return Wiring(closed.copy(), on, live, key)
 
-    def fault(self, wiring: Wiring, part: int, place: FaultLocation) -> FaultCurrents:
+    def fault(self, wiring: Wiring, part: int, location: FaultLocation) -> FaultCurrents:
         """The fault of a part. The two sides of an open switch are solved apart."""
-        flows = [self._fault(wiring, p, place.kind) for p in self._points(wiring, part, place)]
+        flows = [
+            self._fault(wiring, p, location.kind) for p in self._points(wiring, part, location)
+        ]
         if len(flows) == 1:
             return flows[0]
         one, other = flows
@@ -103,7 +105,7 @@ class Circuits:
             np.where(one.phase_ka >= other.phase_ka, one.forward, other.forward),
         )
 
-    def _points(self, wiring: Wiring, part: int, place: FaultLocation) -> list[MeasuringPoint]:
+    def _points(self, wiring: Wiring, part: int, location: FaultLocation) -> list[MeasuringPoint]:
         grid, parts = self._grid, self._parts
         table, row = parts.table[part], parts.row.item(part)
         if table == "bus":
@@ -112,7 +114,7 @@ class Circuits:
         if table != "switch":
             own = branches.by_table[table]
             branch = own[np.searchsorted(branches.row[own], row)] + parts.circuit[part]
-            return [MeasuringPoint(branch=int(branch), position=place.position)]
+            return [MeasuringPoint(branch=int(branch), position=location.position)]
         device = devices.by_table["switch"][part - parts.by_table["switch"][0]]
         link = devices.link[device]
         bus, node = grid.links.ends[link].tolist()

@@ -23,7 +23,7 @@ from pprel.response.protection.clearing_sequence import (
     Protection,
     RelaySimulator,
 )
-from pprel.response.protection.fault_locations import CELLS, Stretch, find_stretches
+from pprel.response.protection.fault_locations import CELLS, Segment, find_segments
 from pprel.response.protection.machines import Machines
 from pprel.response.protection.settings import RelaySettings
 from pprel.response.protection.stability import Frequency, Impedance
@@ -58,8 +58,8 @@ class Clearer:
         self._frequency = Frequency(net, grid, machines, profiles)
         self._has_gabarits = bool((machines.gabarit != "").any())
         self._timed = bool(self.settings.relays) or self._has_gabarits
-        self._judges_stability = self._impedance.applies or self._frequency.applies
-        self.located = self._timed or self._impedance.applies  # whether place and kind matter
+        self._checks_stability = self._impedance.applies or self._frequency.applies
+        self.located = self._timed or self._impedance.applies  # whether location and kind matter
         self.features = used(
             {
                 Feature.TIMED_CLEARING: self._timed,
@@ -69,8 +69,10 @@ class Clearer:
         )
 
         kept = cache_size(self.circuits.wiring_bytes + 100 * len(machines))
-        self._course = lru_cache(kept)(self._followed)
-        self._places: dict[int, list[tuple[float, FaultLocation]]] = {}  # at most one entry a part
+        self._sequence = lru_cache(kept)(self._simulated)
+        self._locations: dict[
+            int, list[tuple[float, FaultLocation]]
+        ] = {}  # at most one entry a part
         self._unanswered: set[int] = set()
 
     @cached_property
@@ -93,33 +95,33 @@ class Clearer:
         two, one = read("rel_share_2ph"), read("rel_share_1ph")
         return np.column_stack([np.maximum(1 - two - one, 0).round(12), two, one])
 
-    def places(self, fault: Fault) -> list[tuple[float, FaultLocation]]:
-        """One place for each distinct response on the intact grid, the likeliest first."""
+    def locations(self, fault: Fault) -> list[tuple[float, FaultLocation]]:
+        """One location for each distinct response on the intact grid, the likeliest first."""
         if not self._timed or fault.part == NOTHING:
             return [(1.0, FaultLocation())]
-        if fault.part not in self._places:
+        if fault.part not in self._locations:
             alike = defaultdict(list)
             for kind, share in zip(KINDS, self.kind_shares[fault.part].tolist(), strict=True):
-                for piece in self.stretches(fault, kind, self._response) if share else ():
-                    length = piece.end - piece.start
-                    alike[piece.response].append(
-                        (share * length, FaultLocation(piece.position, kind))
+                for segment in self.segments(fault, kind, self._response) if share else ():
+                    length = segment.end - segment.start
+                    alike[segment.response].append(
+                        (share * length, FaultLocation(segment.position, kind))
                     )
-            merged = [(sum(s for s, _ in pieces), max(pieces)[1]) for pieces in alike.values()]
-            self._places[fault.part] = sorted(merged, reverse=True)
-        return self._places[fault.part]
+            merged = [(sum(s for s, _ in shares), max(shares)[1]) for shares in alike.values()]
+            self._locations[fault.part] = sorted(merged, reverse=True)
+        return self._locations[fault.part]
 
-    def stretches(
+    def segments(
         self, fault: Fault, kind: str, respond: Callable[[Fault, FaultLocation], Hashable]
-    ) -> list[Stretch]:
-        """The stretches of a part over which `respond` gives one answer."""
+    ) -> list[Segment]:
+        """The segments of a part over which `respond` gives one answer."""
         table = self._parts.table[fault.part]
         if table == "line":
-            return find_stretches(lambda position: respond(fault, FaultLocation(position, kind)))
+            return find_segments(lambda position: respond(fault, FaultLocation(position, kind)))
         count = len(BRANCH_ENDS.get(table, [table]))  # other branches fail at their terminals
         positions = np.linspace(0, 1, count).tolist() if count > 1 else [0.5]
         return [
-            Stretch(
+            Segment(
                 k / count, (k + 1) / count, position, respond(fault, FaultLocation(position, kind))
             )
             for k, position in enumerate(positions)
@@ -128,14 +130,14 @@ class Clearer:
     def sequence(
         self,
         fault: Fault,
-        place: FaultLocation,
+        location: FaultLocation,
         start: Wiring,
         refuses: Callable[[int], bool] = lambda _: False,
     ) -> ClearingSequence:
         """A short circuit in time. Up to its first refusal it runs as one without."""
         stuck, answered = frozenset[int](), 0
         while True:
-            sequence = self._course(start, fault.part, fault.sections, place, stuck)
+            sequence = self._sequence(start, fault.part, fault.sections, location, stuck)
             for device in sequence.asked[answered:]:
                 answered += 1
                 if refuses(device):
@@ -147,18 +149,18 @@ class Clearer:
     def clear(
         self,
         fault: Fault,
-        place: FaultLocation,
+        location: FaultLocation,
         background: Background,
         step: int,
         refuses: Callable[[int], bool],
     ) -> Clearing:
         """`refuses(device)` is asked of each device as it is called on to open."""
         timed = self._timed and fault.part != NOTHING
-        if not (timed or self._judges_stability):
+        if not (timed or self._checks_stability):
             return Clearing(self._by_zone(fault, background.closed, refuses), {}, {}, {})
         before = self.circuits.wiring(background.closed, ~background.out)
         if timed:
-            sequence = self.sequence(fault, place, before, refuses)
+            sequence = self.sequence(fault, location, before, refuses)
             if sequence.unanswered:
                 self._unanswered.add(fault.part)
             reasons = {device: opening.reason for device, opening in sequence.opened.items()}
@@ -166,19 +168,19 @@ class Clearer:
             self._trip_machines(clearing, sequence.units)
         else:
             clearing = Clearing(self._by_zone(fault, before.closed, refuses), {}, {}, {})
-        while self._judges_stability and (units := self._unstable(fault, before, clearing, step)):
+        while self._checks_stability and (units := self._unstable(fault, before, clearing, step)):
             self._trip_machines(clearing, units)
         return clearing
 
-    def _followed(
+    def _simulated(
         self,
         start: Wiring,
         part: int,
         sections: tuple[int, ...],
-        place: FaultLocation,
+        location: FaultLocation,
         stuck: frozenset[int],
     ) -> ClearingSequence:
-        return RelaySimulator(self._protection, start, part, sections, place, stuck).follow()
+        return RelaySimulator(self._protection, start, part, sections, location, stuck).follow()
 
     def _by_zone(
         self, fault: Fault, closed: np.ndarray, refuses: Callable[[int], bool]
@@ -229,20 +231,18 @@ class Clearer:
         reasons = self._impedance.trips(before, after, running)
         return reasons or self._frequency.trips(before, after, running, step)
 
-    def _response(self, fault: Fault, place: FaultLocation) -> Hashable:
-        """What a place decides on the intact grid, also if any one device refuses."""
-        usual = self.sequence(fault, place, self.intact)
-        doubtful = [d for d in usual.asked if self._grid.devices.p_refuse[d] > 0]
-        others = [self.sequence(fault, place, self.intact, {d}.__contains__) for d in doubtful]
-        return frozenset(
-            zip([NOTHING, *doubtful], map(self._effect, [usual, *others]), strict=True)
-        )
+    def _response(self, fault: Fault, location: FaultLocation) -> Hashable:
+        """What a location decides on the intact grid, also if any one device refuses."""
+        base = self.sequence(fault, location, self.intact)
+        doubtful = [d for d in base.asked if self._grid.devices.p_refuse[d] > 0]
+        others = [self.sequence(fault, location, self.intact, {d}.__contains__) for d in doubtful]
+        return frozenset(zip([NOTHING, *doubtful], map(self._effect, [base, *others]), strict=True))
 
     def _effect(self, sequence: ClearingSequence) -> Hashable:
         """A unit that is left dark, or is back at once, fares the same whether it trips or not."""
         grid, machines, closed = self._grid, self.machines, self.intact.closed.copy()
         closed[list(sequence.opened)] = False
-        lasting = (machines.reconnect_h > 0) | self._judges_stability
+        lasting = (machines.reconnect_h > 0) | self._checks_stability
         matters = machines.is_source | (grid.live(closed)[machines.section] & lasting)
         units = frozenset(machine for machine in sequence.units if matters[machine])
         return frozenset(sequence.opened), units, sequence.unanswered
@@ -292,9 +292,9 @@ class Clearer:
         )
         yield Note("default", "", text)
         yield from self._parallel_notes()
-        if self._places:
+        if self._locations:
             text = (
-                f"Faults are uniform along a line, split to 1/{CELLS} of it into stretches of "
+                f"Faults are uniform along a line, split to 1/{CELLS} of it into segments of "
                 "equal response on the intact grid. One place stands for each, in overlaps too. "
                 "A transformer's faults are shared equally between its terminals."
             )

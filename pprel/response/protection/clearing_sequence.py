@@ -18,7 +18,7 @@ UNIT_BREAKER_S = 0.1
 
 
 class Protection(NamedTuple):
-    """All that decides the course of a fault."""
+    """All that decides the clearing sequence of a fault."""
 
     grid: Grid
     settings: RelaySettings
@@ -63,14 +63,14 @@ class RelaySimulator:
         start: Wiring,
         part: int,
         sections: tuple[int, ...],
-        place: FaultLocation,
+        location: FaultLocation,
         stuck: frozenset[int],
     ) -> None:
         self._grid, self._settings, self._machines, self._circuits = protection
-        self._part, self._place, self._stuck = part, place, stuck
+        self._part, self._location, self._stuck = part, location, stuck
         self._sections = np.array(sections, np.int64)
         self._wiring, self._closed, self._on = start, start.closed.copy(), start.on.copy()
-        self._by_zone = self._settings.by_zone[place.kind]
+        self._by_zone = self._settings.by_zone[location.kind]
         self._ride = RideThrough(self._machines, self._machines.running(start.closed, start.on))
         self._now_s = 0.0
         self._called: dict[int, tuple[float, str]] = {}  # devices going by zone: when, and why
@@ -84,10 +84,10 @@ class RelaySimulator:
 
     def follow(self) -> ClearingSequence:
         """Run to the end."""
-        flow = first = self._circuits.fault(self._wiring, self._part, self._place)
+        flow = first = self._circuits.fault(self._wiring, self._part, self._location)
         self._ride.meet(flow.vm_pu, self._machines.running(self._closed, self._on))
         while self._wiring.live[self._sections].any():
-            flow = self._circuits.fault(self._wiring, self._part, self._place)
+            flow = self._circuits.fault(self._wiring, self._part, self._location)
             self._step(flow)
             self._wiring = self._circuits.wiring(self._closed, self._on)
         return ClearingSequence(

@@ -1,4 +1,4 @@
-"""Split a line into the stretches that have one response."""
+"""Split a line into the segments that have one response."""
 
 from collections.abc import Callable, Hashable
 from itertools import pairwise
@@ -8,7 +8,7 @@ CELLS = 256
 _FIRST_SAMPLES = (*range(0, CELLS, CELLS // 8), CELLS - 1)
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """From one position to another, each from 0 to 1."""
 
     start: float
@@ -17,7 +17,7 @@ class Stretch(NamedTuple):
     response: Hashable
 
 
-def find_stretches(respond: Callable[[float], Hashable]) -> list[Stretch]:
+def find_segments(respond: Callable[[float], Hashable]) -> list[Segment]:
     """Sample the line, and bisect wherever two neighbouring samples differ."""
     found = {cell: respond(_centre(cell)) for cell in _FIRST_SAMPLES}
     waiting = list(pairwise(_FIRST_SAMPLES))
@@ -29,12 +29,12 @@ def find_stretches(respond: Callable[[float], Hashable]) -> list[Stretch]:
             waiting += [(low, middle), (middle, high)]
     cells = sorted(found)
     edges = [0, *(high for low, high in pairwise(cells) if found[low] != found[high]), CELLS]
-    stretches = []
+    segments = []
     for start, end in pairwise(edges):
         inside = [cell for cell in cells if start <= cell < end]
         _, central = min((abs(2 * cell - start - end), cell) for cell in inside)
-        stretches.append(Stretch(start / CELLS, end / CELLS, _centre(central), found[start]))
-    return stretches
+        segments.append(Segment(start / CELLS, end / CELLS, _centre(central), found[start]))
+    return segments
 
 
 def _centre(cell: int) -> float:

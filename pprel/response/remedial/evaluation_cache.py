@@ -1,4 +1,4 @@
-"""Verdicts kept for reuse, also between identical units on one bus."""
+"""Evaluated states kept for reuse, also between identical units on one bus."""
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache
@@ -12,7 +12,7 @@ from pprel.grid.profiles import Profiles
 from pprel.response.protection.circuits import cache_size
 from pprel.response.state import State
 
-_MOST_ORDERS = 4  # verdicts kept for one state, which differ in what may be shed
+_MOST_ORDERS = 4  # results kept for one switch state, which differ in what may be shed
 
 
 class SwitchingCase(NamedTuple):
@@ -29,7 +29,7 @@ class SwitchingCase(NamedTuple):
 
 
 class EvaluationCache:
-    """A bounded memory of a judge's answers. No answer depends on what was asked before.
+    """A bounded memory of an evaluator's answers. No answer depends on what was asked before.
 
     `decide` gives a state, and whether it needed the shedding rule. `twins` numbers the runs of
     interchangeable injections: only how many of a run are on matters.
@@ -42,25 +42,25 @@ class EvaluationCache:
         kept = cache_size(_MOST_ORDERS * 4 * (len(twins) + devices))
         self._known: Callable[..., dict[Hashable, State]] = lru_cache(kept)(lambda *_: {})
 
-    def answer(self, question: SwitchingCase) -> State:
-        """Judge the state with the first twins of each run on, and name the real ones after."""
-        order = (self._rank - question.wanted).argsort(kind="stable")
-        state = self._recall(question._replace(wanted=question.wanted[order]))
+    def answer(self, switching: SwitchingCase) -> State:
+        """Evaluate the state with the first twins of each run on, and name the real ones after."""
+        order = (self._rank - switching.wanted).argsort(kind="stable")
+        state = self._recall(switching._replace(wanted=switching.wanted[order]))
         shed = np.empty_like(state.shed)
         shed[order] = state.shed
         output_mw = {order.item(unit): mw for unit, mw in state.output_mw.items()}
         overloads = dict(state.overloads)
-        return State(question.closed, question.live, shed, state.breaches, overloads, output_mw)
+        return State(switching.closed, switching.live, shed, state.breaches, overloads, output_mw)
 
-    def _recall(self, question: SwitchingCase) -> State:
-        closed, _, wanted, allowed, operable, case, waived = question
+    def _recall(self, switching: SwitchingCase) -> State:
+        closed, _, wanted, allowed, operable, case, waived = switching
         known = self._known(closed.tobytes(), wanted.tobytes(), case, waived)
         if None in known:
             return known[None]
         freedom = allowed.tobytes(), operable.tobytes()
         if freedom in known:
             return known[freedom]
-        state, used_rule = self._decide(question)
+        state, used_rule = self._decide(switching)
         if len(known) < _MOST_ORDERS:
             known[freedom if used_rule else None] = state
         return state

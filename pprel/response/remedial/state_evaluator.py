@@ -1,4 +1,4 @@
-"""Judge one switch state: who can stay on?"""
+"""Evaluate one switch state: who can stay on?"""
 
 from functools import cache, partial
 from typing import TYPE_CHECKING
@@ -60,14 +60,14 @@ class StateEvaluator:
         elif len(grid.unit_devices):
             self._balance = Balance(net, grid, profiles, Ratings(net, grid.elements))
         self._program = cache(_new_program)
-        self._verdicts = None
+        self._cache = None
         if self._balance is not None:
             # A user's rule may tell identical units apart.
             blind = type(rule) in _SHEDDING
             plain = ~self._balance.ratings.steered & blind
             twins = find_twins(grid.elements.injections, profiles, plain)
             decide = partial(self._with_units, self._balance)
-            self._verdicts = EvaluationCache(decide, twins, len(grid.devices.normally_closed))
+            self._cache = EvaluationCache(decide, twins, len(grid.devices.normally_closed))
 
     def stored_mwh(self) -> dict[int, float]:
         """By injection, the energy that each battery that can run out has to give."""
@@ -77,33 +77,33 @@ class StateEvaluator:
         """Remember each answer, whichever devices can be operated: only for `ByPriority`."""
         self._kept = BoundedCache(_KEPT_BYTES)
 
-    def evaluate(self, question: SwitchingCase) -> State:
+    def evaluate(self, switching: SwitchingCase) -> State:
         """The state after balancing, redispatch and shedding."""
         if self._kept is None:
-            return self._evaluate(question)
-        masks = np.concatenate([question.closed, question.wanted, question.allowed])
-        key = np.packbits(masks).tobytes(), question.case, question.waived
-        return self._kept.get(key) or self._kept.keep(key, self._evaluate(question), len(masks))
+            return self._evaluate(switching)
+        masks = np.concatenate([switching.closed, switching.wanted, switching.allowed])
+        key = np.packbits(masks).tobytes(), switching.case, switching.waived
+        return self._kept.get(key) or self._kept.keep(key, self._evaluate(switching), len(masks))
 
-    def _evaluate(self, question: SwitchingCase) -> State:
-        closed, live, wanted, _, _, case, _ = question
-        if self._verdicts is not None:
-            return self._verdicts.answer(question)
+    def _evaluate(self, switching: SwitchingCase) -> State:
+        closed, live, wanted, _, _, case, _ = switching
+        if self._cache is not None:
+            return self._cache.answer(switching)
         if self.limits is None:
             return State(closed, live, np.zeros_like(wanted))
         circuit = self.limits.connect(closed)
         points = [self.limits.at(step) for step in case]
-        groups = partial(self._groups, question, circuit, None, [])
+        groups = partial(self._groups, switching, circuit, None, [])
         on, breaches = Shedder(circuit, groups).relieve(points, wanted)
         return State(closed, live, wanted & ~on, breaches)
 
-    def _with_units(self, balance: Balance, question: SwitchingCase) -> tuple[State, bool]:
-        """The verdict, and whether it needed the shedding rule."""
-        closed, live, wanted, _, _, case, waived = question
+    def _with_units(self, balance: Balance, switching: SwitchingCase) -> tuple[State, bool]:
+        """The state, and whether it needed the shedding rule."""
+        closed, live, wanted, _, _, case, waived = switching
         limits, islands = self.limits, balance.finder.find(closed, wanted)
         circuit = limits.connect(closed, islands) if limits else None
         made: list[Groups] = []
-        groups = partial(self._groups, question, circuit, islands, made)
+        groups = partial(self._groups, switching, circuit, islands, made)
         on, short = balance.shed(islands, case, wanted, groups)
         if limits is None or circuit is None:
             drawn_mw = [balance.drawn_mw(islands, step, on) for step in case]
@@ -121,21 +121,21 @@ class StateEvaluator:
 
     def _groups(
         self,
-        question: SwitchingCase,
+        switching: SwitchingCase,
         circuit: Circuit | None,
         islands: Islands | None,
         made: list[Groups],
     ) -> Groups:
         """The rule's order. It is kept in `made`, so as to be asked for once at most."""
         if not made:
-            closed, _, _, allowed, operable, _, _ = question
+            closed, _, _, allowed, operable, _, _ = switching
             km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
             candidates = Candidates(self.grid, closed, operable, km, self._priority, allowed)
             made.append(Groups(self._rule, candidates, islands.forms if islands else None))
         return made[0]
 
     def notes(self) -> list[Note]:
-        """What the verdicts so far have relied on."""
+        """What the evaluations so far have relied on."""
         notes = self.limits.notes() if self.limits else []
         return notes + (self._balance.notes(lossless=not self.limits) if self._balance else [])
 

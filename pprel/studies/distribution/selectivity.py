@@ -43,7 +43,7 @@ def check_selectivity(
         engine: as in `run_analytic`.
 
     Returns:
-        A row for each kind of fault and stretch of an element, from `from_position` to
+        A row for each kind of fault and segment of an element, from `from_position` to
         `to_position`. `problem` is `"wrong device"` or `"not cleared"`. `expected` lists the
         devices that bound and feed the zone, and `actual` those that open, as `(table, index)`.
         `ikss_ka`, `time_s` and `reason` are those of the fault at `position`.
@@ -90,24 +90,24 @@ class _Survey:
             who = table, parts.index.item(part), names[table][parts.row[part]]
             own = [k for k, share in zip(KINDS, shares, strict=True) if share or k == "3ph"]
             for kind in own if kinds is None else kinds:
-                for start, end, position, wrong in clearer.stretches(fault, kind, self._wrong):
+                for start, end, position, wrong in clearer.segments(fault, kind, self._wrong):
                     if wrong:
                         found = self._describe(fault, FaultLocation(position, kind))
                         yield *who, kind, position, start, end, *found
 
-    def _wrong(self, fault: Fault, place: FaultLocation) -> Hashable:
+    def _wrong(self, fault: Fault, location: FaultLocation) -> Hashable:
         """The devices that open, if any lies beyond the zone's bounds."""
         graph, intact = self._grid.graph, self.clearer.intact
-        sequence = self.clearer.sequence(fault, place, intact)
+        sequence = self.clearer.sequence(fault, location, intact)
         passes = intact.closed & ~self._grid.devices.protects
         bounds = graph.boundary(graph.reach(np.array(fault.sections, np.int64), passes))
         if bounds[list(sequence.opened)].all():
             return None
         return frozenset(sequence.opened), sequence.unanswered
 
-    def _describe(self, fault: Fault, place: FaultLocation) -> tuple[Any, ...]:
+    def _describe(self, fault: Fault, location: FaultLocation) -> tuple[Any, ...]:
         intact, sections = self.clearer.intact, np.array(fault.sections, np.int64)
-        sequence = self.clearer.sequence(fault, place, intact)
+        sequence = self.clearer.sequence(fault, location, intact)
         expected = tripped_devices(self._grid, intact.closed, sections, lambda _: False)
         actual = self._labels(sequence.opened)
         reasons = [

@@ -26,7 +26,7 @@ from small_nets import agrees, switch
 
 import pprel
 from pprel.grid.model import Grid
-from pprel.response.protection.fault_locations import find_stretches
+from pprel.response.protection.fault_locations import find_segments
 from pprel.response.protection.settings import RelaySettings
 
 MIDDLE_KA = E_KV / 8  # 1.588 kA, for a fault in the middle of line 1
@@ -225,10 +225,10 @@ def test_idle_settings_are_reported():
     assert says(result, "no effect without rel_pickup_ka: switch 0")
 
 
-def test_stretches_find_their_edges():
+def test_segments_find_their_edges():
     rng = np.random.default_rng(1)
     for _ in range(50):
         edges = np.sort(rng.choice(np.arange(1, 256), 4, replace=False)) / 256
-        found = find_stretches(edges.searchsorted)
+        found = find_segments(edges.searchsorted)
         assert [(s.start, s.end) for s in found] == list(zip([0, *edges], [*edges, 1], strict=True))
         assert all(s.start < s.position < s.end for s in found)

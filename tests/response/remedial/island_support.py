@@ -1,4 +1,4 @@
-"""Synthetic islands, and direct questions to the judge."""
+"""Synthetic islands, and direct calls of the state evaluator."""
 
 import numpy as np
 import pandapower as pp
@@ -42,7 +42,7 @@ class Bench:
         self.limits = LimitCheck(net, grid, profiles, engine) if power_flow else None
         self.evaluator = StateEvaluator(net, grid, profiles, ByPriority(), self.limits)
 
-    def question(self, opened=(), *, may_shed=True, waived=frozenset()):
+    def switching(self, opened=(), *, may_shed=True, waived=frozenset()):
         devices = self.grid.devices
         closed = devices.normally_closed & ~(
             (devices.table == "switch") & np.isin(devices.index, opened)
@@ -52,7 +52,7 @@ class Bench:
         return SwitchingCase(closed, live, wanted, allowed, np.ones_like(closed), (0,), waived)
 
     def ask(self, *args, **options):
-        return self.evaluator.evaluate(self.question(*args, **options))
+        return self.evaluator.evaluate(self.switching(*args, **options))
 
     def shed(self, state):
         return self.rows.index[state.shed & self.rows.is_load].tolist()

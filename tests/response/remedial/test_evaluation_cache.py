@@ -1,4 +1,4 @@
-"""A kept verdict, and one borrowed from identical units, equals a new one."""
+"""A kept state, and one borrowed from identical units, equals a new one."""
 
 import itertools
 
@@ -34,7 +34,7 @@ def exporting():
 
 
 @pytest.mark.parametrize("build", [lambda: island(0.7), lambda: island(0.1), exporting])
-def test_verdicts_do_not_depend_on_earlier_questions(build):
+def test_states_do_not_depend_on_earlier_ones(build):
     net, opened = build()
     pp.create_sgens(net, [1] * 4, [0.4, 0.4, 0.4, 0.3])
     bench = Bench(net)
@@ -42,10 +42,10 @@ def test_verdicts_do_not_depend_on_earlier_questions(build):
     profiles = Profiles(1.0, np.ones((1, 1)), rows.p_mw, rows.q_mvar, first, first, [])
     different = set()
     for *cells, may_shed in itertools.product([True, False], repeat=5):
-        question = bench.question(opened, may_shed=may_shed)
-        question.wanted[-4:] = cells
-        kept = bench.evaluator.evaluate(question)
-        new = StateEvaluator(net, bench.grid, profiles, OwnRule(), bench.limits).evaluate(question)
+        switching = bench.switching(opened, may_shed=may_shed)
+        switching.wanted[-4:] = cells
+        kept = bench.evaluator.evaluate(switching)
+        new = StateEvaluator(net, bench.grid, profiles, OwnRule(), bench.limits).evaluate(switching)
         assert kept.shed.tolist() == new.shed.tolist()
         assert kept.breaches == new.breaches
         assert kept.output_mw == pytest.approx(new.output_mw)

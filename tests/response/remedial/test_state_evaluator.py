@@ -56,10 +56,10 @@ def test_losses_count_against_the_capacity():
 def test_a_mesh_without_a_grid_source_matches_runpp(seed, engine):
     net = mesh(seed)
     bench = Bench(net, engine)
-    question, point = bench.question(), bench.limits.at(0)
-    islands = bench.limits.finder.find(question.closed, question.wanted)
-    circuit = bench.limits.connect(question.closed, islands)
-    loaded = bench.limits.load(circuit, islands, point.asked, point.bounds, question.wanted, 0.0)
+    switching, point = bench.switching(), bench.limits.at(0)
+    islands = bench.limits.finder.find(switching.closed, switching.wanted)
+    circuit = bench.limits.connect(switching.closed, islands)
+    loaded = bench.limits.load(circuit, islands, point.asked, point.bounds, switching.wanted, 0.0)
     p_mw, q_mvar = -loaded.p_mw[20:], -loaded.q_mvar[20:]
     size_mw = net.gen.max_p_mw.to_numpy()
     assert p_mw / size_mw == approx(p_mw.sum() / size_mw.sum(), abs=1e-5)
@@ -130,13 +130,13 @@ def test_a_collapse_sheds_steps_of_five_percent():
     pp.create_loads(net, [1] * 100, 0.0115)
     unit(net, 0, 9.0)
     bench = Bench(net)
-    question = bench.question()
-    closed = question.closed & (bench.grid.devices.unit >= 0)
-    state = bench.evaluator.evaluate(question._replace(closed=closed))
+    switching = bench.switching()
+    closed = switching.closed & (bench.grid.devices.unit >= 0)
+    state = bench.evaluator.evaluate(switching._replace(closed=closed))
     # V (1 - V) = P R / U^2 gives 0.96 MW at the collapse voltage of 0.6 pu, reached by the fourth
     # step; the limit of 0.7 pu then allows 0.84 MW, or 73 loads.
     assert len(bench.shed(state)) == 27
     # With the limit out of the way the nose, 1 MW, decides: 14 loads would do, and 15 go.
     net.bus["min_vm_pu"] = 0.1
     bench = Bench(net)
-    assert len(bench.shed(bench.evaluator.evaluate(question._replace(closed=closed)))) == 15
+    assert len(bench.shed(bench.evaluator.evaluate(switching._replace(closed=closed)))) == 15

@@ -7,7 +7,7 @@ from small_nets import MVA_PER_KA, new_net
 
 import pprel
 from pprel.response import TwoTrials
-from pprel.response.event_tree import Chance
+from pprel.response.event_tree import EventPath
 from pprel.response.incident import Incident
 from pprel.response.state import Background
 from pprel.studies.distribution.options import Method, StudyOptions
@@ -55,7 +55,7 @@ def random_net(seed, *, unit_mw=20.0):
     return net
 
 
-class Unlucky(Chance):
+class Unlucky(EventPath):
     def __init__(self, rng, share):
         super().__init__()
         self.rng, self.share, self.drawn = rng, share, {}
@@ -68,8 +68,8 @@ def study_of(net, operator, *, power_flow=False):
     return Study(net, StudyOptions(operator=operator, power_flow=power_flow), Method("analytic"))
 
 
-def run(study, fault, background, chance=None):
-    return Incident(study.model, fault, background, study.responder.heaviest, chance or Chance())
+def run(study, fault, background, path=None):
+    return Incident(study.model, fault, background, study.responder.heaviest, path or EventPath())
 
 
 def left_by(incident, fault):

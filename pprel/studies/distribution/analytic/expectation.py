@@ -75,7 +75,7 @@ class _Weigher:
     def add(self, variant: int, law: Law, per_yr: float) -> tuple[np.ndarray, np.ndarray]:
         """Add a fault to the loads' figures; return the mean and mean square of its sums."""
         mean, mean_square = np.zeros(len(SUMMED)), np.zeros(len(SUMMED))
-        for share, outages in self._outages.by_band(variant, law):
+        for share, outages in self._outages.by_level(variant, law):
             sums, per_repair_h = np.zeros(len(SUMMED)), np.zeros(len(SUMMED))
             for span, figures, waits in outages:
                 self._by_load[span] += per_yr * share * figures
@@ -103,11 +103,11 @@ class Outages:
     def __init__(self, study: Study) -> None:
         self._study, self._demand = study, Demand(study.profiles)
 
-    def by_band(self, variant: int, law: Law) -> Iterator[tuple[float, list[Outage]]]:
-        """For each band of load, its probability and the outages of a fault in it."""
-        bands = self._study.responder.bands(variant)
-        for band, (timeline, share) in enumerate(zip(bands.timelines, bands.share, strict=True)):
-            cases = variant, int(bands.edges[band]), int(bands.edges[band + 1])
+    def by_level(self, variant: int, law: Law) -> Iterator[tuple[float, list[Outage]]]:
+        """For each load level, its probability and the outages of a fault in it."""
+        plans = self._study.responder.plans(variant)
+        for level, (timeline, share) in enumerate(zip(plans.timelines, plans.share, strict=True)):
+            cases = variant, int(plans.edges[level]), int(plans.edges[level + 1])
             yield share, list(self._outages(timeline.outages, cases, law))
 
     def _outages(self, rows: np.ndarray, cases: tuple[int, int, int], law: Law) -> Iterator[Outage]:

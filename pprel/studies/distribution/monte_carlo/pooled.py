@@ -34,7 +34,7 @@ class PooledStudy(Study):
         variance_reduction: str | tuple[str, ...] | None,
     ) -> None:
         super().__init__(net, options, sampling.method)
-        self._draws = sampling.draws() | {"variance_reduction": variance_reduction}
+        self._draws: dict[str, Any] = sampling.draws() | {"variance_reduction": variance_reduction}
         self._first_notes = self.responder.notes()
         self.simulator = Simulator(self, **self._draws)
         self.job = Job(_Recipe(net, options, sampling, variance_reduction), self)

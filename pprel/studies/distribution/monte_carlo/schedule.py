@@ -19,7 +19,7 @@ from pprel.studies.distribution.study import Study
 
 _NOWHERE = -2
 _CASES = 1 << 32
-_MOST_DRAW = 1 - 1e-9  # keeps a fault's number plus its luck below the next number
+_MOST_DRAW = 1 - 1e-9  # keeps a fault's number plus its branch draw below the next number
 
 # Loads first..last - 1 are off from start_h to end_h of the block.
 SPELL = np.dtype(
@@ -81,8 +81,8 @@ class Scheduler:
             [windows.setdefault(self._responder.window_of(f), n) for n, f in enumerate(faults)]
         )
         self._known = np.zeros(len(faults), bool)
-        self._alone: dict[int, Timeline] = {}  # by variant and first case of the band
-        self._draws: dict[float, int] = {}  # variants, by fault plus the luck from which they hold
+        self._alone: dict[int, Timeline] = {}  # by variant and first case of the level
+        self._draws: dict[float, int] = {}  # variants, by fault plus the draw from which they hold
         self._branch_draw, self._variant = np.zeros(0), np.zeros(0, np.int64)
         self._keys, self._shelf = np.zeros(0, np.int64), _Shelf([])
 
@@ -130,7 +130,7 @@ class Scheduler:
 
     def _cases(self, fault: np.ndarray, time_h: np.ndarray) -> np.ndarray:
         case = np.zeros(len(fault), np.int64)
-        if self._responder.peaks is not None and len(fault):
+        if self._responder.load_levels is not None and len(fault):
             like = self._like[fault]
             order = np.argsort(like)
             for group in np.split(order, np.flatnonzero(np.diff(like[order])) + 1):
@@ -145,9 +145,9 @@ class Scheduler:
         for number in np.unique(new).tolist():
             branch_draw = 0.0
             for variant, share in zip(*self._responder.branches(number), strict=True):
-                bands = self._responder.bands(variant)
-                keys = (variant * _CASES + bands.edges[:-1]).tolist()
-                self._alone.update(zip(keys, bands.timelines, strict=True))
+                plans = self._responder.plans(variant)
+                keys = (variant * _CASES + plans.edges[:-1]).tolist()
+                self._alone.update(zip(keys, plans.timelines, strict=True))
                 if branch_draw < _MOST_DRAW:
                     self._draws[number + branch_draw] = variant
                 branch_draw += share

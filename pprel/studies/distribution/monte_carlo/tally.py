@@ -111,8 +111,8 @@ def _count(
     """Go through the years that have outages."""
     years = len(tally.feeder_years)
     back_h, by_load, by_element, open_load, open_element = scratch
-    lanes, stretch_years = len(open_load), LANES * group_years
-    first = stretch = 0
+    lanes, span_years = len(open_load), LANES * group_years
+    first = span_start = 0
     while first < len(spells):
         year = min(int(spells[first]["start_h"] / HOURS_PER_YEAR), years - 1)
         next_year_h = (year + 1) * HOURS_PER_YEAR if year < years - 1 else np.inf
@@ -121,17 +121,17 @@ def _count(
             last += 1
         own, elements = spells[first:last], element[first:last]
         _add(own, elements, loads, profile, back_h, by_load, by_element)
-        if lanes and year >= stretch + stretch_years:
-            _close_groups(open_load, stretch_years, tally.load)
-            _close_groups(open_element, stretch_years, tally.element)
-            stretch = year - year % stretch_years
+        if lanes and year >= span_start + span_years:
+            _close_groups(open_load, span_years, tally.load)
+            _close_groups(open_element, span_years, tally.element)
+            span_start = year - year % span_years
         lane, by_feeder = year % LANES, tally.feeder_years[year]
         _close_loads(own, loads, thresholds, by_load, by_feeder, tally.load, open_load, lane)
         for row in elements:
             _move(by_element, row, REACHED, tally.element, open_element, lane)
         first = last
-    _close_groups(open_load, min(years - stretch, stretch_years), tally.load)
-    _close_groups(open_element, min(years - stretch, stretch_years), tally.element)
+    _close_groups(open_load, min(years - span_start, span_years), tally.load)
+    _close_groups(open_element, min(years - span_start, span_years), tally.element)
 
 
 @kernel(inline="always")
@@ -221,9 +221,9 @@ def _move(
 
 
 @kernel
-def _close_groups(open_groups: np.ndarray, stretch_years: int, sums: np.ndarray) -> None:
-    for lane in range(min(len(open_groups), stretch_years)):
-        share = 1 / ((stretch_years - lane + LANES - 1) // LANES)
+def _close_groups(open_groups: np.ndarray, span_years: int, sums: np.ndarray) -> None:
+    for lane in range(min(len(open_groups), span_years)):
+        share = 1 / ((span_years - lane + LANES - 1) // LANES)
         for row in range(open_groups.shape[1]):
             for column in range(open_groups.shape[2]):
                 sums[1, row, column] += share * open_groups[lane, row, column] ** 2

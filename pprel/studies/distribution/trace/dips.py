@@ -31,7 +31,7 @@ class Dips(NamedTuple):
     notes: list[Note]
 
 
-def trace_dips(study: Study, incident: Incident, fault: Fault, place: FaultLocation) -> Dips:
+def trace_dips(study: Study, incident: Incident, fault: Fault, location: FaultLocation) -> Dips:
     """`fault.part` is set for any short circuit, even where the response did not need it."""
     grid, clearer, notes = study.grid, study.model.clearer, []
     machines, start = clearer.machines, clearer.intact
@@ -47,8 +47,8 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, place: FaultLocat
             if not closing and not at_h
         }
         try:
-            flow = clearer.circuits.fault(start, fault.part, place)
-            sequence = clearer.sequence(fault, place, start, refused.__contains__)
+            flow = clearer.circuits.fault(start, fault.part, location)
+            sequence = clearer.sequence(fault, location, start, refused.__contains__)
             vm_pu, dip, ikss_ka, clearing_s = (
                 flow.vm_pu,
                 sequence.dip,
@@ -60,7 +60,7 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, place: FaultLocat
             vm_pu = np.full(len(grid.bus_section), np.nan)
             dip = Dip(*np.full((2, len(machines)), np.nan))
             notes.append(Note("excluded", "", f"vm_pu and the units' dips are NaN. {missing}"))
-    cache = [_verdict(study, incident, fault, machine) for machine in range(len(machines))]
+    outcomes = [_trip_of(study, incident, fault, machine) for machine in range(len(machines))]
     units = pd.DataFrame(
         {
             "table": machines.rows.table,
@@ -68,8 +68,8 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, place: FaultLocat
             "vm_pu": dip.vm_pu,
             "duration_s": dip.duration_s,
             "gabarit": machines.gabarit,
-            "tripped": np.array([tripped for tripped, _ in cache], bool),
-            "reason": np.array([reason for _, reason in cache], object),
+            "tripped": np.array([tripped for tripped, _ in outcomes], bool),
+            "reason": np.array([reason for _, reason in outcomes], object),
         }
     )
     by_bus = pd.Series(vm_pu, grid.elements.bus_index, name="vm_pu", copy=True)
@@ -98,7 +98,7 @@ def _devices(
     ]
 
 
-def _verdict(study: Study, incident: Incident, fault: Fault, machine: int) -> tuple[bool, str]:
+def _trip_of(study: Study, incident: Incident, fault: Fault, machine: int) -> tuple[bool, str]:
     clearer, clearing = study.model.clearer, incident.clearing
     machines, start = clearer.machines, clearer.intact
     injection, device = machines.injection[machine], machines.device[machine]

@@ -68,7 +68,7 @@ class Trace(StudyResult):
         return [self._quantity(name).headline(_text(value)) for name, value in known.items()]
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
-        """The steps are the story, so all are shown."""
+        """The steps are the point of a trace, so all are shown."""
         units = self.units.sort_values(["tripped", "vm_pu"], ascending=[False, True]).head(rows)
         tables = {"Steps": self.steps, "Units, the worst hit first": units}
         return {title: table.map(_text) for title, table in tables.items() if len(table)}

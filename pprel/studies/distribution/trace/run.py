@@ -15,7 +15,7 @@ from pprel.data.schema import FAILING_TABLES
 from pprel.errors import InputError
 from pprel.grid.failures import Fault
 from pprel.grid.modes import opening
-from pprel.response.event_tree import Chance
+from pprel.response.event_tree import EventPath
 from pprel.response.incident import Incident, Operator
 from pprel.response.protection.clearing import FaultLocation
 from pprel.response.remedial.rules import SheddingRule
@@ -76,19 +76,19 @@ def trace_fault(
     )
     study = Study(net, settings, Method("trace"))
     options.choice("kind", kind, ("3ph", "2ph", "1ph", "spurious"))
-    place = FaultLocation(options.number("position", position, 0, 1), kind)
+    location = FaultLocation(options.number("position", position, 0, 1), kind)
     if kind == "spurious":
         fault = _opening(study, table, index)
     else:
         fault = _fault(study, table, index, options.flag("transient", transient), repair_h)
     case = study.responder.heaviest
-    chance = _Given(_refusing(study, refuse))
-    incident = Incident(study.model, fault, study.responder.intact, case, chance, place)
-    dips = trace_dips(study, incident, fault, place)
+    path = _GivenPath(_refusing(study, refuse))
+    incident = Incident(study.model, fault, study.responder.intact, case, path, location)
+    dips = trace_dips(study, incident, fault, location)
     notes = [*study.notes(), *dips.notes]
     if len(study.profiles.factors) > 1:
         notes.append(Note("method", "", f"Traced at step {case[0]} of the profile."))
-    steps = SwitchingLog(study, incident).tell(table, int(index), fault)
+    steps = SwitchingLog(study, incident).rows(table, int(index), fault)
     outages = _outages(study, incident)
     fault_figures = {"ikss_ka": dips.ikss_ka, "clearing_s": dips.clearing_s}
     tripped = {"units_tripped": dips.units["tripped"].sum()}
@@ -101,7 +101,7 @@ def trace_fault(
         units=dips.units,
         devices=dips.devices,
         assumptions=notes_table(notes),
-        run=study.run_facts("trace", **failure, **place._asdict()),
+        run=study.run_facts("trace", **failure, **location._asdict()),
     )
 
 
@@ -133,7 +133,7 @@ def _opening(study: Study, table: str, index: int) -> Fault:
     return opening(study.grid, int(np.argmax(chosen)))
 
 
-class _Given(Chance):
+class _GivenPath(EventPath):
     """In a trace the user says what goes wrong, and nothing else does."""
 
     def __init__(self, keys: set[Hashable]) -> None:

@@ -34,7 +34,7 @@ class SwitchingLog:
         self._output_mw: dict[int, float] = {}
         self._trying_off = self._off()  # a closing onto the fault supplies nobody
 
-    def tell(self, table: str, index: int, fault: Fault) -> list[Row]:
+    def rows(self, table: str, index: int, fault: Fault) -> list[Row]:
         """The rows of `COLUMNS`."""
         incident, devices = self._incident, self._grid.devices
         who = table, index, self._names[table][self._net[table].index.get_loc(index)]
@@ -141,18 +141,18 @@ class SwitchingLog:
         if unit >= 0:
             if closes:
                 return "start", change.reason or "the unit is needed, or back"
-            reason = incident.clearing.units.get(unit) if change.trips else None
-            return "trip" if change.trips else "stop", reason or change.reason or "it fed the fault"
+            cause = incident.clearing.units.get(unit) if change.trips else None
+            return "trip" if change.trips else "stop", cause or change.reason or "it fed the fault"
         role = "assumed breaker" if devices.at_source[device] else devices.role[device]
         if closes:
-            usual = "restores the normal supply" if incident.closed_before[device] else "is a tie"
-            return "close", f"{role}: {change.reason or usual}"
+            reason = "restores the normal supply" if incident.closed_before[device] else "is a tie"
+            return "close", f"{role}: {change.reason or reason}"
         if change.trips:
-            usual = incident.clearing.reasons.get(device, "clears the fault")
-            return "trip", f"{role}: {change.reason or usual}"
+            reason = incident.clearing.reasons.get(device, "clears the fault")
+            return "trip", f"{role}: {change.reason or reason}"
         near_fault = graph.touching(graph.reach(incident.faulted, change.state.closed))[device]
-        usual = "isolates the fault" if near_fault else "becomes the open point"
-        return "open", f"{role}: {change.reason or usual}"
+        reason = "isolates the fault" if near_fault else "becomes the open point"
+        return "open", f"{role}: {change.reason or reason}"
 
     def _row(
         self, action: str, rows: Rows, position: int, reason: str, *, trying: bool = False

@@ -90,7 +90,7 @@ def _notes(study: Study, pairs: Pairs, error: float) -> list[Note]:
             f"Two outcomes with a joint probability below {UNLIKELY:g} count as not overlapping: "
             f"at most {pairs.left_out:.1e} of any pair of faults."
         )
-    if study.responder.peaks is not None:
+    if study.responder.load_levels is not None:
         texts.append(
             "Both faults of a pair meet the load at the later one's start. Where the plan depends "
             "on the load, their overlap takes the mean demand over the shorter repair."
@@ -172,16 +172,16 @@ class _Sums:
             return list(range(cases + 1))
         level = np.ceil(windows.share_below[1:] * _LOAD_LEVELS)
         steps = np.flatnonzero(np.diff(level)) + 1
-        return np.union1d(steps, self._responder.bands(variant).edges).astype(int).tolist()
+        return np.union1d(steps, self._responder.plans(variant).edges).astype(int).tolist()
 
     def _ranges(
         self, earlier: int, later: int, meets: bool
     ) -> list[tuple[tuple[int, int], Timeline, Timeline]]:
         """Ranges of the later fault's cases, with its timelines after the earlier one and alone."""
-        bands = self._responder.bands(later)
+        plans = self._responder.plans(later)
         ranges: list[tuple[tuple[int, int], Timeline, Timeline]] = []
         for first, last in pairwise(self._edges(later)):
-            alone = bands.timelines[int(np.searchsorted(bands.edges, first, "right")) - 1]
+            alone = plans.timelines[int(np.searchsorted(plans.edges, first, "right")) - 1]
             met = self._responder.overlapping((earlier, later), last - 1) if meets else alone
             same = ranges and alone is ranges[-1][2] and met.same_outages(ranges[-1][1])
             start = ranges.pop()[0][0] if same else first
@@ -192,20 +192,20 @@ class _Sums:
         self, earlier: int, later: int, cases: tuple[int, int]
     ) -> Iterator[tuple[Timeline, float]]:
         """Each timeline of the earlier fault, and its probability together with these cases."""
-        bands, windows = self._responder.bands(earlier), self._responder.windows(later)
-        if len(bands.timelines) == 1:
-            yield bands.timelines[0], windows.share_below[cases[1]] - windows.share_below[cases[0]]
+        plans, windows = self._responder.plans(earlier), self._responder.windows(later)
+        if len(plans.timelines) == 1:
+            yield plans.timelines[0], windows.share_below[cases[1]] - windows.share_below[cases[0]]
             return
         own = self._responder.windows(earlier)
-        shares = np.zeros(len(bands.timelines))
+        shares = np.zeros(len(plans.timelines))
         # The two faults cut a step into early and late at different points.
         for low, high in pairwise(sorted({0.0, own.early_share, windows.early_share, 1.0})):
             case = windows.case_of_slot[int(low >= windows.early_share) :: 2]
             chosen = (cases[0] <= case) & (case < cases[1])
             own_case = own.case_of_slot[int(low >= own.early_share) :: 2][chosen]
-            band = np.searchsorted(bands.edges, own_case, "right") - 1
-            shares += np.bincount(band, minlength=len(shares)) * (high - low) / len(case)
-        yield from (pair for pair in zip(bands.timelines, shares, strict=True) if pair[1])
+            level = np.searchsorted(plans.edges, own_case, "right") - 1
+            shares += np.bincount(level, minlength=len(shares)) * (high - low) / len(case)
+        yield from (pair for pair in zip(plans.timelines, shares, strict=True) if pair[1])
 
     def _priced(
         self, change_h: np.ndarray, later: int, cases: tuple[int, int], lasts: Law

@@ -91,7 +91,7 @@ def _events(study: Study) -> list[Event]:
 
 def _covered(study: Study, variant: int) -> sparse.csr_matrix:
     covered = np.zeros((1, len(study.grid.loads)), bool)
-    for timeline in study.responder.bands(variant).timelines:
+    for timeline in study.responder.plans(variant).timelines:
         for first, last, *_ in timeline.outages.tolist():
             covered[0, first:last] = True
     return sparse.csr_matrix(covered)
