@@ -217,13 +217,14 @@ def _couplers(net: pandapowerNet) -> Couplers:
     )
 
 
-def _is_source(net: pandapowerNet, table: str) -> np.ndarray:
+def is_slack(net: pandapowerNet, table: str) -> np.ndarray:
+    """Which rows are an `ext_grid` or a slack `gen`."""
     return column(net[table], "slack", table == "ext_grid") > 0
 
 
 def _sources(net: pandapowerNet, injections: Injections, islanding: bool) -> Sources:
     chosen = {
-        table: np.flatnonzero(in_service(net[table]) & _is_source(net, table))
+        table: np.flatnonzero(in_service(net[table]) & is_slack(net, table))
         for table in ("ext_grid", "gen")
     }
     rows = rows_of(net, chosen)
@@ -267,7 +268,7 @@ def _motor_ratio(frame: pd.DataFrame, name: str, most: float) -> np.ndarray:
 
 def _injections(net: pandapowerNet) -> Injections:
     chosen = {
-        table: np.flatnonzero(in_service(net[table]) & ~_is_source(net, table))
+        table: np.flatnonzero(in_service(net[table]) & ~is_slack(net, table))
         for table in LOAD_TABLES + UNIT_TABLES
     }
     rows = rows_of(net, chosen)

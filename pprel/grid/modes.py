@@ -1,105 +1,137 @@
-"""The failure modes: each kind of failure that has a rate, on each part."""
+"""The failure modes: each kind of failure that has a rate, on each part. One reading for all."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import name_rows
-from pprel.data.columns import failures_per_yr, values
+from pprel.data.columns import failures_per_yr, in_use, native, values
+from pprel.data.schema import FAILING_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import Rows, column
+from pprel.grid.elements import Rows, refuse_rows, rows_of
 from pprel.grid.failures import NOTHING, Fault, Parts
 from pprel.grid.model import Grid
 
 KINDS = ("permanent", "transient", "short_outage", "spurious", "common_mode")
+PERMANENT, TRANSIENT, SHORT_OUTAGE, SPURIOUS, COMMON = range(len(KINDS))
 COMMON_MODE = "common_mode"  # stands for a table in the rows of a group
 
 
 @dataclass(frozen=True, eq=False)
-class Modes(Rows):
-    """One entry a mode. `circuit`, `kind` and `group` tell apart those of one row."""
+class Rates(Rows):
+    """One entry a mode. `kind` and `group` tell apart those of one row."""
 
-    circuit: np.ndarray
     kind: np.ndarray  # position in KINDS
     group: np.ndarray  # the label of a common mode
     per_yr: np.ndarray
-    repair_h: np.ndarray
+    repair_h: np.ndarray  # NaN only where the study can do without
     repair_law: np.ndarray
     repair_shape: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Modes(Rates):
+    """The modes of a distribution study."""
+
+    circuit: np.ndarray
     fault: np.ndarray  # position in the list of distinct faults
 
 
-Found = tuple[dict[str, Any], list[Fault]]
+class Outages(NamedTuple):
+    """The modes of some parts, by kind: permanent, transient, short outages, then common modes."""
+
+    rates: Rates
+    members: list[tuple[int, ...]]  # by mode, the parts that it takes out
+
+
+def read_outages(net: pandapowerNet, parts: Rows, *, needs_repair_h: bool = True) -> Outages:
+    """Each part is one circuit, and fails by itself. A group takes out all its circuits at once."""
+    can_fail = np.flatnonzero(np.isin(parts.table, FAILING_TABLES))
+    rows = parts.take(can_fail)
+    found = [*_own(net, rows, needs_repair_h), *_common(net, rows, needs_repair_h)]
+    place = can_fail.tolist()
+    members = [tuple(place[part] for part in own) for _, sets in found for own in sets]
+    return Outages(Rates(**_joined([(columns, len(sets)) for columns, sets in found])), members)
 
 
 def compile_modes(
     net: pandapowerNet, grid: Grid, parts: Parts, *, located: bool
 ) -> tuple[Modes, list[Fault]]:
-    """The modes, and the distinct faults that they cause."""
-    found = [*_of_parts(net, parts, located), _spurious(net, grid), *_common(net, parts)]
+    """The modes of a distribution study, and the distinct faults that they cause."""
+    rates, members = read_outages(net, parts)
+    faults = [
+        _group_fault(parts, list(own), hours)
+        if kind == COMMON
+        else parts.fault(own[0], transient=kind == TRANSIENT, repair_h=hours, located=located)
+        for own, kind, hours in zip(
+            members, rates.kind.tolist(), rates.repair_h.tolist(), strict=True
+        )
+    ]
+    circuit = np.where(rates.kind == COMMON, 0, parts.circuit[[own[0] for own in members]])
+    spurious, spurious_circuit, openings = _spurious(net, grid)
+    columns = _joined([(vars(rates), len(rates)), (spurious, len(openings))])
+    columns["circuit"] = np.r_[circuit, spurious_circuit]
+    order = np.argsort(columns["kind"], kind="stable")
+    faults += openings
     distinct: dict[Fault, int] = {}
-    fault = [distinct.setdefault(one, len(distinct)) for _, faults in found for one in faults]
-    columns = {
-        field.name: np.concatenate([np.broadcast_to(c[field.name], len(f)) for c, f in found])
-        for field in fields(Modes)[:-1]
-    }
+    fault = [distinct.setdefault(faults[mode], len(distinct)) for mode in order.tolist()]
+    columns = {name: column[order] for name, column in columns.items()}
     return Modes(**columns, fault=np.array(fault, dtype=np.int64)), list(distinct)
+
+
+_Columns = dict[str, Any]
+_Found = tuple[_Columns, list[list[int]]]
+
+
+def _joined(pieces: list[tuple[_Columns, int]]) -> _Columns:
+    return {
+        field.name: np.concatenate([np.broadcast_to(own[field.name], n) for own, n in pieces])
+        for field in fields(Rates)
+    }
 
 
 def _read(net: pandapowerNet, rows: Rows, name: str, dtype: type = float) -> np.ndarray:
     return rows.gather(lambda table: values(net, table, name), dtype)
 
 
-def _columns(rows: Rows, chosen: np.ndarray, kind: str, **others: Any) -> dict[str, Any]:
-    own = {name: getattr(rows, name)[chosen] for name in ("table", "row", "index")}
-    return own | {"kind": KINDS.index(kind), "group": np.array("", object)} | others
+def _columns(net: pandapowerNet, rows: Rows, kind: int, **others: Any) -> _Columns:
+    return {
+        "table": rows.table,
+        "row": rows.row,
+        "index": rows.index,
+        "kind": kind,
+        "group": np.array("", object),
+        "repair_law": _read(net, rows, "rel_repair_law", object),
+        "repair_shape": _read(net, rows, "rel_repair_shape"),
+    } | others
 
 
-def _of_parts(net: pandapowerNet, parts: Parts, located: bool) -> Iterator[Found]:
+def _own(net: pandapowerNet, parts: Rows, needs_repair_h: bool) -> Iterator[_Found]:
     def only(table: str, by_row: np.ndarray) -> np.ndarray:
         return parts.gather(lambda other: by_row if other == table else np.zeros(len(net[other])))
 
-    transients = values(net, "line", "rel_transients_per_km_yr") * column(net.line, "length_km", 0)
-    law, shape = _read(net, parts, "rel_repair_law", object), _read(net, parts, "rel_repair_shape")
+    transients = values(net, "line", "rel_transients_per_km_yr") * native(net.line, "length_km", 0)
+    short_per_yr = only("ext_grid", values(net, "ext_grid", "rel_short_outages_per_yr"))
+    short_h = only("ext_grid", values(net, "ext_grid", "rel_short_outage_h"))
+    text = "{}: rel_short_outages_per_yr has no length. Give rel_short_outage_h."
+    refuse_rows(parts, (short_per_yr > 0) & np.isnan(short_h) & needs_repair_h, text)
+    permanent_per_yr = parts.gather(lambda table: failures_per_yr(net, table))
     for kind, per_yr, repair_h in [
-        (
-            "permanent",
-            parts.gather(lambda table: failures_per_yr(net, table)),
-            _read(net, parts, "rel_repair_h"),
-        ),
-        ("transient", only("line", transients), np.zeros(len(parts))),
-        (
-            "short_outage",
-            only("ext_grid", values(net, "ext_grid", "rel_short_outages_per_yr")),
-            only("ext_grid", values(net, "ext_grid", "rel_short_outage_h")),
-        ),
+        (PERMANENT, permanent_per_yr, _read(net, parts, "rel_repair_h")),
+        (TRANSIENT, only("line", transients), np.zeros(len(parts))),
+        (SHORT_OUTAGE, short_per_yr, short_h),
     ]:
-        chosen, transient = np.flatnonzero(per_yr > 0), kind == "transient"
-        if kind == "short_outage" and np.isnan(repair_h[chosen]).any():
-            rows = name_rows(parts.index[chosen[np.isnan(repair_h[chosen])]])
-            raise InputError(
-                f"ext_grid {rows}: rel_short_outages_per_yr has no length. Give rel_short_outage_h."
-            )
-        yield (
-            _columns(
-                parts,
-                chosen,
-                kind,
-                circuit=parts.circuit[chosen],
-                per_yr=per_yr[chosen],
-                repair_h=repair_h[chosen],
-                repair_law=np.array("constant", object) if transient else law[chosen],
-                repair_shape=shape[chosen],
-            ),
-            [
-                parts.fault(part, transient=transient, repair_h=hours, located=located)
-                for part, hours in zip(chosen.tolist(), repair_h[chosen].tolist(), strict=True)
-            ],
+        chosen = np.flatnonzero(per_yr > 0)
+        own = _columns(
+            net, parts.take(chosen), kind, per_yr=per_yr[chosen], repair_h=repair_h[chosen]
         )
+        if kind == TRANSIENT:
+            own["repair_law"] = np.array("constant", object)
+        yield own, chosen[:, None].tolist()
 
 
 def opening(grid: Grid, device: int) -> Fault:
@@ -110,67 +142,64 @@ def opening(grid: Grid, device: int) -> Fault:
     return Fault((), (), False, float(hours), opens=device)
 
 
-def _spurious(net: pandapowerNet, grid: Grid) -> Found:
+def _spurious(net: pandapowerNet, grid: Grid) -> tuple[_Columns, np.ndarray, list[Fault]]:
     devices = grid.devices
     chosen = np.flatnonzero((devices.spurious_per_yr > 0) & devices.normally_closed)
-    rows = Rows(devices.table[chosen], devices.row[chosen], devices.index[chosen])
-    faults = [opening(grid, device) for device in chosen.tolist()]
-    law = _read(net, rows, "rel_repair_law", object)
+    rows, faults = devices.take(chosen), [opening(grid, device) for device in chosen.tolist()]
+    hours = np.array([fault.repair_h for fault in faults])
+    own = _columns(net, rows, SPURIOUS, per_yr=devices.spurious_per_yr[chosen], repair_h=hours)
+    own["repair_law"][np.isnan(devices.repair_h[chosen])] = "constant"
+    if not len(chosen):
+        return own, chosen, faults
     of_row = pd.DataFrame({"table": rows.table, "row": rows.row}).groupby(["table", "row"])
-    columns = _columns(
-        devices,
-        chosen,
-        "spurious",
-        circuit=of_row.cumcount().to_numpy() if len(chosen) else 0,
-        per_yr=devices.spurious_per_yr[chosen],
-        repair_h=np.array([fault.repair_h for fault in faults]),
-        repair_law=np.where(np.isnan(devices.repair_h[chosen]), "constant", law),
-        repair_shape=_read(net, rows, "rel_repair_shape"),
+    return own, of_row.cumcount().to_numpy(), faults
+
+
+def _group_fault(parts: Parts, members: list[int], hours: float) -> Fault:
+    sections = tuple(sorted(set(parts.sections[members].ravel().tolist()) - {NOTHING}))
+    return Fault(
+        sections, tuple(sorted(set(parts.unit[members].tolist()) - {NOTHING})), False, hours
     )
-    return columns, faults
 
 
-def _common(net: pandapowerNet, parts: Parts) -> Iterator[Found]:
+def _common(net: pandapowerNet, parts: Rows, needs_repair_h: bool) -> Iterator[_Found]:
+    """A group's data comes from the tables, so it is the same whichever parts a study has."""
     label = _read(net, parts, "rel_common_mode", object)
-    per_yr = _read(net, parts, "rel_common_per_yr")
-    if (alone := np.flatnonzero((label == "") & (per_yr > 0))).size:
-        raise InputError(
-            f"{parts.table[alone[0]]} {parts.index[alone[0]]}: rel_common_per_yr has no group. "
-            "Give its members the same rel_common_mode."
-        )
-    for number, group in enumerate(sorted(set(label) - {""})):
-        members = np.flatnonzero(label == group)
-        rows = Rows(parts.table[members], parts.row[members], parts.index[members])
-        rate = _agreed(group, "rel_common_per_yr", per_yr[members], np.nan)
-        longest_h = np.fmax.reduce(_read(net, rows, "rel_repair_h"))
-        hours = _agreed(
-            group, "rel_common_repair_h", _read(net, rows, "rel_common_repair_h"), longest_h
-        )
+    text = "{}: rel_common_per_yr has no group. Give its members the same rel_common_mode."
+    refuse_rows(parts, (label == "") & (_read(net, parts, "rel_common_per_yr") > 0), text)
+    if not (groups := sorted(set(label) - {""})):
+        return
+    rows = rows_of(
+        net, {t: np.flatnonzero(values(net, t, "rel_common_mode") != "") for t in FAILING_TABLES}
+    )
+    row_label = _read(net, rows, "rel_common_mode", object)
+    used = rows.gather(lambda table: in_use(net, table), bool)
+    names = ("rel_common_per_yr", "rel_common_repair_h", "rel_repair_h")
+    cells = np.array([_read(net, rows, name) for name in names])
+    for number, group in enumerate(groups):
+        per_yr, common_h, own_h = (_given(row, row_label == group, used) for row in cells)
+        rate = _agreed(group, names[0], per_yr, needed=True)
+        hours = common_h if len(common_h) else own_h[-1:]
+        repair_h = _agreed(group, names[1], hours, needed=needs_repair_h)
         if rate > 0:
-            sections = tuple(sorted(set(parts.sections[members].ravel().tolist()) - {NOTHING}))
-            units = tuple(sorted(set(parts.unit[members].tolist()) - {NOTHING}))
-            columns = {
-                "table": np.array(COMMON_MODE, object),
-                "row": number,
-                "index": number,
-                "circuit": 0,
-                "kind": KINDS.index(COMMON_MODE),
-                "group": np.array(group, object),
-                "per_yr": rate,
-                "repair_h": hours,
-                "repair_law": _read(net, rows, "rel_repair_law", object)[:1],
-                "repair_shape": _read(net, rows, "rel_repair_shape")[0],
-            }
-            yield columns, [Fault(sections, units, False, hours)]
+            members = np.flatnonzero(label == group)
+            own = {"table": np.array(COMMON_MODE, object), "row": number, "index": number}
+            own |= {"group": np.array(group, object), "per_yr": rate, "repair_h": repair_h}
+            yield _columns(net, parts.take(members[:1]), COMMON, **own), [members.tolist()]
 
 
-def _agreed(group: str, name: str, cells: np.ndarray, otherwise: float) -> float:
-    given = np.unique(cells[~np.isnan(cells)])
+def _given(cells: np.ndarray, members: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The distinct values in rising order. Members out of service speak only if no other does."""
+    given = members & ~np.isnan(cells)
+    return np.unique(cells[given & used if (given & used).any() else given])
+
+
+def _agreed(group: str, name: str, given: np.ndarray, *, needed: bool) -> float:
     if len(given) > 1:
         raise InputError(
             f"Common mode {group!r} has several values of {name}: {name_rows(given)}. Keep one, or "
             "give separate groups separate labels."
         )
-    if not len(given) and np.isnan(otherwise):
+    if needed and not len(given):
         raise InputError(f"Common mode {group!r} has no {name}. Give it on one of its members.")
-    return float(given[0] if len(given) else otherwise)
+    return float(given[0]) if len(given) else np.nan

@@ -1,93 +1,77 @@
-"""What the units that form islands, or are redispatched, can give."""
+"""The units that form islands or are redispatched, as the bounds that the load flow takes."""
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.core.assumptions import Kind, Note, name_rows
-from pprel.data.typical.short_circuit import own_rating_mva
+from pprel.core.assumptions import Note, name_rows
+from pprel.data.columns import native
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, column, unit_values
+from pprel.grid.elements import Elements, note_rows, unit_values
+from pprel.grid.units import NO_LIMIT, Units, check_units, read_reactive_limits, read_units
 
 MIN_MW, MAX_MW, MIN_MVAR, MAX_MVAR = range(4)
 
 
 class Ratings:
-    """Arrays by injection, with production positive. Only the `steered` units have values."""
+    """Arrays by injection, with production positive. Only the `steered` units have bounds."""
 
     def __init__(self, net: pandapowerNet, elements: Elements) -> None:
-        self._net, self._rows = net, elements.injections
-        self.notes: list[Note] = []
-        self.dispatchable = unit_values(net, self._rows, "rel_dispatchable") > 0
+        rows = elements.injections
+        self.dispatchable = unit_values(net, rows, "rel_dispatchable") > 0
         self.steered = self.dispatchable.copy()
         self.steered[elements.sources.unit[elements.sources.unit >= 0]] = True
-        self.stored_mwh: dict[int, float] = {}
-        self._bounds = np.zeros((4, len(self._rows)))
-        self._renewable = np.zeros(len(self._rows), bool)
-        if self.steered.any():
-            self._read()
+        self._bounds = np.zeros((4, len(rows)))
         self.rated_mw = self._bounds[MAX_MW]
+        self._follows = np.zeros(len(rows), bool)  # its set point at each step is its capacity
+        self._size_mw = np.full(len(rows), np.inf)
+        self.usable_mwh = np.full(len(rows), np.nan)  # of each storage with a max_e_mwh
+        self.notes: list[Note] = []
+        battery = rows.table == "storage"
+        if battery.any():
+            self.usable_mwh[battery] = _usable_mwh(net, read_units(net, rows.take(battery)))
+        if self.steered.any():
+            units = read_units(net, rows.take(self.steered))
+            self.notes = [*check_units(units), *self._read(net, units), *_check_energy(net, units)]
 
     def bounds(self, p_mw: np.ndarray) -> np.ndarray:
         """The rows MIN_MW to MAX_MVAR at a step of the profile with these powers."""
-        if not self._renewable.any():
+        if not self._follows.any():
             return self._bounds
         bounds = self._bounds.copy()
-        bounds[MAX_MW, self._renewable] = np.maximum(-p_mw[self._renewable], 0)
+        bounds[MAX_MW, self._follows] = np.clip(-p_mw, 0, self._size_mw)[self._follows]
         bounds[MIN_MW] = np.minimum(bounds[MIN_MW], bounds[MAX_MW])
         return bounds
 
-    def _column(self, name: str, default: float = np.nan) -> np.ndarray:
-        return self._rows.gather(lambda table: column(self._net[table], name, default))
+    def _read(self, net: pandapowerNet, units: Units) -> list[Note]:
+        reactive = read_reactive_limits(net, units)
+        # Shares go by capacity, so an unlimited one needs a number.
+        most_mw = np.minimum(np.where(units.renewable, units.forecast_mw, units.max_p_mw), NO_LIMIT)
+        least_mw = np.maximum(units.min_p_mw, 0)
+        self._bounds[:, self.steered] = least_mw, most_mw, reactive.min_q_mvar, reactive.max_q_mvar
+        self._follows[self.steered] = units.renewable | units.by_set_point
+        self._size_mw[self.steered] = np.where(units.stated, units.max_p_mw, np.inf)
+        idle = note_rows("warning", units, most_mw <= 0, "No capacity to give power: {}.")
+        return [*reactive.notes, *idle]
 
-    def _read(self) -> None:
-        rows = self._rows
-        battery = self.steered & (rows.table == "storage")
-        self._renewable = (
-            self.steered & ~battery & (unit_values(self._net, rows, "rel_renewable") > 0)
-        )
-        low_mw, high_mw = self._column("min_p_mw"), self._column("max_p_mw")
-        # A storage counts charging as positive.
-        max_mw = np.where(battery, np.where(np.isnan(low_mw), np.abs(high_mw), -low_mw), high_mw)
-        max_mw[self._renewable] = np.abs(rows.p_mw[self._renewable])
-        sn_mva = rows.gather(lambda table: own_rating_mva(self._net, table))
-        for name, guess in (("sn_mva", sn_mva), ("p_mw", np.abs(rows.p_mw))):
-            used = self.steered & ~np.isfinite(max_mw) & np.isfinite(guess)
-            max_mw[used] = guess[used]
-            self._note("default", used, f"have no max_p_mw: {name} is taken as their capacity.")
-        self._note("warning", self.steered & (max_mw <= 0), "have no capacity to give power.")
-        min_mw = np.where(battery, 0, np.fmax(low_mw, 0))
-        low_mvar, high_mvar = (
-            self._column("min_q_mvar", -np.inf),
-            self._column("max_q_mvar", np.inf),
-        )
-        max_mw = np.maximum(max_mw, 0)
-        bad = (min_mw > max_mw) & ~self._renewable | (low_mvar > high_mvar)
-        self._refuse(self.steered & bad, "min_p_mw or min_q_mvar is above the maximum. Lower it.")
-        mvar = np.where(battery, [-high_mvar, -low_mvar], [low_mvar, high_mvar])
-        self._bounds = np.where(self.steered, [min_mw, max_mw, *mvar], 0.0)
-        self._read_energy(battery)
 
-    def _read_energy(self, battery: np.ndarray) -> None:
-        full_mwh, soc_percent = self._column("max_e_mwh"), self._column("soc_percent")
-        self._refuse(battery & ~(full_mwh >= 0), "give the battery's energy in max_e_mwh.")
-        outside = (soc_percent < 0) | (soc_percent > 100)
-        self._refuse(battery & outside, "soc_percent must be from 0 to 100.")
-        self._note("default", battery & np.isnan(soc_percent), "have no soc_percent: 100 is used.")
-        held_mwh = np.nan_to_num(soc_percent, nan=100) / 100 * full_mwh
-        usable_mwh = np.maximum(held_mwh - self._column("min_e_mwh", 0), 0)
-        self.stored_mwh = {int(unit): usable_mwh.item(unit) for unit in np.flatnonzero(battery)}
-        self._note("method", battery, "start each fault at their soc_percent, and do not recharge.")
+def _usable_mwh(net: pandapowerNet, storage: Units) -> np.ndarray:
+    frame = net.storage
+    held_mwh = native(frame, "soc_percent", 100) / 100 * native(frame, "max_e_mwh")
+    usable_mwh = np.maximum(held_mwh - native(frame, "min_e_mwh", 0), 0)[storage.row]
+    return np.where(storage.only_charges & ~storage.steered, 0, usable_mwh)
 
-    def _named(self, chosen: np.ndarray) -> list[tuple[str, str]]:
-        rows = self._rows
-        tables = dict.fromkeys(rows.table[chosen])
-        return [(table, name_rows(rows.index[chosen & (rows.table == table)])) for table in tables]
 
-    def _note(self, kind: Kind, chosen: np.ndarray, text: str) -> None:
-        self.notes += [
-            Note(kind, table, f"Rows {rows} {text}") for table, rows in self._named(chosen)
-        ]
-
-    def _refuse(self, chosen: np.ndarray, text: str) -> None:
-        if lines := [f"net.{table}, rows {rows}: {text}" for table, rows in self._named(chosen)]:
-            raise InputError("\n".join(lines))
+def _check_energy(net: pandapowerNet, units: Units) -> list[Note]:
+    rows = units.take(units.table == "storage")
+    full_mwh, soc = (native(net.storage, name)[rows.row] for name in ("max_e_mwh", "soc_percent"))
+    for bad, remedy in (
+        (~(full_mwh >= 0), "give the battery's energy in max_e_mwh"),
+        ((soc < 0) | (soc > 100), "soc_percent must be from 0 to 100"),
+    ):
+        if bad.any():
+            raise InputError(f"net.storage, rows {name_rows(rows.index[bad])}: {remedy}.")
+    text = "Each fault finds {} at its soc_percent, and it does not recharge."
+    return [
+        *note_rows("default", rows, np.isnan(soc), "No soc_percent for {}: 100 is used."),
+        *note_rows("method", rows, np.ones(len(rows), bool), text),
+    ]

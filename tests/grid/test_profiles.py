@@ -12,7 +12,7 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from pprel.data.timeseries import read_time_series, resolve
-from pprel.errors import DataWarning, InputError
+from pprel.errors import InputError
 from pprel.grid.elements import compile_elements
 from pprel.grid.profiles import compile_profiles
 
@@ -88,8 +88,8 @@ def test_columns_act_as_under_const_control(net):
 
 
 def test_profiles_with_no_effect_are_reported(net):
-    with pytest.warns(DataWarning, match="sgen 1.*scaling is 0"):
-        result = compiled(net, {"sgen.1.p_mw": [1], "load.4.p_mw": [1]})
+    result = compiled(net, {"sgen.1.p_mw": [1], "load.4.p_mw": [1]})
+    assert any("sgen 1 has no effect, as scaling is 0" in note.text for note in result.notes)
     assert {("warning", "sgen"), ("excluded", "load")} <= {note[:2] for note in result.notes}
 
 

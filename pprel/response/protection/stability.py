@@ -9,10 +9,10 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
-from pprel.data.typical.short_circuit import own_rating_mva
-from pprel.grid.elements import column, note_rows, refuse_rows
+from pprel.grid.elements import note_rows, refuse_rows
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
+from pprel.grid.units import read_units
 from pprel.response.protection.circuits import Circuits, Wiring
 from pprel.response.protection.machines import Machines
 
@@ -77,7 +77,9 @@ class Frequency:
         self._unregulated = np.zeros(len(machines), bool)
         self.applies = bool(self._judged.any())
 
-        self._rated_mw = machines.rows.gather(lambda table: _rating_mw(net, table))
+        self._rated_mw = (
+            read_units(net, machines.rows).rated_mw if self.applies else np.zeros(len(machines))
+        )
         self._mw_per_hz = np.nan_to_num(self._rated_mw / machines.read("rel_droop") / self._f_hz)
         self._ramp_mw_per_s = np.nan_to_num(machines.read("rel_ramp_mw_per_s"), nan=np.inf)
         stiff = machines.device[machines.is_slack & machines.is_source & (self._mw_per_hz == 0)]
@@ -167,9 +169,3 @@ class Frequency:
             yield Note("method", "", text)
         text = "In some islands no unit has rel_droop, so the frequency is taken to hold for: {}."
         yield from note_rows("warning", self._machines.rows, self._unregulated, text)
-
-
-def _rating_mw(net: pandapowerNet, table: str) -> np.ndarray:
-    limit_mw, p_mw = (np.abs(column(net[table], name)) for name in ("max_p_mw", "p_mw"))
-    choices = [limit_mw, np.abs(own_rating_mva(net, table)), p_mw]
-    return np.select([np.isfinite(choice) for choice in choices], choices)

@@ -4,13 +4,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
-from pandapower import pandapowerNet
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from pprel.core.assumptions import Note, name_rows
-from pprel.grid.elements import column
 from pprel.grid.load_levels import Case
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
@@ -39,9 +36,7 @@ _INTACT = (
 class Balance:
     """Sheds the deficit of islands, and tells what their units give."""
 
-    def __init__(
-        self, net: pandapowerNet, grid: Grid, profiles: Profiles, ratings: Ratings
-    ) -> None:
+    def __init__(self, grid: Grid, profiles: Profiles, ratings: Ratings) -> None:
         self._profiles, self.ratings = profiles, ratings
         self.finder = IslandFinder(grid, ratings)
         closed = grid.devices.normally_closed
@@ -52,12 +47,11 @@ class Balance:
         self._rows = rows = grid.elements.injections
         # A battery that is neither islanding nor dispatchable gives its set power while it can.
         self._following = (rows.table == "storage") & ~ratings.steered & self._can_island
-        self._usable_mwh = rows.gather(lambda table: _usable_mwh(net[table]))
-        self._finite = self._following & np.isfinite(self._usable_mwh)
+        stores = np.isfinite(ratings.usable_mwh)
+        self._finite = self._following & stores
         self._drains = bool(self._finite.any())
-        self.stored_mwh = ratings.stored_mwh | {
-            unit: self._usable_mwh.item(unit) for unit in np.flatnonzero(self._finite).tolist()
-        }
+        batteries = np.flatnonzero(self._finite | (ratings.steered & stores)).tolist()
+        self.stored_mwh = {unit: ratings.usable_mwh.item(unit) for unit in batteries}
 
     def _step(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         p_mw, q_mvar = self._profiles.at(step)
@@ -110,11 +104,6 @@ class Balance:
             if len(labels := self._rows.index[chosen & self._following]):
                 notes.append(Note("default", "storage", text.format(name_rows(labels))))
         return notes + [Note("warning", "", _INTACT)] * self._intact_is_short
-
-
-def _usable_mwh(frame: pd.DataFrame) -> np.ndarray:
-    held_mwh = column(frame, "soc_percent", 100) / 100 * column(frame, "max_e_mwh")
-    return np.maximum(held_mwh - column(frame, "min_e_mwh", 0), 0)
 
 
 def distance_km(grid: Grid, closed: np.ndarray, islands: Islands | None) -> np.ndarray:

@@ -56,9 +56,9 @@ class StateEvaluator:
         self._timed = np.flatnonzero(limits.overload_h).tolist() if limits else []
         self._balance = None
         if limits is not None and (self._timed or limits.ratings.steered.any()):
-            self._balance = Balance(net, grid, profiles, limits.ratings)
+            self._balance = Balance(grid, profiles, limits.ratings)
         elif len(grid.unit_devices):
-            self._balance = Balance(net, grid, profiles, Ratings(net, grid.elements))
+            self._balance = Balance(grid, profiles, Ratings(net, grid.elements))
         self._program = cache(_new_program)
         self._cache = None
         if self._balance is not None:

@@ -154,10 +154,11 @@ class AcSolver:
 
     def _reactive_range(self, program: Program) -> tuple[np.ndarray, np.ndarray]:
         units, nodes = self._system.units, self._network.nodes
+        reactive = self._system.reactive
         on = program.alive & program.island.units
-        low, high = units.min_q_mvar[on], units.max_q_mvar[on]
+        low, high = reactive.min_q_mvar[on], reactive.max_q_mvar[on]
         if not (high > low).any():
-            forming = units.follows_grid[on]
+            forming = reactive.follows_grid[on]
             low, high = np.where(forming, -np.inf, low), np.where(forming, np.inf, high)
         return np.bincount(units.bus[on], low, nodes), np.bincount(units.bus[on], high, nodes)
 

@@ -1,14 +1,16 @@
 """Everything that can be out of service, and which of it is interchangeable."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.data.columns import failures_per_yr, values
-from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column
-from pprel.solvers.dispatch.injections import Units
+from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column, join_rows, rows_of
+from pprel.grid.modes import COMMON, PERMANENT, SHORT_OUTAGE, read_outages
+from pprel.grid.units import Units
+from pprel.solvers.dispatch.injections import ReactiveRange
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _LABELS = ["name", "geo", "std_type", "parallel", "in_service", "rel_origin", "rel_guessed"]
@@ -16,14 +18,33 @@ _LABELS = ["name", "geo", "std_type", "parallel", "in_service", "rel_origin", "r
 
 @dataclass(frozen=True, eq=False)
 class Components(Rows):
-    """Branch circuits, buses, closed switches (one for each circuit), then units."""
+    """Branch circuits, buses, closed switches (one for each circuit) and units; then events.
+
+    An event is a supply's short outages, or a common mode. It fails like an element, independently
+    of all others, and takes its `members` out with it.
+    """
 
     circuit: np.ndarray
     failures_per_yr: np.ndarray
     repair_h: np.ndarray
+    repair_law: np.ndarray
+    repair_shape: np.ndarray
+    event: np.ndarray  # what to call an event; "" for an element
+    members: np.ndarray  # by event, a tuple of elements
+    can_fail: np.ndarray  # by itself or in an event
     unit: np.ndarray  # position in the units, or -1
     twin: np.ndarray  # equal for interchangeable components
     place: np.ndarray  # position of the branch, bus or unit, or the gate of a switch
+
+    @cached_property
+    def first_event(self) -> int:
+        """How many elements there are."""
+        return len(self) - len(self.members)
+
+    def elements_of(self, out: Iterable[int]) -> list[int]:
+        """These components, with each event replaced by its members."""
+        first = self.first_event
+        return [e for c in out for e in (self.members[c - first] if c >= first else (c,))]
 
 
 def switch_gates(net: pandapowerNet, elements: Elements) -> np.ndarray:
@@ -61,62 +82,72 @@ def compile_components(
     net: pandapowerNet,
     elements: Elements,
     units: Units,
+    reactive: ReactiveRange,
     closed: np.ndarray,
     unique: set[tuple[str, int]],
+    *,
+    needs_repair_h: bool,
 ) -> Components:
     """List the components. The rows in `unique` have no twin."""
     branch = np.flatnonzero(elements.branches.in_service)
     bus = np.flatnonzero(elements.bus_in_service)
     switches = switch_gates(net, elements)
     row, circuit, gate = switches[:, column(net.switch, "closed", 1)[switches[0]] > 0]
-    parts = [
-        elements.branches.take(branch),
-        Rows(np.full(len(bus), "bus", dtype=object), bus, net.bus.index.to_numpy(np.int64)[bus]),
-        Rows(np.full(len(row), "switch", object), row, net.switch.index.to_numpy(np.int64)[row]),
-        units,
-    ]
-    rows = Rows(
-        *(np.concatenate([getattr(p, n) for p in parts]) for n in ("table", "row", "index"))
-    )
-    rate_per_yr, repair_h = _failure_data(net, rows)
+    switch_rows = rows_of(net, {"switch": row})
+    rows = join_rows(elements.branches.take(branch), rows_of(net, {"bus": bus}), switch_rows, units)
     first_switch, first_unit = len(branch) + len(bus), len(rows) - len(units)
 
-    failing_gates = gate[rate_per_yr[first_switch:first_unit] > 0]
-    branch_keys = _branch_keys(net, elements, closed, failing_gates)
-    keys = [branch_keys[b] for b in branch] + [None] * (len(bus) + len(row)) + _unit_keys(units)
+    rates, members = read_outages(net, rows, needs_repair_h=needs_repair_h)
+    own = np.flatnonzero(rates.kind == PERMANENT)
+    events = np.flatnonzero(np.isin(rates.kind, (SHORT_OUTAGE, COMMON)))
+    mode = np.r_[np.full(len(rows), -1), events]  # -1 takes the value that is appended
+    mode[[members[m][0] for m in own]] = own
+    per_yr, repair_h = np.append(rates.per_yr, 0)[mode], np.append(rates.repair_h, np.nan)[mode]
+    in_events: list[tuple[int, ...]] = [()] * len(mode)
+    event_members = np.empty(len(events), object)
+    for event, m in enumerate(events.tolist()):
+        event_members[event] = members[m]
+        for element in members[m]:
+            in_events[element] += (event,)
+    can_fail = (per_yr > 0) | np.array([bool(among) for among in in_events], bool)
+
+    # A switch that can open tells its branch from a parallel one.
+    opens = np.array([("switch", index) in unique for index in switch_rows.index], bool)
+    branch_keys = _branch_keys(
+        net, elements, closed, gate[opens | can_fail[first_switch:first_unit]]
+    )
+    keys = [branch_keys[b] for b in branch] + [None] * (len(bus) + len(row))
+    keys += _unit_keys(units, reactive) + [None] * len(events)
     twins: dict[Hashable, int] = {}
-    twin = np.zeros(len(rows), np.int64)
+    twin = np.zeros(len(keys), np.int64)
     for k, key in enumerate(keys):
         alone = key is None or (rows.table[k], rows.index[k]) in unique
         twin[k] = twins.setdefault(
-            k if alone else (key, rate_per_yr[k], str(repair_h[k])), len(twins)
+            k if alone else (key, per_yr[k], str(repair_h[k]), in_events[k]), len(twins)
         )
-    circuits = [elements.branches.circuit[branch], 0 * bus, circuit, 0 * units.row]
+    rows, none = join_rows(rows, rates.take(events)), np.full(len(events), -1)
+    names = np.where(rates.kind == COMMON, rates.group, "short outage")[events]
+    circuits = [elements.branches.circuit[branch], 0 * bus, circuit, 0 * units.row, 0 * none]
     return Components(
         rows.table,
         rows.row,
         rows.index,
         circuit=np.concatenate(circuits),
-        failures_per_yr=rate_per_yr,
+        failures_per_yr=per_yr,
         repair_h=repair_h,
-        unit=np.r_[np.full(first_unit, -1), np.arange(len(units))],
+        repair_law=np.append(rates.repair_law, "")[mode],
+        repair_shape=np.append(rates.repair_shape, np.nan)[mode],
+        event=np.r_[np.full(len(rows) - len(events), "", object), names],
+        members=event_members,
+        can_fail=can_fail,
+        unit=np.r_[np.full(first_unit, -1), np.arange(len(units)), none],
         twin=twin,
-        place=np.concatenate([branch, bus, gate, np.arange(len(units))]),
+        place=np.concatenate([branch, bus, gate, np.arange(len(units)), none]),
     )
 
 
-def _failure_data(net: pandapowerNet, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    rate_per_yr, repair_h = np.zeros(len(rows)), np.full(len(rows), np.nan)
-    fails = rows.table != "tcsc"
-    some = rows.take(fails)
-    rate_per_yr[fails] = np.nan_to_num(some.gather(lambda table: failures_per_yr(net, table)))
-    repair_h[fails] = some.gather(lambda table: values(net, table, "rel_repair_h"))
-    return rate_per_yr, repair_h
-
-
-def _unit_keys(units: Units) -> list[Hashable]:
-    limits = [units.max_p_mw, units.min_p_mw, units.min_q_mvar, units.max_q_mvar]
-    data = np.column_stack([units.bus, units.follows_grid, *limits]).tolist()
+def _unit_keys(units: Units, reactive: ReactiveRange) -> list[Hashable]:
+    data = np.column_stack([units.bus, units.max_p_mw, units.min_p_mw, *reactive]).tolist()
     return [None if own else tuple(row) for own, row in zip(units.renewable, data, strict=True)]
 
 
@@ -128,7 +159,6 @@ def _branch_keys(
         table: net[table].drop(columns=[*_LABELS, *ends], errors="ignore").astype(str).to_numpy()
         for table, ends in BRANCH_ENDS.items()
     }
-    # A switch that fails tells its branch from a parallel one.
     failing = set(failing_gates.tolist())
     keys: list[Hashable] = []
     for b, (table, row) in enumerate(zip(branches.table, branches.row, strict=True)):

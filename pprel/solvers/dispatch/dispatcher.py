@@ -51,7 +51,7 @@ class Dispatcher:
     def case(self, out: Iterable[int] = ()) -> Contingency:
         """The system without the components at these positions."""
         system, alive, others = self.system, np.ones(len(self.system.units), bool), set()
-        for component in out:
+        for component in system.components.elements_of(out):
             if (unit := self._unit[component]) >= 0:
                 alive[unit] = False
             else:

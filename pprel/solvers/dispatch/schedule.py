@@ -1,6 +1,7 @@
 """A time series as the arrays that dispatch works on, a row a step."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,19 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
 from pprel.data import schema
-from pprel.data.columns import in_service, native, values
+from pprel.data.columns import in_service, read
 from pprel.data.curves.power import PowerCurve, power_curve
-from pprel.data.timeseries import Source, TimeSeries, resolve
+from pprel.data.timeseries import TimeSeries
 from pprel.errors import InputError
-from pprel.grid.elements import LOAD_TABLES
-from pprel.solvers.dispatch import System, compile_system
+from pprel.grid.elements import join_rows, note_rows, refuse_rows
+from pprel.grid.set_points import FOLLOWED, P, ProfileSource, Q, SetPoints, bind, idle_notes
+from pprel.grid.units import Units, output_range_mw, raised_notes
+from pprel.solvers.dispatch.system import System, compile_system
 
-_ONE_STEP = TimeSeries(1.0, None, None, {}, 1, ())
+_NOISE_MW = 1e-9
+_MOST_SIZE_RATIO = 100  # of a farm's size to its forecast or the load; a larger one is no rating
+
+_Columns = dict[tuple[str, int, str], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,208 +29,262 @@ class Schedule:
     """Arrays of steps x units or steps x loads, in the order of `system`."""
 
     system: System
-    step_h: float
+    set_points: SetPoints  # of the loads, then of the units
     times: pd.DatetimeIndex | None
     available_mw: np.ndarray  # a renewable's forecast, or any other unit's capacity
     minimum_mw: np.ndarray
-    rated_mw: np.ndarray  # inf where there is no max_p_mw
-    wind_m_per_s: np.ndarray  # NaN for a unit with no power curve
+    rated_mw: np.ndarray  # inf where no limit is stated
+    wind_m_per_s: dict[int, np.ndarray]  # by unit with a power curve
     curves: dict[int, PowerCurve]  # by unit
-    load_p_mw: np.ndarray
-    load_q_mvar: np.ndarray
     planned: list[tuple[int, ...]]  # by step, the components that are out
     notes: list[Note]
 
     def __len__(self) -> int:
         return len(self.planned)
 
+    @property
+    def step_h(self) -> float:
+        """The length of a step."""
+        return self.set_points.step_h
 
-def compile_schedule(net: pandapowerNet, source: Source | None, *, model: str) -> Schedule:
+    @cached_property
+    def load_p_mw(self) -> np.ndarray:
+        """Made on first use: the copper plate needs only `load_totals_mw`."""
+        return self.set_points.by_step(P, np.arange(len(self.system.loads)))
+
+    @cached_property
+    def load_q_mvar(self) -> np.ndarray:
+        """Made on first use."""
+        return self.set_points.by_step(Q, np.arange(len(self.system.loads)))
+
+    def load_totals_mw(self) -> tuple[np.ndarray, np.ndarray]:
+        """By step, the sum of the loads and the sum of their sizes."""
+        return self.set_points.totals_mw(np.arange(len(self.system.loads)))
+
+
+def compile_schedule(
+    net: pandapowerNet, profiles: ProfileSource, *, model: str, needs_repair_h: bool = True
+) -> Schedule:
     """With no series, the net's own operating point is the only step."""
-    series = _ONE_STEP if source is None else resolve(net, source)
-    switched_on = [
-        (table, index)
-        for (table, index, name), steps in series.columns.items()
-        if name == "in_service" and steps.any() and not in_service(net[table].loc[[index]])[0]
+    source = bind(net, profiles)
+    series = source if isinstance(source, TimeSeries) else None
+    columns = series.columns if series else {}
+    system = compile_system(
+        net,
+        model=model,
+        also_in_service=[
+            (table, index)
+            for (table, index, name), steps in columns.items()
+            if name == "in_service" and steps.any() and not _is_on(net, table, index)
+        ],
+        also_sources={
+            (table, index)
+            for (table, index, name), steps in columns.items()
+            if name in ("p_mw", "scaling", "min_p_mw", "max_p_mw") and steps.any()
+        },
+        switched=[index for table, index, _ in columns if table == "switch"],
+        needs_repair_h=needs_repair_h,
+    )
+    points = SetPoints(net, join_rows(system.loads, system.units), source)
+    left = dict(points.others)
+    steps = _UnitSteps(net, system, points, left, given=series is not None)
+    planned = _planned(net, system, columns, left, points.steps)
+    _refuse_the_rest(left)
+    notes = [
+        *points.notes,
+        *system.notes,
+        *idle_notes(left),
+        *points.constant_notes(np.arange(len(points.rows)) < len(system.loads)),
+        *steps.notes,
     ]
-    raised = {
-        (table, index)
-        for (table, index, name), steps in series.columns.items()
-        if name in ("p_mw", "scaling", "min_p_mw", "max_p_mw") and steps.any()
-    }
-    system = compile_system(net, model=model, also_in_service=switched_on, also_sources=raised)
-    reader = _Reader(net, series)
-    notes = [*series.notes, *system.notes]
-
-    count = len(system.units)
-    available, minimum, rated, wind = (np.full((series.steps, count), np.nan) for _ in range(4))
-    curves = {}
-    for unit in range(count):
-        row = str(system.units.table[unit]), int(system.units.index[unit])
-        rated[:, unit] = reader.take(*row, "max_p_mw", np.inf)
-        if row[0] != "storage" and reader.has(*row, "max_p_mw") and rated[:, unit].min() < 0:
-            raise InputError(
-                f"The time series gives {row[0]} {row[1]} a negative max_p_mw. Give 0 or more, "
-                "and enter a consumer as a load."
-            )
-        if system.units.renewable[unit]:
-            minimum[:, unit] = 0
-            available[:, unit], wind[:, unit], curve = reader.renewable(*row, rated[:, unit], notes)
-            if curve is not None:
-                curves[unit] = curve
-        else:
-            available[:, unit] = reader.capacity_mw(*row, system.units.max_p_mw[unit])
-            least_mw = reader.given(*row, "min_p_mw", system.units.min_p_mw[unit])
-            if row[0] == "storage" and any(reader.has(*row, x) for x in ("min_p_mw", "max_p_mw")):
-                least_mw, available[:, unit] = reader.storage_mw(row[1], available[:, unit])
-            minimum[:, unit] = np.minimum(least_mw, available[:, unit])
-
-    load_p_mw, load_q_mvar = reader.loads(system)
-    planned = reader.planned(system)
-    reader.refuse_the_rest()
-    return Schedule(
-        _sized(system, available, load_p_mw),
-        series.step_h,
-        series.times,
-        available,
-        minimum,
-        rated,
-        wind,
-        curves,
-        load_p_mw,
-        load_q_mvar,
+    schedule = Schedule(
+        system,
+        points,
+        series.times if series else None,
+        steps.available_mw,
+        steps.minimum_mw,
+        steps.rated_mw,
+        steps.wind_m_per_s,
+        steps.curves,
         planned,
         notes,
     )
+    return replace(schedule, system=_sized(schedule))
 
 
-def _sized(system: System, available_mw: np.ndarray, load_p_mw: np.ndarray) -> System:
+def _sized(schedule: Schedule) -> System:
     """A renewable's size is the unit of its margin, so it has to suit the forecast."""
-    units = system.units
-    peak_mw = np.where(units.renewable, available_mw.max(axis=0), 0)
-    most_mw = 100 * np.maximum(peak_mw, np.abs(load_p_mw).sum(axis=1).max())
+    units = schedule.system.units
+    peak_mw = np.where(units.renewable, schedule.available_mw.max(axis=0), 0)
+    most_mw = _MOST_SIZE_RATIO * np.maximum(peak_mw, schedule.load_totals_mw()[1].max())
     size_mw = np.where(units.renewable, np.clip(units.max_p_mw, peak_mw, most_mw), units.max_p_mw)
-    return replace(system, units=replace(units, max_p_mw=size_mw))
+    return replace(schedule.system, units=replace(units, max_p_mw=size_mw))
 
 
-class _Reader:
-    """Hands out the columns of a series, and notices those that nothing asks for."""
+class _UnitSteps:
+    """Each unit's limits by step. The columns that it uses are taken out of `left`."""
 
-    def __init__(self, net: pandapowerNet, series: TimeSeries) -> None:
-        self._net, self._series = net, series
-        self._used: set[tuple[str, int, str]] = set()
+    def __init__(
+        self, net: pandapowerNet, system: System, points: SetPoints, left: _Columns, *, given: bool
+    ) -> None:
+        units = self._units = system.units
+        self._left, self._steps = left, points.steps
+        self.notes: list[Note] = []
+        first = len(system.loads)
+        has_p = points.follows(P, but="in_service")[first:]
+        least_mw, stated_mw = self._limits_mw()
+        stated = ~np.isnan(stated_mw[0])
+        shape = (points.steps, len(units))
+        self.rated_mw = np.broadcast_to(np.where(stated, stated_mw, np.inf), shape)
 
-    def has(self, table: str, index: int, name: str) -> bool:
-        return (table, index, name) in self._series.columns
-
-    def given(self, table: str, index: int, name: str, otherwise: float) -> np.ndarray:
-        self._used.add((table, index, name))
-        column = self._series.columns.get((table, index, name), otherwise)
-        return np.broadcast_to(np.asarray(column, float), self._series.steps)
-
-    def take(self, table: str, index: int, name: str, default: float) -> np.ndarray:
-        """The series' column, else the table's cell, else the default."""
-        frame = self._net[table]
-        cell = native(frame, name, default)[frame.index.get_loc(index)]
-        return self.given(table, index, name, cell)
-
-    def scaled(self, table: str, index: int, name: str) -> np.ndarray:
-        return self.take(table, index, name, 0) * self.take(table, index, "scaling", 1)
-
-    def output_mw(self, table: str, index: int) -> np.ndarray:
-        sign = -1 if table == "storage" else 1
-        return np.maximum(sign * self.scaled(table, index, "p_mw"), 0)
-
-    def capacity_mw(self, table: str, index: int, max_p_mw: float) -> np.ndarray:
-        if self.has(table, index, "p_mw") or self.has(table, index, "scaling"):
-            limited = np.isfinite(self.take(table, index, "max_p_mw", np.inf)).any()
-            if limited or np.isinf(max_p_mw):
-                raise InputError(
-                    f"The time series sets the output of {table} {index}, which is dispatched "
-                    "freely. Give its max_p_mw instead, or set its rel_renewable."
-                )
-            return self.output_mw(table, index)
-        return self.given(table, index, "max_p_mw", max_p_mw)
-
-    def storage_mw(self, index: int, capacity_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most output. As in the net's table, charging counts as positive."""
-        low_mw, high_mw = (self.take("storage", index, x, 0) for x in ("min_p_mw", "max_p_mw"))
-        if low_mw.min() < 0 or native(self._net.storage.loc[[index]], "min_p_mw", 0)[0] < 0:
-            return -high_mw, np.maximum(-low_mw, 0)
-        return np.zeros(len(capacity_mw)), np.maximum(capacity_mw, 0)
-
-    def renewable(
-        self, table: str, index: int, rated_mw: np.ndarray, notes: list[Note]
-    ) -> tuple[np.ndarray, np.ndarray, PowerCurve | None]:
-        """The forecast power, the forecast speed and the curve between them."""
-        name = values(self._net, table, "rel_power_curve")[self._net[table].index.get_loc(index)]
-        as_speed = self.has(table, index, "wind_m_per_s")
-        if (as_speed and not name) or (name and not np.isfinite(rated_mw).all()):
-            raise InputError(
-                f"{table} {index}: a wind speed becomes power through rel_power_curve (such as "
-                "'cubic') and max_p_mw. Give both."
+        free = has_p & units.free
+        if given:
+            text = (
+                "The time series sets the output of {}, which is dispatched freely. Give its "
+                "max_p_mw instead, or set its rel_renewable."
             )
-        curve = power_curve(self._net, name) if name else None
-        if curve is not None and as_speed:
-            speed = self.given(table, index, "wind_m_per_s", 0)
-            return rated_mw * curve.p_pu(speed), speed, curve
-        p_mw = self.output_mw(table, index)
-        if (p_mw > rated_mw + 1e-9).any():
-            text = f"The forecast of {table} {index} exceeds its max_p_mw, and is cut to it."
-            notes.append(Note("warning", table, text))
-        if self.has(table, index, "p_mw") and not self.take(table, index, "scaling", 1).any():
-            text = f"{table} {index} has scaling 0, so its forecast counts for nothing."
-            notes.append(Note("warning", table, text))
-        p_mw = np.minimum(p_mw, rated_mw)
-        if curve is None:
-            return p_mw, np.full(len(p_mw), np.nan), None
-        text = "A farm with a power curve and no wind speed takes the least speed for its power."
-        notes.append(Note("guess", table, text))
-        return p_mw, curve.speed_for(p_mw / np.maximum(rated_mw, 1e-12)), curve
+            refuse_rows(units, free, text)
+        text = "Dispatched freely up to its capacity, so its profile is not used: {}."
+        self.notes += note_rows("excluded", units, free, text)
+        self._reactive(points, first, ac=system.model == "ac")
 
-    def loads(self, system: System) -> tuple[np.ndarray, np.ndarray]:
-        loads, steps = system.loads, self._series.steps
-        p_mw, q_mvar = np.tile(loads.p_mw, (steps, 1)), np.tile(loads.q_mvar, (steps, 1))
-        named = {(table, index) for table, index, _ in self._series.columns}
-        for load, row in enumerate(zip(loads.table, loads.index.tolist(), strict=True)):
-            if row not in named:
+        follows = units.renewable | units.held | (has_p & ~free)
+        self.available_mw = np.empty(shape)
+        self.available_mw[:] = np.where(stated, stated_mw, units.max_p_mw)
+        cut = np.zeros(len(units), bool)
+        for unit in np.flatnonzero(follows).tolist():
+            set_mw = -points.by_step(P, np.array([first + unit]), but="in_service")[:, 0]
+            cut[unit] = (set_mw > self.rated_mw[:, unit] + _NOISE_MW).any()
+            self.available_mw[:, unit] = np.clip(set_mw, 0, self.rated_mw[:, unit])
+        by_speed = self._wind(net)
+        least_mw = np.where(units.renewable, 0, least_mw)
+        if (least_mw > 0).any():
+            least_mw = np.minimum(least_mw, self.available_mw)
+        self.minimum_mw = np.broadcast_to(least_mw, shape)
+
+        text = "The forecast of {} exceeds its max_p_mw, and is cut to it."
+        self.notes += note_rows("warning", units, cut & ~by_speed, text)
+        self.notes += raised_notes(units, np.where(follows, 0, self.available_mw.max(axis=0)))
+        if points.origin:
+            self.notes += _forecast_notes(units, (has_p & ~free) | by_speed, given=given)
+
+    def _take(self, unit: int, name: str) -> np.ndarray | None:
+        return self._left.pop((self._units.table[unit], self._units.index[unit], name), None)
+
+    def _limits_mw(self) -> tuple[np.ndarray, np.ndarray]:
+        """As `output_range_mw`: one row, or a row a step if the series replaces any limit."""
+        units = self._units
+        given = {
+            (side, unit): steps
+            for unit in (range(len(units)) if self._left else ())
+            for side, name in enumerate(("min_p_mw", "max_p_mw"))
+            if (steps := self._take(unit, name)) is not None
+        }
+        cells_mw = np.repeat(units.cells_mw[:, None], self._steps if given else 1, axis=1)
+        negative, held_up = np.zeros((2, len(units)), bool)
+        for (side, unit), steps in given.items():
+            cells_mw[side, :, unit] = steps
+            negative[unit] |= side == 1 and steps.min() < 0
+            held_up[unit] |= side == 0
+        text = (
+            "The time series gives {} a negative max_p_mw. Give 0 or more, and enter a consumer "
+            "as a load."
+        )
+        refuse_rows(units, negative & (units.table != "storage"), text)
+        text = "The time series gives min_p_mw of {}, but a renewable has none. Remove the column."
+        refuse_rows(units, held_up & units.renewable, text)
+        return output_range_mw(units.table, *cells_mw)
+
+    def _reactive(self, points: SetPoints, first: int, *, ac: bool) -> None:
+        named = [(first + unit, "q_mvar") in points.series for unit in range(len(self._units))]
+        text = "The time series gives q_mvar of {}, which the AC model cannot follow. Remove it."
+        refuse_rows(self._units, np.array(named, bool) & ac, text)
+        text = "Only the AC model has reactive power, so the q_mvar of {} has no effect."
+        self.notes += note_rows("excluded", self._units, np.array(named, bool), text)
+
+    def _wind(self, net: pandapowerNet) -> np.ndarray:
+        """Tie speed and power together where there is a curve; return who is given as speed."""
+        units, column = self._units, schema.COLUMNS["rel_power_curve"]
+        names = units.gather(lambda table: read(net[table], column).value, object)
+        self.wind_m_per_s: dict[int, np.ndarray] = {}
+        self.curves: dict[int, PowerCurve] = {}
+        by_speed = np.zeros(len(units), bool)
+        for unit in np.flatnonzero(units.renewable).tolist():
+            speed, rated_mw = self._take(unit, "wind_m_per_s"), self.rated_mw[:, unit]
+            if speed is None and not names[unit]:
                 continue
-            if row[0] == "load":
-                p_mw[:, load], q_mvar[:, load] = (self.scaled(*row, x) for x in ("p_mw", "q_mvar"))
-            on = self.given(*row, "in_service", 1)
-            p_mw[:, load] *= on
-            q_mvar[:, load] *= on
-        factor = 1.0 if self._series.load_pu is None else self._series.load_pu[:, None]
-        return p_mw * factor, q_mvar * factor
+            if not names[unit] or not np.isfinite(rated_mw).all():
+                raise InputError(
+                    f"{units.table[unit]} {units.index[unit]}: a wind speed becomes power through "
+                    "rel_power_curve (such as 'cubic') and max_p_mw. Give both."
+                )
+            curve = self.curves[unit] = power_curve(net, names[unit])
+            if speed is None:
+                speed = curve.speed_for(self.available_mw[:, unit] / np.maximum(rated_mw, 1e-12))
+                text = "A farm with a power curve and no wind speed takes the least speed for its"
+                self.notes.append(Note("guess", units.table[unit], f"{text} power."))
+            else:
+                self.available_mw[:, unit], by_speed[unit] = rated_mw * curve.p_pu(speed), True
+            self.wind_m_per_s[unit] = speed
+        return by_speed
 
-    def planned(self, system: System) -> list[tuple[int, ...]]:
-        components, steps = system.components, self._series.steps
-        out = np.zeros((steps, len(components)), bool)
-        for (table, index, name), on in self._series.columns.items():
-            if (
-                name == ("closed" if table == "switch" else "in_service")
-                and table not in LOAD_TABLES
-            ):
-                chosen = (components.table == table) & (components.index == index)
-                out[:, chosen] = ~on[:, None]
-                # A ward or a shunt is no component: it can be off only if the net has it so.
-                stays_on = table not in schema.FAILING_TABLES and self._is_on(table, index)
-                if chosen.any() or not (on.any() or stays_on):
-                    self._used.add((table, index, name))
-        planned: list[tuple[int, ...]] = [()] * steps
-        for step in np.flatnonzero(out.any(axis=1)).tolist():
-            planned[step] = tuple(np.flatnonzero(out[step]).tolist())
-        return planned
 
-    def _is_on(self, table: str, index: int) -> bool:
-        return bool(in_service(self._net[table].loc[[index]])[0])
+def _forecast_notes(units: Units, has_forecast: np.ndarray, *, given: bool) -> list[Note]:
+    text = (
+        "The time series has no output for the renewable {}, which gives its table's p_mw at every "
+        "step. Add its column or its profile."
+    )
+    notes = note_rows("warning", units, units.renewable & ~has_forecast, text)
+    plain = has_forecast & ~units.renewable
+    unmarked = has_forecast & ~units.marked & (units.table != "storage") & given
+    text = (
+        "The time series gives the output of {}, which is not marked renewable: it gives no more "
+        "than that, but has no forecast error and no part in PGC. Set rel_renewable."
+    )
+    notes += note_rows("warning", units, unmarked & plain, text)
+    text = (
+        "The time series gives the output of {}, which is not marked renewable: only its type "
+        "says so. Set rel_renewable, and its rel_forecast_sigma."
+    )
+    notes += note_rows("warning", units, unmarked & ~plain, text)
+    text = "Not plainly dispatchable, so it gives no more than its profile: {}."
+    return notes + note_rows("method", units, plain & ~unmarked, text)
 
-    def refuse_the_rest(self) -> None:
-        for table, index, name in self._series.columns.keys() - self._used:
-            remedy = "Remove the column."
-            if name == "wind_m_per_s" and table in schema.UNIT_TABLES:
-                remedy = "Set the unit's rel_renewable, rel_power_curve and max_p_mw."
-            raise InputError(
-                f"The time series gives {name} of {table} {index}, which this study cannot follow, "
-                f"or the element is not in service or not supplied. {remedy}"
-            )
+
+def _planned(
+    net: pandapowerNet, system: System, columns: _Columns, left: _Columns, steps: int
+) -> list[tuple[int, ...]]:
+    elements = system.components.take(np.arange(system.components.first_event))
+    out: dict[int, np.ndarray] = {}
+    for (table, index, name), on in columns.items():
+        if name != ("closed" if table == "switch" else "in_service") or table in schema.LOAD_TABLES:
+            continue
+        chosen = np.flatnonzero((elements.table == table) & (elements.index == index))
+        out |= dict.fromkeys(chosen.tolist(), ~on)
+        # A ward or a shunt is no component: it can be off only if the net has it so.
+        stays_on = table not in schema.FAILING_TABLES and _is_on(net, table, index)
+        if len(chosen) or not (on.any() or stays_on):
+            left.pop((table, index, name), None)
+    planned: list[tuple[int, ...]] = [()] * steps
+    for component in sorted(out):
+        for step in np.flatnonzero(out[component]).tolist():
+            planned[step] += (component,)
+    return planned
+
+
+def _is_on(net: pandapowerNet, table: str, index: int) -> bool:
+    return bool(in_service(net[table].loc[[index]])[0])
+
+
+def _refuse_the_rest(left: _Columns) -> None:
+    """All but the powers of loads and units that the study has left out."""
+    for table, index, name in left:
+        if table in schema.TABLES and name in FOLLOWED.get(table, ()):
+            continue
+        remedy = "Remove the column."
+        if name == "wind_m_per_s" and table in schema.UNIT_TABLES:
+            remedy = "Set the unit's rel_renewable, rel_power_curve and max_p_mw."
+        raise InputError(
+            f"The time series gives {name} of {table} {index}, which this study cannot follow, "
+            f"or the element is not in service or not supplied. {remedy}"
+        )

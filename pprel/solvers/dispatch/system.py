@@ -10,11 +10,13 @@ from pprel.core.assumptions import Note
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, compile_elements, in_service, note_rows
 from pprel.grid.links import compile_links
+from pprel.grid.units import Units
 from pprel.solvers.dispatch.components import Components, closed_gates, compile_components
 from pprel.solvers.dispatch.injections import (
+    ReactiveRange,
     SheddableLoads,
-    Units,
     compile_loads,
+    compile_reactive,
     compile_units,
     fixed_demand_mva,
 )
@@ -49,6 +51,7 @@ class System:
     model: str
     elements: Elements
     units: Units
+    reactive: ReactiveRange
     loads: SheddableLoads
     components: Components
     fixed_mva: np.ndarray  # by bus: the demand of wards and the like, which is never curtailed
@@ -68,11 +71,14 @@ def compile_system(
     model: str,
     also_in_service: Iterable[tuple[str, int]] = (),
     also_sources: Collection[tuple[str, int]] = (),
+    switched: Iterable[int] = (),
     ratings: str = "power",
+    needs_repair_h: bool = False,
 ) -> System:
     """Read the net once, with the `(table, index)` rows of `also_in_service` switched on.
 
     The units among `also_sources` supply their part of the net even if it gives them no capacity.
+    The switches in `switched` will be opened by plan.
     """
     for name, value, choices in (("model", model, _METHODS), ("ratings", ratings, _RATINGS)):
         if value not in tuple(choices):
@@ -82,7 +88,8 @@ def compile_system(
     ac = model == "ac"
     notes = [Note("method", "", _METHODS[model]), Note("method", "load", _SPLITS[model])]
     elements = compile_elements(net)
-    units = compile_units(net, elements, ac, notes)
+    units = compile_units(net, elements, notes)
+    reactive = compile_reactive(net, units, ac, notes)
     closed = closed_gates(net, elements, compile_links(net, elements).usable)
     network, supplied = None, elements.bus_in_service
     if model != "copper_plate":
@@ -96,13 +103,16 @@ def compile_system(
     if ac:
         notes.append(Note("method", "", _RATINGS[ratings]))
     loads = compile_loads(net, elements, supplied, notes)
-    components = compile_components(net, elements, units, closed, added)
+    unique = added | {("switch", index) for index in switched}
+    components = compile_components(
+        net, elements, units, reactive, closed, unique, needs_repair_h=needs_repair_h
+    )
     if network is not None:
-        failing = (components.table == "switch") & (components.failures_per_yr > 0)
+        failing = (components.table == "switch") & components.can_fail
         text = "A failure of {} opens that switch, and leaves both its sides in service."
         notes += note_rows("method", components, failing, text)
     fixed_mva = fixed_demand_mva(net, ac, notes)
-    return System(model, elements, units, loads, components, fixed_mva, network, notes)
+    return System(model, elements, units, reactive, loads, components, fixed_mva, network, notes)
 
 
 def _switched_on(net: pandapowerNet, rows: set[tuple[str, int]]) -> pandapowerNet:

@@ -12,7 +12,7 @@ from pprel.core.constants import HOURS_PER_YEAR
 from pprel.solvers.dispatch import Dispatcher, Point
 from pprel.studies.adequacy.copper_plate import plate_years
 from pprel.studies.adequacy.factors import compile_demand, compile_factors
-from pprel.studies.adequacy.history import changes_per_year, draw_history
+from pprel.studies.adequacy.history import changes_per_year
 from pprel.studies.adequacy.outage_intervals import OutageIntervals, cut_spans
 from pprel.studies.adequacy.problem import AdequacyProblem
 from pprel.studies.adequacy.sample import Block
@@ -26,13 +26,12 @@ class PlateBlocks:
     """Called with a seed, a block's number and its length, it simulates the copper plate."""
 
     def __init__(self, problem: AdequacyProblem) -> None:
-        self._chains, self._plate = problem.chains, problem.plate
-        self.buses = np.zeros(0, np.int64)
-        changes = changes_per_year(self._chains, self._plate.year_h) + len(problem.failing)
+        self._draw, self._plate = problem.draw, problem.plate
+        changes = changes_per_year(problem.chains, self._plate.year_h) + len(problem.failing)
         self.years = int(np.clip(250_000 / (changes + 1), 1, 10_000))
 
     def __call__(self, seed: int, block: int, years: int) -> Block:
-        history = draw_history(self._chains, self._plate.year_h, years, seed, block)
+        history = self._draw(years, seed, block)
         system = plate_years(self._plate, history)
         return Block(system, system, np.zeros((years, 0, 3)), {})
 
@@ -44,9 +43,10 @@ class NetworkBlocks:
         self._problem, self._system = problem, problem.schedule.system
         self._demand = compile_demand(problem)
         self._factors = BoundedCache[Factors](_MOST_CACHED_BYTES)
-        self.buses, self._bus_of_load = np.unique(self._system.loads.bus, return_inverse=True)
+        self._buses = len(problem.buses)
+        self._bus_of_load = np.searchsorted(problem.buses, self._system.loads.bus)
         year_h = problem.plate.year_h
-        size = changes_per_year(problem.chains, year_h) + len(self.buses) / 10 + 1
+        size = changes_per_year(problem.chains, year_h) + self._buses / 10 + 1
         self.years = int(np.clip(min(50_000 / size, 100 * HOURS_PER_YEAR / year_h), 1, 10_000))
         # Steps with the same point and the same planned outages share their solutions.
         kinds: dict[Any, int] = {}
@@ -64,7 +64,7 @@ class NetworkBlocks:
 
     def __call__(self, seed: int, block: int, years: int) -> Block:
         problem, plate = self._problem, self._problem.plate
-        history = draw_history(problem.chains, plate.year_h, years, seed, block)
+        history = problem.draw(years, seed, block)
         intervals = cut_spans(history, plate.step_h, len(plate.margin_mw))
         span, step = self._doubtful(intervals)
         # A new solver, so that no basis is carried over from another block.
@@ -118,7 +118,7 @@ class NetworkBlocks:
         """By state and bus. Interchangeable components share their solutions."""
         schedule, twin = self._problem.schedule, self._system.components.twin
         failing, unit = self._problem.failing.tolist(), self._system.components.unit
-        shed_mw = np.zeros((len(step), len(self.buses)))
+        shed_mw = np.zeros((len(step), self._buses))
         solved: dict[Any, int] = {}
         for state, (chains, at) in enumerate(zip(out.tolist(), step.tolist(), strict=True)):
             failed = sorted({*schedule.planned[at], *(failing[c] for c in chains if c >= 0)})
@@ -133,7 +133,7 @@ class NetworkBlocks:
                 available_mw, minimum_mw, schedule.load_p_mw[at], schedule.load_q_mvar[at]
             )
             by_load = dispatcher.case(failed).shedding(point).shed_mw
-            shed_mw[state] = np.bincount(self._bus_of_load, by_load, len(self.buses))
+            shed_mw[state] = np.bincount(self._bus_of_load, by_load, self._buses)
         return shed_mw
 
 

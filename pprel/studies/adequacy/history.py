@@ -17,7 +17,7 @@ _EXPONENTIAL, _CONSTANT, _WEIBULL, _LOGNORMAL = range(4)
 
 
 class Chains(NamedTuple):
-    """Components that alternate between an exponential time in service and a repair."""
+    """Failure modes that alternate between an exponential time in service and a repair."""
 
     up_h: np.ndarray  # the mean
     unavailability: np.ndarray
@@ -71,6 +71,40 @@ def draw_history(chains: Chains, year_h: float, years: int, seed: int, block: in
             size = history.first[-1]
             return StateChanges(history.first, history.time_h[:size], history.component[:size])
         room *= 2
+
+
+def draw_elements(
+    chains: Chains, hits: list[tuple[int, ...]], year_h: float, years: int, seed: int, block: int
+) -> StateChanges:
+    """The history of elements, each of which is out while any chain that `hits` it is."""
+    history = draw_history(chains, year_h, years, seed, block)
+    if all(own == (chain,) for chain, own in enumerate(hits)):
+        return history
+    sizes = np.array([len(own) for own in hits], np.int64)
+    room = int(sizes[history.component].sum())
+    merged = StateChanges(np.zeros_like(history.first), np.empty(room), np.empty(room, np.int32))
+    _merge(history, np.r_[0, np.cumsum(sizes)], np.concatenate(hits), merged)
+    size = merged.first[-1]
+    return StateChanges(merged.first, merged.time_h[:size], merged.component[:size])
+
+
+@kernel
+def _merge(
+    history: StateChanges, first_hit: np.ndarray, element: np.ndarray, merged: StateChanges
+) -> None:
+    down, causes = np.zeros(len(first_hit), np.int64), np.zeros(element.max() + 1, np.int64)
+    count = 0
+    for year in range(len(history.first) - 1):
+        down[:], causes[:] = 0, 0
+        for k in range(history.first[year], history.first[year + 1]):
+            chain = history.component[k]
+            down[chain] = 1 - down[chain]
+            for e in element[first_hit[chain] : first_hit[chain + 1]]:
+                causes[e] += 2 * down[chain] - 1
+                if causes[e] == down[chain]:  # the first cause to come, or the last to go
+                    merged.time_h[count], merged.component[count] = history.time_h[k], e
+                    count += 1
+        merged.first[year + 1] = count
 
 
 @kernel

@@ -10,12 +10,16 @@ from pprel.studies.adequacy.sample import Sample
 TOO_MANY_STATES = (
     "Too many units that can fail change their capacity at once for an exact convolution."
 )
+CONSTANT_AS_SAVED = (
+    "net.profiles is not followed, as the checkpoint is of pprel 0.1.0, which kept every power "
+    "constant. Delete the checkpoint to follow the profiles."
+)
 
 
-def model_notes(problem: AdequacyProblem, *, has_profile: bool) -> list[Note]:
+def model_notes(problem: AdequacyProblem) -> list[Note]:
     """What holds for either method."""
     text = (
-        "Components fail independently and start in their steady state. Minimum outputs and "
+        "Failure modes are independent and start in their steady state. Minimum outputs and "
         "limits on stored energy are ignored. Load is lost only where it exceeds the supply."
     )
     notes = [*problem.schedule.notes, Note("method", "", text)]
@@ -25,9 +29,13 @@ def model_notes(problem: AdequacyProblem, *, has_profile: bool) -> list[Note]:
             "On the copper plate, a shortage beyond all the load counts against wards and shunts."
         )
         notes.append(Note("method", "", text))
-    if has_profile:
+    if problem.schedule.set_points.origin:
         text = "The profile repeats, so its first step follows its last."
-        return [*notes, Note("method", "profiles", text)]
+        return [
+            *notes,
+            *problem.schedule.set_points.length_notes(),
+            Note("method", "profiles", text),
+        ]
     text = "With no profile, the net's own load and renewable output last for 8760 h."
     return [*notes, Note("guess", "profiles", text)]
 
@@ -45,10 +53,10 @@ def exact_notes(exact: Exact) -> list[Note]:
     return [Note("limit", "", text)]
 
 
-def sample_notes(sample: Sample, *, controlled: bool) -> list[Note]:
+def sample_notes(sample: Sample) -> list[Note]:
     """The estimator, a sample that is too thin, and states that the solver left."""
     notes = []
-    if controlled:
+    if sample.controlled:
         text = (
             "The indices are the copper plate's exact ones plus the simulated effect of the "
             "network, so they are more precise than the means of the `years` table."

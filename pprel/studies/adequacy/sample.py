@@ -1,10 +1,12 @@
 """Simulated years, and the estimates that they give."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pprel.core.constants import FEWEST_EVENTFUL_YEARS, Z_95
+from pprel.execution.checkpoint import State
 from pprel.sampling.estimators import Estimate, mean_of, ratio
 from pprel.studies.adequacy.copper_plate import LOLE
 
@@ -22,10 +24,14 @@ class Sample:
     """Adds blocks up, in their order.
 
     Given the copper plate's exact indices, only what the network adds to them is estimated.
+    `upgrade` gives a state that lacks it the "control" which its years were simulated with.
     """
 
-    def __init__(self, buses: int, exact: np.ndarray | None) -> None:
-        self._exact = exact
+    def __init__(
+        self, buses: int, exact: np.ndarray | None, upgrade: Callable[[State], State] = dict
+    ) -> None:
+        self._exact, self._upgrade = exact, upgrade
+        self._offset = np.zeros(3)  # the sum of what earlier years' exact indices differ by
         self._yearly: list[np.ndarray] = []
         self._sampled = np.zeros((2, 3))  # the sum and the sum of squares
         self._system = np.zeros((3, 3))  # those, and the sum of products with the sampled part
@@ -33,6 +39,11 @@ class Sample:
         self.years = 0
         self.eventful = 0
         self.counts: dict[str, int] = {}
+
+    @property
+    def controlled(self) -> bool:
+        """Whether the estimate leans on the exact indices."""
+        return self._exact is not None
 
     def add(self, block: Block) -> None:
         """Take in the next block."""
@@ -47,17 +58,23 @@ class Sample:
         for name, count in block.counts.items():
             self.counts[name] = self.counts.get(name, 0) + count
 
-    def state(self) -> dict[str, np.ndarray]:
+    def state(self) -> State:
         """All that has been added, as arrays."""
         sums = {"sampled": self._sampled, "system": self._system, "bus": self._bus}
         counts = {f"count_{name}": np.array(count) for name, count in self.counts.items()}
-        return {"yearly": self.yearly(), **sums, **counts}
+        sums["control"] = np.full(3, np.nan) if self._exact is None else self._exact
+        return {"yearly": self.yearly(), "offset": self._offset, **sums, **counts}
 
-    def restore(self, state: dict[str, np.ndarray]) -> None:
+    def restore(self, state: State) -> None:
         """Go on from a `state`."""
+        state = state if "control" in state else self._upgrade(state)
         self._sampled, self._system, self._bus = state["sampled"], state["system"], state["bus"]
         self._yearly, self.years = [state["yearly"]], len(state["yearly"])
         self.eventful = int(np.count_nonzero(state["yearly"][:, LOLE]))
+        if self._exact is None or np.isnan(state["control"]).any():
+            self._exact, self._sampled = None, self._system[:2].copy()
+        else:
+            self._offset = state.get("offset", 0) + self.years * (state["control"] - self._exact)
         self.counts = {
             name.removeprefix("count_"): int(count)
             for name, count in state.items()
@@ -73,6 +90,7 @@ class Sample:
         mean, se = mean_of(self._sampled[0], self._sampled[1], self.years)
         if self._exact is None:
             return Estimate(mean, se)
+        mean = mean + self._offset / self.years
         return Estimate(np.maximum(self._exact + mean, 0), np.hypot(se, self._unseen()))
 
     def _unseen(self) -> np.ndarray:

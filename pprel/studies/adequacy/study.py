@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,17 @@ from pprel.data.timeseries import Source
 from pprel.data.usage.notes import MODEL_FEATURES, unused_notes
 from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
-from pprel.execution.checkpoint import Checkpoint
-from pprel.execution.fingerprint import digest, net_fingerprint
 from pprel.execution.long_run import LongRun, partial_note
 from pprel.execution.workers import Job, Workers
 from pprel.sampling.estimators import Estimate
 from pprel.studies.adequacy import notes
 from pprel.studies.adequacy.blocks import NetworkBlocks, PlateBlocks
 from pprel.studies.adequacy.copper_plate import INDICES, LOLE
-from pprel.studies.adequacy.exact import Exact, exact_indices
+from pprel.studies.adequacy.exact import Exact
 from pprel.studies.adequacy.problem import AdequacyProblem, compile_problem
 from pprel.studies.adequacy.result import AdequacyResult
 from pprel.studies.adequacy.sample import Block, Sample
+from pprel.studies.adequacy.saved import SavedYears
 
 _MOST_YEARS = 20_000_000
 _DEFAULT_MAX_YEARS = {"dc": 100_000, "copper_plate": 2_000_000}  # of 8760 h
@@ -50,7 +49,6 @@ class _Means(NamedTuple):
 
     seed: int
     workers: Workers
-    checkpoint: str | PathLike[str] | None
     progress: bool | None
 
 
@@ -68,7 +66,7 @@ class _Seeded:
 def run_adequacy(
     net: pandapowerNet,
     *,
-    profiles: Source | None = None,
+    profiles: Source | Literal[False] | None = None,
     model: str = "dc",
     precision: float = 0.02,
     method: str | None = None,
@@ -88,8 +86,8 @@ def run_adequacy(
 
     Args:
         net: a pandapower net with failure rates and repair times.
-        profiles: a time series of loads, capacities, wind and planned outages. With none, the
-            net's own load lasts for 8760 h.
+        profiles: a time series of loads, capacities, wind and planned outages. By default
+            SimBench's `net.profiles`. With neither, or False, the net's own load lasts for 8760 h.
         model: "dc" keeps the branches' ratings and failures; "copper_plate" is one node.
         precision: simulate until the 95 % half-widths of the system's LOLE, EENS and LOLF are
             within this share of their means.
@@ -102,6 +100,21 @@ def run_adequacy(
         executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to simulate on.
         checkpoint: a file that keeps the finished years, and from which the same call resumes.
         progress: whether to show a progress bar; by default, in a terminal or notebook.
+
+    Returns:
+        An `AdequacyResult`: `system` has `plc`, `lole_h`, `eens_mwh` and `lolf`, each with its
+        standard error; a simulation adds `years` and, with the network, `bus`.
+
+    Raises:
+        InputError: an option, the profile or the net's data is wrong, or the checkpoint was made
+            for other inputs.
+
+    Example:
+        >>> import pprel
+        >>> net, load = pprel.networks.rts79(), pprel.networks.rts_load()
+        >>> result = pprel.run_adequacy(net, profiles=load, model="copper_plate")
+        >>> print(f"{result.system['lole_h']:.2f} h")
+        9.39 h
     """
     model = options.choice("model", model, tuple(_DEFAULT_MAX_YEARS))
     if method is not None:
@@ -116,17 +129,21 @@ def run_adequacy(
         None if value is None else options.whole(name, value, 1, _MOST_YEARS)
         for name, value in (("years", years), ("max_years", max_years))
     )
-    means = _Means(seed, Workers(n_jobs, executor), checkpoint, progress)
+    means = _Means(seed, Workers(n_jobs, executor), progress)
     found = require(net, distribution=False, quiet=True)
     problem = compile_problem(net, profiles, model)
-    found += notes.model_notes(problem, has_profile=profiles is not None)
-
     wants_exact = model == "copper_plate" and method != "monte_carlo" and years is None
-    exact = exact_indices(problem.plate, problem.chains) if wants_exact or model == "dc" else None
-    simulates = ("simulation",) * (not wants_exact or exact is None)
+    exact = problem.exact() if wants_exact else None
+    if exact is None and checkpoint is not None and problem.schedule.set_points.stored:
+        constant = compile_problem(net, False, model)
+        if SavedYears(checkpoint, net, False, constant, seed).began_in_first_release():
+            problem = constant
+            found.append(Note("warning", "profiles", notes.CONSTANT_AS_SAVED))
+    found += notes.model_notes(problem)
+    simulates = ("simulation",) * (exact is None)
     found += unused_notes(net, "adequacy", (*MODEL_FEATURES[model], *simulates))
     announce(found)
-    if wants_exact and exact is not None:
+    if exact is not None:
         parts = _exact_parts(problem, exact, found)
     else:
         if method == "exact":
@@ -134,7 +151,8 @@ def run_adequacy(
         if wants_exact:
             found.append(Note("limit", "", f"{notes.TOO_MANY_STATES} The indices are simulated."))
         length = _Length(years) if years else _length_for(problem, precision, max_years)
-        parts = _simulated_parts(net, problem, exact, length, means, found)
+        saved = None if checkpoint is None else SavedYears(checkpoint, net, profiles, problem, seed)
+        parts = _simulated_parts(net, problem, saved, length, means, found)
 
     facts = {
         "model": model,
@@ -165,15 +183,14 @@ def _exact_parts(problem: AdequacyProblem, exact: Exact, found: list[Note]) -> d
 def _simulated_parts(
     net: pandapowerNet,
     problem: AdequacyProblem,
-    exact: Exact | None,
+    saved: SavedYears | None,
     length: _Length,
     means: _Means,
     found: list[Note],
 ) -> dict[str, Any]:
     has_network = problem.schedule.system.network is not None
     blocks = NetworkBlocks(problem) if has_network else PlateBlocks(problem)
-    control = None if exact is None or exact.rounding_mw else exact.indices
-    sample = Sample(len(blocks.buses), control)
+    sample = Sample(len(problem.buses), problem.control(), saved.upgrade if saved else dict)
     seeded = _Seeded(blocks, means.seed)
     long_run = LongRun(
         job=Job(partial(_Seeded, blocks, means.seed), seeded),
@@ -181,7 +198,7 @@ def _simulated_parts(
         block_years=blocks.years,
         most_years=length.most_years,
         workers=means.workers,
-        checkpoint=_checkpoint(net, problem, means),
+        checkpoint=saved.checkpoint if saved else None,
     )
     long_run.resume()
     finished = long_run.run(partial(_years_needed, sample, length), means.progress)
@@ -195,7 +212,7 @@ def _simulated_parts(
         )
         found.append(Note("warning", "", text))
         warnings.warn(text, PrecisionWarning, stacklevel=3)
-    found += notes.sample_notes(sample, controlled=control is not None)
+    found += [*long_run.notes(), *notes.sample_notes(sample)]
     yearly = sample.yearly()
     run = {
         "method": "monte_carlo",
@@ -209,7 +226,7 @@ def _simulated_parts(
     }
     return {
         "system": pd.Series(_figures(problem, sample.system()), dtype=float),
-        "bus": _bus_table(net, problem, blocks.buses, sample.bus()) if has_network else None,
+        "bus": _bus_table(net, problem, problem.buses, sample.bus()) if has_network else None,
         "years": pd.DataFrame(yearly, columns=list(INDICES)),
         "run": run,
     }
@@ -221,20 +238,6 @@ def _years_needed(sample: Sample, length: _Length) -> float:
     if sample.years >= length.quiet_years and not sample.eventful:
         return 0
     return sample.years_needed(length.precision)
-
-
-def _checkpoint(net: pandapowerNet, problem: AdequacyProblem, means: _Means) -> Checkpoint | None:
-    if means.checkpoint is None:
-        return None
-    schedule = problem.schedule
-    steps = (schedule.load_p_mw, schedule.available_mw, schedule.minimum_mw, schedule.planned)
-    inputs = {
-        "the study": "adequacy",
-        "model": schedule.system.model,
-        "seed": str(means.seed),
-        "the loads and capacities by step": digest((problem.plate.step_h, *steps)),
-    }
-    return Checkpoint(means.checkpoint, inputs | net_fingerprint(net))
 
 
 def _figures(problem: AdequacyProblem, estimate: Estimate) -> dict[str, Any]:

@@ -18,6 +18,7 @@ def model_notes(
     """The notes that follow from the net and the options alone."""
     return [
         *_excluded(net, grid),
+        *grid.loads.weight_notes(),
         *_devices(net, grid, grid.devices.operation_h if searches else grid.devices.switching_h),
         *(() if power_flow else _no_limits()),
     ]

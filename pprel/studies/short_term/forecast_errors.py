@@ -79,7 +79,7 @@ def compile_errors(
         factor = np.maximum(1 + sigma[unit] * errors[place], 0)
         rated_mw = schedule.rated_mw[:, [unit]]
         if unit in schedule.curves:
-            speed = schedule.wind_m_per_s[:, [unit]] * factor
+            speed = schedule.wind_m_per_s[unit][:, None] * factor
             table[:, place] = rated_mw * schedule.curves[unit].p_pu(speed)
         else:
             table[:, place] = np.minimum(schedule.available_mw[:, [unit]] * factor, rated_mw)

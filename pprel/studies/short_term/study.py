@@ -107,7 +107,9 @@ class ShortTermStudy:
         self.notes = require(
             net, needs_repair_h=False, needs_failure_data=False, distribution=False, quiet=True
         )
-        schedule = self.schedule = compile_schedule(net, forecast, model=settings.model)
+        schedule = self.schedule = compile_schedule(
+            net, False if forecast is None else forecast, model=settings.model, needs_repair_h=False
+        )
         errors = compile_errors(
             net,
             schedule,
@@ -185,7 +187,8 @@ class ShortTermStudy:
     def _method_notes(self) -> list[Note]:
         settings = self.settings
         texts = [
-            "Everything in service works now, and fails independently within the lead time. "
+            "Everything in service works now, and each failure mode may strike within the lead "
+            "time. "
             "Redispatch is free and instant; minimum outputs can curtail renewables, never load."
         ]
         if settings.method == "form":

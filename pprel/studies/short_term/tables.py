@@ -7,7 +7,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.grid.elements import Rows, element_names
+from pprel.grid.modes import COMMON_MODE
 from pprel.sampling.estimators import ratio
+from pprel.solvers.dispatch.components import Components
 from pprel.studies.short_term.margins import INDICES, Index
 from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.shares import IndexEstimate
@@ -53,6 +55,17 @@ def _labels(net: pandapowerNet, rows: Rows) -> pd.DataFrame:
     return pd.DataFrame({"table": rows.table, "index": rows.index, "name": names})
 
 
+def _component_labels(net: pandapowerNet, components: Components) -> pd.DataFrame:
+    """A common mode goes by its label, and a supply's short outages by that word."""
+    events = components.event != ""
+    own = components.table != COMMON_MODE
+    names = np.full(len(components), "", object)
+    names[own] = components.take(own).gather(lambda table: element_names(net, table), object)
+    pairs = zip(names[events], components.event[events], strict=True)
+    names[events] = [f"{name}, {event}" if name else event for name, event in pairs]
+    return pd.DataFrame({"table": components.table, "index": components.index, "name": names})
+
+
 def _places(estimate: IndexEstimate, index: Index) -> pd.DataFrame:
     shares, columns = estimate.shares, {}
     for k, (name, value) in enumerate(
@@ -73,7 +86,7 @@ def _outage_sets(
     net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
 ) -> pd.DataFrame:
     sets = problem.sets
-    labels = _labels(net, problem.system.components).to_numpy()
+    labels = _component_labels(net, problem.system.components).to_numpy()
     risk = {i: {out: v.mean() for out, v in estimates[i].shares.by_set.items()} for i in INDICES}
 
     def words(part: int) -> str:
@@ -98,7 +111,7 @@ def _components(
     net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
 ) -> pd.DataFrame:
     sets, components = problem.sets, problem.system.components
-    frame = _labels(net, components).assign(probability=problem.probability.mean(axis=0))
+    frame = _component_labels(net, components).assign(probability=problem.probability.mean(axis=0))
     for index in INDICES:
         risk = np.zeros(len(components))
         for out, value in estimates[index].shares.by_set.items():

@@ -11,7 +11,7 @@ from pytest import approx
 from small_nets import line, load, new_net, switch
 
 import pprel
-from pprel.errors import DataWarning, InputError
+from pprel.errors import InputError
 from pprel.solvers.dispatch import LARGE, ac, compile_system, dc
 
 NETWORKS = pytest.mark.parametrize("model", ["dc", "ac"])
@@ -117,7 +117,7 @@ def test_couplers_switches_and_parallel_circuits(model):
     load(net, 3, 1)
     s = Study(net, model, engine="pandapower")
     assert s.system.loads.index.tolist() == [0]
-    assert any(note.kind == "excluded" and "load 1" in note.text for note in s.system.notes)
+    assert any(note.kind == "warning" and "load 1" in note.text for note in s.system.notes)
     outages = [[], [("line", 0)], [("switch", 0)], [("switch", 0), ("switch", 1)]]
     found = [s.without(*rows).loadability(s.point).value for rows in outages]
     assert found == near([20 / 15, 12 / 15, 24 / 15, 0])
@@ -192,8 +192,8 @@ def test_mirrored_reactive_limits_warn():
     net = new_net(1)
     pp.create_gen(net, 0, 1, min_q_mvar=-25, max_q_mvar=30)
     pp.create_sgens(net, [0, 0], 1, min_q_mvar=[-25, -30], max_q_mvar=[30, 25])
-    with pytest.warns(DataWarning, match="sgen 1 look mirrored"):
-        compile_system(net, model="ac")
+    notes = compile_system(net, model="ac").notes
+    assert any(note.kind == "warning" and "sgen 1 look mirrored" in note.text for note in notes)
 
 
 def test_twins():
