@@ -1,0 +1,199 @@
+"""A unit gives the same in every study. The expected MW are read off its cells by hand."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.control import create_q_capability_characteristics_object
+from pytest import approx
+from small_nets import built_once, line, load, new_net
+
+import pprel
+from pprel.grid.model import Grid
+from pprel.grid.ratings import MAX_MVAR, MIN_MVAR, Ratings
+
+pytestmark = pytest.mark.filterwarnings("ignore::pprel.DataWarning")
+NAN = np.nan
+
+
+@built_once
+def town():
+    """Ten loads of 1 MW behind a line that fails once a year, from a supply of 0 MW."""
+    net = new_net(2)
+    net.ext_grid["max_p_mw"] = 0.0
+    line(net, 0, 1, rate=1.0, repair_h=1e-3)
+    for _ in range(10):
+        load(net, 1)
+    pprel.set_data(net, "ext_grid", failures_per_yr=1.0, repair_h=1.0)
+    return net
+
+
+def with_unit(table, cells, **rel):
+    net = town()
+    getattr(pp, f"create_{table}")(
+        net, 1, **cells | ({"max_e_mwh": 1e3} if table == "storage" else {})
+    )
+    if rel:
+        pprel.set_data(net, table, 0, **rel)
+    return net
+
+
+def adequacy_mw(net, **options):
+    result = pprel.run_adequacy(net, model="copper_plate", **options)
+    return 10 - result.system["eens_mwh"] / result.run["period_h"]
+
+
+def short_term_mw(net):
+    return 10 - pprel.run_short_term(net, model="copper_plate", load_sigma=0).system["edns_mw"]
+
+
+def warned(result, *words):
+    texts = result.assumptions.query("kind == 'warning'")["text"]
+    return any(all(word in text for word in words) for text in texts)
+
+
+# fmt: off
+UNITS = [
+    ("sgen", {"p_mw": 2, "max_p_mw": 6}, {}, 6),
+    ("sgen", {"p_mw": 2, "max_p_mw": 6, "type": "PV"}, {}, 2),
+    ("sgen", {"p_mw": 4, "max_p_mw": 6, "type": "WP", "scaling": 0.5, "controllable": True}, {}, 2),
+    ("sgen", {"p_mw": 2, "sn_mva": 6, "type": "Wind onshore"}, {"dispatchable": True}, 2),
+    ("sgen", {"p_mw": 2, "max_p_mw": 6, "type": "PV"}, {"renewable": False}, 6),
+    ("sgen", {"p_mw": 7, "max_p_mw": 6}, {"renewable": True}, 6),
+    ("sgen", {"p_mw": 2, "sn_mva": 5}, {}, 5),
+    ("gen", {"p_mw": 2, "max_p_mw": 6, "type": "PV"}, {}, 6),
+    ("gen", {"p_mw": 2, "max_p_mw": 6, "type": "wind"}, {}, 2),
+    ("storage", {"p_mw": 1, "min_p_mw": -3, "max_p_mw": 5}, {}, 3),
+    ("storage", {"p_mw": 1, "min_p_mw": 0, "max_p_mw": 5, "controllable": True}, {}, 0),
+    ("storage", {"p_mw": 1, "min_p_mw": 1}, {}, 0),
+    ("storage", {"p_mw": 1, "max_p_mw": 5}, {}, 5),
+    ("storage", {"p_mw": -4}, {}, 4),
+]
+# fmt: on
+
+
+@pytest.mark.parametrize(("table", "cells", "rel", "mw"), UNITS)
+def test_an_islanding_unit_gives_the_same_in_every_study(table, cells, rel, mw):
+    net = with_unit(table, cells, islanding=True, **rel)
+    island = 10 - pprel.run_analytic(net, power_flow=False).load["outage_h"].gt(0.5).sum()
+    assert [island, adequacy_mw(net), short_term_mw(net)] == approx([mw] * 3, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cells", "rel", "mw", "warns"),
+    [
+        ({}, {}, 6, True),
+        ({"controllable": False}, {}, 6, True),
+        ({"controllable": True}, {}, 6, False),
+        ({"controllable": False}, {"dispatchable": True}, 6, False),
+        ({"controllable": False}, {"dispatchable": False}, 2, False),
+        ({"controllable": False}, {"renewable": True}, 2, False),
+        ({"type": "PV_MV"}, {}, 2, False),
+        ({"max_p_mw": NAN, "sn_mva": 6}, {}, 2, False),
+    ],
+)
+def test_an_sgen_that_is_raised_against_controllable_is_warned_of(cells, rel, mw, warns):
+    net = with_unit("sgen", {"p_mw": 2, "max_p_mw": 6} | cells, **rel)
+    assert adequacy_mw(net) == approx(mw)
+    for study in (pprel.run_adequacy, pprel.run_short_term):
+        assert warned(study(net, model="copper_plate"), "controllable", "sgen 0") == warns
+
+
+def test_a_series_of_a_storages_limits_means_what_the_cells_do():
+    net = with_unit("storage", {"p_mw": 0, "max_p_mw": 5})
+    assert adequacy_mw(net, profiles=pd.DataFrame({"storage.0.min_p_mw": [0, 1]})) == approx(0)
+    assert adequacy_mw(net, profiles=pd.DataFrame({"storage.0.min_p_mw": [0, -4]})) == approx(2)
+
+
+def test_forecasts_that_can_flatter_are_warned_of():
+    net = town()
+    pp.create_sgens(net, [1] * 4, 1.0, max_p_mw=3.0, type=["wye", "wye", "wye", "WT"])
+    pprel.set_data(net, "sgen", [0, 1], renewable=True)
+    forecast = pd.DataFrame({f"sgen.{k}.p_mw": [0.5] for k in (0, 2, 3)})
+    with pytest.warns(pprel.DataWarning, match="no output for the renewable sgen 1,"):
+        day = pprel.run_day_ahead(net, forecast, model="copper_plate", load_sigma=0)
+    assert day.system["edns_mw"] == approx(10 - 2.5)
+    assert day.farm["index"].tolist() == [0, 1, 3]
+    assert warned(day, "sgen 2,", "not marked renewable")
+    assert warned(day, "sgen 3,", "not marked renewable")
+
+
+def stored_profiles(net):
+    time = [f"01.03.2016 00:{minute:02}" for minute in range(0, 60, 15)]
+    net.load["profile"] = "homes"
+    net["profiles"] = {
+        "load": pd.DataFrame({"time": time, "homes_pload": [0.2, 0.4, 1, 0.7], "homes_qload": 1.0}),
+        "renewables": pd.DataFrame({"time": time, "sun": [0, 1, 0.5, 0]}),
+        "powerplants": pd.DataFrame({"time": time, "heat": [1, 0, 0, 0.5]}),
+        "storage": pd.DataFrame({"time": time, "cycle": [1, 0, -1, 0]}),
+    }
+
+
+@pytest.mark.parametrize("model", ["copper_plate", "dc"])
+def test_adequacy_follows_the_profiles_on_the_net(model):
+    net = town()
+    net.line["rel_failures_per_yr"] = 0.0
+    pp.create_sgen(net, 1, 4.0, max_p_mw=4.0, profile="sun")
+    pp.create_gens(
+        net, [1, 1], [2.0, 1.0], max_p_mw=[2.0, 1.0], controllable=[False, True], profile="heat"
+    )
+    pp.create_storage(net, 1, 1.5, 10.0, min_p_mw=-1.5, max_p_mw=1.5, profile="cycle")
+    stored_profiles(net)
+    options = {"model": model, "years": 3}
+    result = pprel.run_adequacy(net, **options)
+    # 2, 4, 10 and 7 MW meet 3, 5, 4.5 and 2 MW, for a quarter of an hour each.
+    assert result.system[["plc", "eens_mwh", "lolf"]].tolist() == approx([0.5, 10.5 / 4, 1])
+    constant = pprel.run_adequacy(net, profiles=False, **options)
+    assert constant.system["eens_mwh"] == approx((10 - 8.5) * 8760)
+
+
+def test_a_column_means_the_same_in_distribution_and_adequacy():
+    net = town()
+    pp.create_motor(net, 1, 2.0, 0.9, efficiency_percent=80)
+    net.load["scaling"] = 0.5
+    series = {"motor.0.scaling": [2, 0], "load.0.p_mw": [4, 8], "load.1.in_service": [True, False]}
+    profile = pd.DataFrame(series | {"load_pu": [1, 0.5]})
+    mean_mw = np.mean([5 + 2 + 0.5 + 4, 0.5 * (4 + 4)])
+    assert 10 - adequacy_mw(net, profiles=profile) == approx(mean_mw)
+    result = pprel.run_analytic(net, profiles=profile, power_flow=False)
+    assert result.system["ens_mwh"] == approx(mean_mw * 1.001, rel=1e-3)
+
+
+def curved(q_at_full_mvar):
+    """A gen of 20 MW, set to 10, is the only source for 6 MW and 6 Mvar."""
+    net = new_net(1, sources=())
+    curve = {"id_q_capability_characteristic": 7, "reactive_capability_curve": True}
+    limits = {"max_p_mw": 20, "min_q_mvar": -50, "max_q_mvar": 50}
+    pp.create_gen(net, 0, 10.0, curve_style="straightLineYValues", **curve, **limits)
+    pp.create_load(net, 0, 6.0, 6.0)
+    pprel.set_data(net, "gen", failures_per_yr=0.01, islanding=True)
+    q_mvar = np.array([q_at_full_mvar, 4.0])
+    points = {"p_mw": [20.0, 0.0], "q_min_mvar": -q_mvar / 2, "q_max_mvar": q_mvar}
+    net["q_capability_curve_table"] = pd.DataFrame({"id_q_capability_curve": 7} | points)
+    return net
+
+
+@pytest.mark.parametrize(("q_at_full_mvar", "q_mvar"), [(4.0, 4.0), (2.0, 3.0)])
+def test_a_capability_curve_bounds_reactive_power(q_at_full_mvar, q_mvar):
+    net = curved(q_at_full_mvar)
+    result = pprel.run_short_term(net, lead_time_h=0, load_sigma=0)
+    assert result.system["edns_mw"] == approx(6 - q_mvar, abs=1e-3)
+    assert warned(result, "capability curve") == (q_at_full_mvar < 4)
+    net.q_capability_curve_table = net.q_capability_curve_table[::-1]
+    create_q_capability_characteristics_object(net)
+    del net["q_capability_curve_table"]
+    bounds = Ratings(net, Grid(net).elements).bounds(np.zeros(2))
+    assert bounds[[MIN_MVAR, MAX_MVAR], 1] == approx([-q_mvar / 2, q_mvar])
+
+
+def test_asifi_weighs_a_motor_by_its_nameplate_and_names_a_load_with_no_rating():
+    net = new_net(3)
+    line(net, 0, 1, rate=1.0, device_from="breaker")
+    line(net, 0, 2, rate=0.0, device_from="breaker")
+    pp.create_load(net, 1, 1.0, sn_mva=6.0)
+    pp.create_motor(net, 2, 1.44, 0.8, efficiency_percent=90, loading_percent=10)
+    assert pprel.run_analytic(net).system["asifi"] == approx(6 / 8)
+    load(net, 2, 0.8)
+    result = pprel.run_analytic(net)
+    assert result.system["asifi"] == approx(1 / 2)
+    assert warned(result, "load 1 has no sn_mva")
