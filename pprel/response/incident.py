@@ -39,6 +39,9 @@ class Operator(Protocol):
         """Act on a permanent fault, once the protection has cleared it.
 
         The result is kept and used again, so it may depend on the incident alone.
+
+        Args:
+            incident: the fault. Act on it by `trial` and `apply`.
         """
 
 
@@ -92,7 +95,15 @@ class Change(NamedTuple):
 
 
 class Incident:
-    """A fault and the states that follow it.
+    """A fault and the states that follow it. A study builds it, and hands it to the operator.
+
+    Args:
+        model: the grid and the rules.
+        fault: what has failed.
+        background: the intact grid, or the one that earlier outages have left.
+        case: the steps of the profile that each state must withstand.
+        path: the outcome of the event tree to follow.
+        location: where on its element the fault is; by default, the path says.
 
     Attributes:
         grid: the sections and devices.
@@ -160,7 +171,7 @@ class Incident:
 
     @property
     def switching_h(self) -> np.ndarray:
-        """Returns: by device, the earliest time since the fault at which it can have moved.
+        """By device, the earliest time since the fault at which it can have moved.
 
         That is its switching time, or the end of its repair once it has refused, or inf if it
         cannot move before the fault's repair. An operator may change it.
@@ -172,7 +183,14 @@ class Incident:
         self.readiness.ready_h = ready_h
 
     def interrupted(self, state: State) -> np.ndarray:
-        """By load of `grid.loads`, whether this fault keeps it off in a state."""
+        """Which loads this fault keeps off in a state.
+
+        Args:
+            state: one from `trial`, or `state` itself.
+
+        Returns:
+            A mask over `grid.loads`.
+        """
         loads = self.grid.loads
         return (self._was_live & ~state.live[loads.section]) | state.shed[loads.injection]
 
@@ -183,16 +201,31 @@ class Incident:
         return np.abs(p_mw[self.grid.loads.injection])
 
     def unserved(self, state: State) -> tuple[float, ...]:
-        """A key for comparing states: the MW off in each priority, then the customers off."""
+        """A key for comparing states: lower is better.
+
+        Args:
+            state: one from `trial`, or `state` itself.
+
+        Returns:
+            The MW off in each priority, then the customers off, then the loads off.
+        """
         off = self.interrupted(state)
         lost_mw = np.bincount(self._model.priority_class, self.load_mw * off)
         customers = self.grid.loads.customers @ off
         return (*lost_mw.round(9).tolist(), round(float(customers), 6), int(np.count_nonzero(off)))
 
     def refuses(self, device: int, *, closing: bool, time_h: float = 0.0) -> bool:
-        """Call on a device to move; True if it does not. The study follows both answers.
+        """Call on a device to move. The study follows both answers.
 
         It refuses only the first such call, and works again after `switching_h`.
+
+        Args:
+            device: its position in `grid.devices`.
+            closing: whether it is to close, and not to open.
+            time_h: the time since the fault.
+
+        Returns:
+            True if it does not move.
         """
         devices, key = self.grid.devices, (int(device), bool(closing))
         if key in self.refusals:
@@ -205,9 +238,16 @@ class Incident:
         return True
 
     def trial(self, closed: np.ndarray, time_h: float) -> State:
-        """The state that these switch positions would give, after load flow and shedding.
+        """Try switch positions, with load flow and shedding. Nothing is switched until `apply`.
 
         Only loads that are off now can be shed. If that is not enough, `breaches` is not empty.
+
+        Args:
+            closed: by device, whether it is closed.
+            time_h: the time since the fault.
+
+        Returns:
+            The state that they would give.
         """
         self.wait_until(time_h)
         closed = np.array(closed, dtype=bool)
@@ -224,7 +264,13 @@ class Incident:
         return self._evaluate(closed, live, time_h, restoring=True)
 
     def apply(self, state: State, time_h: float, reason: str = "") -> None:
-        """Make a state from `trial` hold from `time_h` after the fault."""
+        """Make a state from `trial` hold from `time_h` after the fault.
+
+        Args:
+            state: what `trial` has given.
+            time_h: no earlier than the last change.
+            reason: the words for a trace's steps.
+        """
         if not self.time_h <= time_h < np.inf:
             raise InputError(
                 f"{type(self._model.operator).__name__} acts at {time_h} h, after acting at "
@@ -237,7 +283,15 @@ class Incident:
         self._record(Change(float(time_h), state, reason))
 
     def energises_fault(self, closed: np.ndarray, live: np.ndarray | None = None) -> bool:
-        """Whether these switch positions would bring voltage to a faulted section."""
+        """Whether these switch positions would bring voltage to a faulted section.
+
+        Args:
+            closed: by device, whether it is closed.
+            live: `grid.live(closed)`, if it is at hand.
+
+        Returns:
+            True if they would.
+        """
         live = self.grid.live(closed) if live is None else live
         if not np.count_nonzero(live[self.faulted]):
             return False
@@ -247,7 +301,16 @@ class Incident:
         return bool((closed & self.grid.graph.touching(reached)).any())
 
     def close_onto_fault(self, closed: np.ndarray, time_h: float, reason: str = "") -> np.ndarray:
-        """Carry out a trial closing that meets the fault; return the mask of what trips again."""
+        """Carry out a trial closing that meets the fault.
+
+        Args:
+            closed: by device, whether it is closed.
+            time_h: the time since the fault.
+            reason: the words for a trace's steps.
+
+        Returns:
+            By device, whether it trips again.
+        """
         self.wait_until(time_h)
         closed = np.array(closed, dtype=bool)
         stuck = self.readiness.stuck_closed(time_h)
@@ -261,14 +324,22 @@ class Incident:
         return tripped
 
     def next_event_h(self) -> float:
-        """When the state next changes by itself: a unit returns, a battery or a timer runs out."""
+        """When the state next changes by itself: a unit returns, a battery or a timer runs out.
+
+        Returns:
+            Hours since the fault; inf if it never does.
+        """
         if self._timers.idle():
             return np.inf
         returns_h = self._timers.next_return_h() if self.state.shed.any() else np.inf
         return min(returns_h, self._timers.next_loss_h())
 
     def wait_until(self, time_h: float) -> None:
-        """Let what happens by itself happen, up to a time."""
+        """Let what happens by itself happen, up to a time.
+
+        Args:
+            time_h: the time since the fault.
+        """
         while (event_h := self.next_event_h()) <= time_h and event_h < np.inf:
             self._happen(event_h)
 

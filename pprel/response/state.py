@@ -9,16 +9,25 @@ from pprel.grid.model import Grid
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Switch positions, and what has supply."""
+    """Switch positions, and what has supply.
 
-    closed: np.ndarray  # by device
-    live: np.ndarray  # by section
-    shed: np.ndarray  # by injection: switched off to hold a limit
-    breaches: frozenset[int] = frozenset()  # limits that no shedding could bring back
-    # The limits that are exceeded while a timer runs, each with the hours that it bears.
+    Args:
+        closed: by device, its position.
+        live: by section, whether it has voltage.
+        shed: by injection, whether it is switched off to hold a limit.
+        breaches: the limits that no shedding could bring back.
+        overloads: the limits that are exceeded while a timer runs, with the hours that each bears.
+        output_mw: by injection, of the units that form an island or are redispatched.
+        trying: whether a device has just closed onto the fault, and is about to trip.
+    """
+
+    closed: np.ndarray
+    live: np.ndarray
+    shed: np.ndarray
+    breaches: frozenset[int] = frozenset()
     overloads: dict[int, float] = field(default_factory=dict)
-    output_mw: dict[int, float] = field(default_factory=dict)  # of units that form or redispatch
-    trying: bool = False  # just closed onto the fault, and about to trip
+    output_mw: dict[int, float] = field(default_factory=dict)
+    trying: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""Exact combination of independent quantities that each take a few values."""
+"""Exact combination of independent quantities that each take a few values.
+
+P(X + Y = z) = sum of P(X = x) P(Y = y) over x + y = z.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

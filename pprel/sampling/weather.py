@@ -22,12 +22,20 @@ _CYCLES_A_DRAW = 8192
 class Weather:
     """Normal and adverse weather take turns over the whole net; their stays are exponential.
 
-    Attributes:
+    Args:
         normal_h: the mean length of normal weather.
         adverse_h: the mean length of adverse weather.
         adverse_share: the share of an overhead line's failures that fall in adverse weather. Its
             yearly rate is kept. `rel_adverse_share` overrides this, on any element.
         repair_factor: how much longer an exposed element takes to repair if it fails in it.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> storms = pprel.Weather(normal_h=400, adverse_h=4, adverse_share=0.6)
+        >>> result = pprel.run_monte_carlo(net, years=100, weather=storms, power_flow=False)
+        >>> result.run["weather_adverse_share"]
+        0.6
     """
 
     normal_h: float = 200.0

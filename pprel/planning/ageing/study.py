@@ -58,10 +58,32 @@ def run_ageing(
         interruption_cost: `"linear"` takes the loads' `rel_cost_per_kw` and `rel_cost_per_kwh`.
             `"edf"` is `edf_per_kw` x N² x P + `edf_per_kwh` x ENS for each load and year. By
             default, linear if any load has a cost.
+        edf_per_kw: the first price of `"edf"`, in money per kW.
+        edf_per_kwh: the second, in money per kWh.
         discount_rate: per year, such as 0.07.
         payment: an action is paid `"at_once"`, or in equal `"instalments"` up to the horizon.
+        operator: who restores supply, as in `run_analytic`.
+        shedding: the order in which loads are shed, as in `run_analytic`.
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        profiles: a time series of the loads and units, as in `run_analytic`.
+        sustained_after_min: interruptions up to this length are momentary.
+        progress: whether to show a bar; by default only in a terminal or notebook.
 
-    The other options are those of `run_analytic`.
+    Returns:
+        An `AgeingResult`, with the mean indices and the discounted costs in `system`, and tables by
+        `years`, `load` and `element`.
+
+    Raises:
+        InputError: for bad data or options, naming the place and the remedy.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> guesses = pprel.planning.add_typical_ageing(net)
+        >>> result = pprel.planning.run_ageing(net, horizon_yr=20, power_flow=False)
+        >>> len(result.years)
+        20
     """
     simulates = options.choice("method", method, ("analytic", "monte_carlo")) == "monte_carlo"
     sampling = {

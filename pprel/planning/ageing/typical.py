@@ -31,10 +31,23 @@ _INSTEAD = {
 
 
 def add_typical_ageing(net: pandapowerNet) -> pd.DataFrame:
-    """Give failing lines and supplies a hazard curve, a life and costs; return the guesses.
+    """Give failing lines and supplies a hazard curve, a life and costs.
 
     The figures only illustrate: their author calls them fictitious. No filled cell changes, and
     no age is guessed. The net needs its failure rates first.
+
+    Args:
+        net: a pandapower net, whose empty cells are filled.
+
+    Returns:
+        The guesses, as a table like a result's `assumptions`.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> guesses = pprel.planning.add_typical_ageing(net)
+        >>> net.line.loc[0, "rel_hazard"]
+        'ocnasu_line'
     """
     version.require_writable(net)
     require(net, quiet=True)

@@ -2,7 +2,10 @@
 
 The relaxed program, solved by column generation, puts prices on the limits. They give a lower
 bound, and each policy's reduced cost. A policy whose reduced cost exceeds the gap between that
-bound and the best plan so far cannot be in a better one.
+bound and the best plan so far cannot be in a better one. For the program
+min c x, A x <= b of `formulation`, and prices y >= 0:
+
+    bound = sum_i min_k r_ik - y b,    r = c + y A,    reduced cost = r_ik - min_k r_ik.
 """
 
 from time import monotonic

@@ -1,7 +1,19 @@
-"""The maintenance problem as a linear program that grows by the rows that it needs.
+"""The maintenance problem as a mixed-integer linear program that grows by the rows that it needs.
 
-Rows for the cap are added once they are broken. EDF's square is convex: the objective has its
-tangent at the first plan, and further tangents are rows that hold up what the square adds to it.
+x_ik is 1 if item i follows policy k, which has the hazard level h_ikt and spends s_ikt in year t.
+With the item's level h_it = sum_k h_ikt x_ik, and its spending s_it likewise:
+
+    minimise    c_0 + sum_it (c_it h_it + a_t s_it) + sum_gt q_gt N_gt^2,  N_gt = sum_i n_ig h_it
+    subject to  sum_k x_ik = 1                 for each item
+                sum_i s_it <= B_t              the budget of each year
+                sum_i u_ig h_it <= H_gt        the cap on outage hours, for each group g of loads
+
+c_it is the discounted price of a unit of level, and a_t that of a unit of money spent. n_ig and
+u_ig are the interruptions and hours that a unit of level causes, and q_gt is EDF's price. c_0, B_t
+and H_gt allow for all that no choice changes.
+
+Rows for the cap are added once they are broken. The square is convex: the objective has its tangent
+at the first plan, and further tangents are rows that hold up what the square adds to it.
 """
 
 from typing import Literal, NamedTuple

@@ -1,4 +1,4 @@
-"""Hand a program to HiGHS."""
+"""Hand the program of `formulation` to HiGHS."""
 
 from typing import NamedTuple
 

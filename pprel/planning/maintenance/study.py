@@ -59,6 +59,7 @@ def plan_maintenance(
 
     Args:
         net: a pandapower net with failure, ageing and cost data.
+        horizon_yr: how many years to plan.
         yearly_budget: the most that a year's actions and replacements may cost, undiscounted; one
             figure, or one for each year.
         max_outage_h: the most expected outage hours of any load with customers, in any year.
@@ -69,11 +70,34 @@ def plan_maintenance(
             until the plan is proven optimal, within `gap`, or out of time.
         gap: the share of the total cost by which the plan may miss the optimum.
         time_limit_s: for the MILP.
+        rate_at: a year takes the `"mean"` of a hazard curve over it, or the value at its `"end"`.
+        interruption_cost: `"linear"` or `"edf"`, as in `run_ageing`.
+        edf_per_kw: the first price of `"edf"`, in money per kW.
+        edf_per_kwh: the second, in money per kWh.
+        discount_rate: per year, such as 0.07.
+        payment: an action is paid `"at_once"`, or in equal `"instalments"` up to the horizon.
+        operator: who restores supply, as in `run_analytic`.
+        shedding: the order in which loads are shed, as in `run_analytic`.
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        profiles: a time series of the loads and units, as in `run_analytic`.
+        sustained_after_min: interruptions up to this length are momentary.
+        progress: whether to show a bar; by default only in a terminal or notebook.
 
-    The other options are those of `run_ageing`.
+    Returns:
+        A `MaintenancePlan`, with each element's policy in `plan`, the actions by year in
+        `schedule`, and the figures with them (`years`) and without (`baseline`).
 
     Raises:
         InfeasibleError: if no plan keeps to the limits, with the best that can be reached.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> guesses = pprel.planning.add_typical_ageing(net)
+        >>> plan = pprel.planning.plan_maintenance(net, horizon_yr=10, power_flow=False)
+        >>> plan.optimal
+        True
     """
     exact = options.choice("method", method, ("milp", "descent")) == "milp"
     gap = options.number("gap", gap, 0, 1)

@@ -1,4 +1,12 @@
-"""Continuous-time Markov chains, given by their rates from row to column with a zero diagonal."""
+"""Continuous-time Markov chains, given by their rates from row to column with a zero diagonal.
+
+With the rates R, the generator is Q = R - diag(R 1), and the row of state probabilities p follows
+
+    dp/dt = p Q,    so p(t) = p(0) exp(Q t), and the steady state has p Q = 0 with sum p = 1.
+
+The steady state is found by state reduction in each closed class of states, and weighed by the
+probability of ending in that class.
+"""
 
 import numpy as np
 from scipy.linalg import expm, solve

@@ -1,4 +1,12 @@
-"""Repairable elements with constant rates between their states, alone or combined."""
+"""Repairable elements with constant rates between their states, alone or combined.
+
+With state probabilities p, rates q_ij, and U the states whose capacity meets the demand:
+
+    availability = sum of p_i over U,    frequency = sum of p_i q_ij over i in U, j not in U.
+
+Reliability and MTTF merge all other states into one that is never left. Independent elements have
+the joint rates Q_a (x) I + I (x) Q_b, with (x) the Kronecker product. `chains` solves for p.
+"""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -32,8 +40,11 @@ class MarkovElement:
         rates_per_yr: the rate of each transition, by `(from, to)`: names, or places in the list.
         start: the state at time 0; by default, the last of those with the highest capacity.
 
-    >>> MarkovElement({"up": 50, "down": 0}, {("up", "down"): 2, ("down", "up"): 98}).mttf_yr(50)
-    0.5
+    Example:
+        >>> from pprel.planning import MarkovElement
+        >>> rates_per_yr = {("up", "down"): 2, ("down", "up"): 98}
+        >>> MarkovElement({"up": 50, "down": 0}, rates_per_yr).mttf_yr(50)
+        0.5
     """
 
     def __init__(
@@ -47,13 +58,29 @@ class MarkovElement:
 
     @staticmethod
     def two_state(capacity_mw: float, failures_per_yr: float, repair_h: float) -> "MarkovElement":
-        """A unit that gives its whole capacity or nothing. Its rate is per year in service."""
+        """A unit that gives its whole capacity or nothing. Its rate is per year in service.
+
+        Args:
+            capacity_mw: what it gives while it works.
+            failures_per_yr: its failure rate.
+            repair_h: its mean time to repair.
+
+        Returns:
+            The element, which starts in service.
+        """
         failures = options.number("failures_per_yr", failures_per_yr, 0)
         repairs = HOURS_PER_YEAR / options.number("repair_h", repair_h, 1e-9)
         return MarkovElement([0, capacity_mw], {(1, 0): failures, (0, 1): repairs})
 
     def ugf(self, *, time_yr: float | None = None) -> UGF:
-        """The capacity in the steady state, or some time after the start."""
+        """The capacity in the steady state, or some time after the start.
+
+        Args:
+            time_yr: the time since the start; by default the steady state.
+
+        Returns:
+            The probability of each capacity.
+        """
         capacity_mw, rates, start = self._chain
         if time_yr is None:
             return from_states(capacity_mw, self._steady)
@@ -61,22 +88,52 @@ class MarkovElement:
         return from_states(capacity_mw, chains.transient(rates, start, time_yr))
 
     def availability(self, load: Load, *, time_yr: float | None = None) -> float:
-        """The probability that the capacity meets the load, in the steady state or at a time."""
+        """The probability that the capacity meets the load, in the steady state or at a time.
+
+        Args:
+            load: one demand in MW, or a load curve in any form that `UGF` names.
+            time_yr: the time since the start; by default the steady state.
+
+        Returns:
+            A probability.
+        """
         return self.ugf(time_yr=time_yr).availability(load)
 
     def frequency_per_yr(self, demand_mw: float) -> float:
-        """How often the capacity falls below the demand, in the steady state."""
+        """How often the capacity falls below the demand, in the steady state.
+
+        Args:
+            demand_mw: the capacity that counts as a success.
+
+        Returns:
+            The mean number of such falls in a year.
+        """
         up = self._meets(demand_mw)
         return float(self._steady[up] @ self._chain.rates_per_yr[np.ix_(up, ~up)].sum(axis=1))
 
     def reliability(self, demand_mw: float, *, time_yr: float) -> float:
-        """The probability that the capacity meets the demand all the way from the start."""
+        """The probability that the capacity meets the demand all the way from the start.
+
+        Args:
+            demand_mw: the capacity that counts as a success.
+            time_yr: the length of the mission.
+
+        Returns:
+            A probability; 0 if the start is below the demand.
+        """
         time_yr = options.number("time_yr", time_yr, 0)
         rates, start = self._until_failure(demand_mw)
         return 0.0 if start is None else float(chains.transient(rates, start, time_yr)[:-1].sum())
 
     def mttf_yr(self, demand_mw: float) -> float:
-        """The mean time from the start until the capacity first falls below the demand."""
+        """The mean time from the start until the capacity first falls below the demand.
+
+        Args:
+            demand_mw: the capacity that counts as a success.
+
+        Returns:
+            Years; inf if it may never fall.
+        """
         rates, start = self._until_failure(demand_mw)
         return 0.0 if start is None else chains.mean_time_to_last(rates, start)
 
@@ -114,7 +171,7 @@ class Combined(MarkovElement):
         self._parts, self._operator = tuple(parts), operator
 
     def ugf(self, *, time_yr: float | None = None) -> UGF:
-        """The capacity in the steady state, or some time after the start."""
+        """See `MarkovElement.ugf`."""
         return combine([part.ugf(time_yr=time_yr) for part in self._parts], self._operator)
 
     @property

@@ -17,7 +17,14 @@ def series(*parts: MarkovElement) -> MarkovElement: ...  # type: ignore[overload
 @overload
 def series(*parts: Part) -> UGF: ...
 def series(*parts: Part) -> Part:
-    """A chain, which carries what its weakest part does. See `parallel` for the kinds of part."""
+    """A chain, which carries what its weakest part does.
+
+    Args:
+        *parts: independent `UGF`s or `MarkovElement`s. One given twice stands for two units.
+
+    Returns:
+        A `MarkovElement` if all parts are, else a `UGF`, which they enter by their steady state.
+    """
     return _join("series", parts, np.minimum)
 
 
@@ -26,10 +33,19 @@ def parallel(*parts: MarkovElement) -> MarkovElement: ...  # type: ignore[overlo
 @overload
 def parallel(*parts: Part) -> UGF: ...
 def parallel(*parts: Part) -> Part:
-    """A group, whose capacities add up. A part given twice stands for two independent units.
+    """A group, whose capacities add up.
 
-    Markov elements give a Markov element. Beside a `UGF` they enter by their steady state, and
-    the result is a `UGF`.
+    Args:
+        *parts: independent `UGF`s or `MarkovElement`s. One given twice stands for two units.
+
+    Returns:
+        A `MarkovElement` if all parts are, else a `UGF`, which they enter by their steady state.
+
+    Example:
+        >>> from pprel.planning import UGF, parallel
+        >>> unit = UGF.two_state(10, 0.5)
+        >>> parallel(unit, unit)
+        UGF({0: 0.25, 10: 0.5, 20: 0.25})
     """
     return _join("parallel", parts, np.add)
 

@@ -1,4 +1,14 @@
-"""Universal generating functions, after Amara 2021, chapter 4."""
+"""Universal generating functions, after Amara 2021, chapter 4.
+
+A part with capacities g_i (MW) at probabilities p_i is the polynomial u(z) = sum p_i z^g_i. Two
+independent parts combine as
+
+    u(z) = sum_i sum_j p_i q_j z^f(g_i, h_j),    f = g + h in parallel, min(g, h) in series,
+
+and equal exponents are merged. For demands d_k that last the shares w_k of the time,
+
+    LOLP = sum_k w_k P(G < d_k),    shortfall = sum_k w_k E[max(d_k - G, 0)].
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -20,8 +30,13 @@ class UGF:
     A `load` is one demand in MW, a dict of hours by demand, a list of hourly demands, or a
     DataFrame or file with `demand_mw` and `duration_h`. Capacity equal to the demand is a success.
 
-    >>> UGF({0: 0.1, 30: 0.3, 60: 0.6}).availability(30)
-    0.9
+    Args:
+        states: the probability of each capacity in MW. They add up to 1.
+
+    Example:
+        >>> from pprel.planning import UGF
+        >>> UGF({0: 0.1, 30: 0.3, 60: 0.6}).availability(30)
+        0.9
     """
 
     __slots__ = ("_table",)
@@ -40,7 +55,15 @@ class UGF:
 
     @classmethod
     def two_state(cls, capacity_mw: float, availability: float) -> "UGF":
-        """A unit that gives its whole capacity or nothing."""
+        """A unit that gives its whole capacity or nothing.
+
+        Args:
+            capacity_mw: what it gives while it works.
+            availability: the probability that it works.
+
+        Returns:
+            The UGF of those two states.
+        """
         up = options.number("availability", availability, 0, 1)
         return from_states([0, options.number("capacity_mw", capacity_mw, 0)], [1 - up, up])
 
@@ -56,11 +79,25 @@ class UGF:
         return float(self._table.values @ self._table.probability)
 
     def availability(self, load: Load) -> float:
-        """The share of the time in which the capacity meets the demand."""
+        """The share of the time in which the capacity meets the demand.
+
+        Args:
+            load: one demand in MW, or a load curve in any form that `UGF` names.
+
+        Returns:
+            A share from 0 to 1.
+        """
         return float(self.indices(load)["availability"])
 
     def indices(self, load: Load) -> pd.Series:
-        """`availability`, `lolp`, `shortfall_mw`, and `lole_h` and `eens_mwh` in 8760 h."""
+        """How well the capacity meets a load.
+
+        Args:
+            load: one demand in MW, or a load curve in any form that `UGF` names.
+
+        Returns:
+            `availability`, `lolp`, the mean `shortfall_mw`, and `lole_h` and `eens_mwh` in 8760 h.
+        """
         curve = load_curve(load)
         tail = self._table.below(curve.demand_mw * NEARLY)
         short_mw = tail.shortfall + tail.probability * curve.demand_mw * (1 - NEARLY)

@@ -1,4 +1,12 @@
-"""The exact search: list each subsystem's useful groups, then join the subsystems one by one."""
+"""The exact search: list each subsystem's useful groups, then join the subsystems one by one.
+
+With n_sv units of version v at the cost c_sv in subsystem s, whose capacities add up to G_s, and
+demands d_k that last the shares w_k of the time:
+
+    cost = sum_sv c_sv n_sv,    availability = sum_k w_k product_s P(G_s >= d_k).
+
+A group is left out if another costs no more, and does as well at every demand.
+"""
 
 import numpy as np
 

@@ -77,9 +77,21 @@ def design_redundancy(
         sheet: the catalogue's sheet, where a workbook holds several catalogues.
         load_sheet: the same for the load.
 
+    Returns:
+        A `Design`, with the units to buy in `plan`, their cost and availability in `system`, and
+        the best design at each cost in `front`.
+
     Raises:
         InfeasibleError: no design meets the bounds. Its `best` is the highest availability within
             the other bounds, or the highest capacity if `min_capacity_mw` is what fails.
+
+    Example:
+        >>> import pandas as pd
+        >>> from pprel.planning import design_redundancy
+        >>> unit = {"subsystem": "diesel", "availability": 0.9, "cost": 5, "capacity_mw": 10}
+        >>> design = design_redundancy(pd.DataFrame([unit]), 10, availability=0.995)
+        >>> float(design.system["cost"])  # three units: 1 - 0.1 ** 3
+        15.0
     """
     availability = _optional("availability", availability, 1)
     budget, min_capacity_mw = (

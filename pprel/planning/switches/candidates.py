@@ -32,6 +32,16 @@ def switch_candidates(
         switch_cost: of a manual switch at each line end that has no device.
         remote_switch_cost: of a remote switch at each such end.
         recloser_cost: of a recloser at the supply end of each line that has no protection there.
+
+    Returns:
+        A row for each candidate: `action`, `table`, `index`, `name`, `bus`, `remote` and `cost`.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> listed = pprel.planning.switch_candidates(net, switch_cost=3)
+        >>> sorted(set(listed["action"]))
+        ['automate', 'switch']
     """
     require(net, needs_failure_data=False)
     grid = Grid(net)

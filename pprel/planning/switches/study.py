@@ -56,8 +56,7 @@ def plan_switches(
 ) -> SwitchPlan:
     """Choose the switches to automate, and the switches, reclosers and ties to add.
 
-    The net is left as it is. The options from `operator` to `sustained_after_min` are those of
-    `run_analytic`; `decimal`, `encoding` and `sheet` settle how a file of candidates is read.
+    The net is left as it is; `plan.apply(net)` gives a copy that holds the plan.
 
     Args:
         net: a pandapower net with `rel_*` data.
@@ -70,11 +69,32 @@ def plan_switches(
         method: `"exhaustive"` proves the optimum however long that takes, `"heuristic"` searches
             without a proof, and `"auto"` proves it where that is quick.
         effort: multiplies the work spent on a proof or a search.
+        operator: who restores supply, as in `run_analytic`.
+        shedding: the order in which loads are shed, as in `run_analytic`.
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        profiles: a time series of the loads and units, as in `run_analytic`.
+        order: 1 takes one failure at a time; 2 adds every pair of overlapping failures.
+        sustained_after_min: interruptions up to this length are momentary.
+        decimal: the decimal mark of a file of candidates, where its numbers leave it open.
+        encoding: its code page, where it does not mark it.
+        sheet: its sheet, where it is a workbook with several.
         progress: whether to show a bar; by default only in a terminal or notebook.
+
+    Returns:
+        A `SwitchPlan`, with the actions in `plan`, the best indices at each cost in `curve`, and
+        the indices before and after in `system`.
 
     Raises:
         InfeasibleError: if no plan is found that meets the target; `best` is the nearest value.
         InputError: for bad data, candidates or options, naming the place and the remedy.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> plan = pprel.planning.plan_switches(net, count=2, power_flow=False)
+        >>> bool(plan.system.saidi_h < plan.system.saidi_h_before)
+        True
     """
     if budget is None and count is None and target is None:
         bounds = map(options.spelt, ("budget", "count", "target"))

@@ -11,14 +11,23 @@ from pprel.grid.model import Grid
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """What a rule chooses from. Loads and units are numbered like `grid.elements.injections`."""
+    """What a rule chooses from. Loads and units are numbered like `grid.elements.injections`.
+
+    Args:
+        grid: the sections and devices.
+        closed: by device, its position.
+        operable: by device, whether it can be opened in time.
+        bus_distance_km: by bus, the distance from its source.
+        priority: by injection; inf where `rel_priority` is empty, and for units.
+        allowed: by injection; false for loads that must stay on.
+    """
 
     grid: Grid
-    closed: np.ndarray  # by device
-    operable: np.ndarray  # by device: can be opened in time
-    bus_distance_km: np.ndarray  # by bus, from its source
-    priority: np.ndarray  # by injection; inf where empty, and for units
-    allowed: np.ndarray  # by injection: false for loads that must stay on
+    closed: np.ndarray
+    operable: np.ndarray
+    bus_distance_km: np.ndarray
+    priority: np.ndarray
+    allowed: np.ndarray
 
     @property
     def distance_km(self) -> np.ndarray:
@@ -31,10 +40,16 @@ class SheddingRule(Protocol):
     """Pass an object with this method as `shedding=`."""
 
     def order(self, candidates: Candidates) -> np.ndarray | Sequence[np.ndarray]:
-        """Injections in the order of shedding, or groups of them that go together.
+        """Say what may be shed first.
 
         pprel passes over those that are not allowed or do not relieve the violation, and stops as
         soon as the load flow passes.
+
+        Args:
+            candidates: the loads and units, and the switch state.
+
+        Returns:
+            Injections in the order of shedding, or groups of them that go together.
         """
 
 

@@ -9,10 +9,21 @@ class TwoTrials:
     """Isolate the zone between detectors exactly, then find the section with two trial closings.
 
     This is the simplified search of Megdiche (2004), section IV.2.1.4.1.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> operator = pprel.response.TwoTrials()
+        >>> pprel.run_analytic(net, operator=operator, power_flow=False).run["operator"]
+        'TwoTrials'
     """
 
     def restore(self, incident: Incident) -> None:
-        """See `Operator`."""
+        """Search for the fault, and supply all that is around it.
+
+        Args:
+            incident: the fault, once the protection has cleared it.
+        """
         devices, graph = incident.grid.devices, incident.grid.graph
         silent = incident.closed_before & ~devices.detector & ~devices.protects
         zone = graph.reach(incident.sections, silent)

@@ -40,7 +40,7 @@ def check_selectivity(
         net: a pandapower net. It needs no failure data.
         kinds: any of `"3ph"`, `"2ph"` and `"1ph"`. By default three-phase faults, and those that
             an element's `rel_share_2ph` and `rel_share_1ph` give it.
-        engine: as in `run_analytic`.
+        engine: `"auto"`, or `"pandapower"` to solve the faults by pandapower where it can.
 
     Returns:
         A row for each kind of fault and segment of an element, from `from_position` to
@@ -48,6 +48,12 @@ def check_selectivity(
         devices that bound and feed the zone, and `actual` those that open, as `(table, index)`.
         `ikss_ka`, `time_s` and `reason` are those of the fault at `position`.
         `.attrs["assumptions"]` lists what the check relied on.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> len(pprel.check_selectivity(net))  # with no relay settings, each zone clears itself
+        0
     """
     options.choice("engine", engine, ENGINES)
     if kinds is not None:

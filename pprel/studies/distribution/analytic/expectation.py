@@ -1,4 +1,11 @@
-"""Weigh each fault's timelines by how often they occur."""
+"""Weigh each fault's timelines by how often they occur.
+
+    F = sum_m l_m sum_v p_v sum_b p_b f(v, b)
+
+is a load's yearly figure, for failure modes m with the rates l_m, the outcomes v of a fault's event
+tree, and load levels b. f is what that timeline does to the load, on average over the repair time.
+Failures are Poisson, so a yearly sum has the variance sum_m l_m E[f^2].
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

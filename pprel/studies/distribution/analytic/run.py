@@ -53,8 +53,19 @@ def run_analytic(
         sustained_after_min: interruptions up to this length are momentary.
         progress: whether to show a bar; by default only in a terminal or notebook.
 
+    Returns:
+        A `Result`, with the indices of the `system` and of each `feeder` and `load`, each failing
+        `element`'s share of them, and the `assumptions`.
+
     Raises:
         InputError: for bad data or options, naming the place and the remedy.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> result = pprel.run_analytic(net, power_flow=False)
+        >>> print(f"{result.system.saifi:.3f} a year, {result.system.saidi_h:.2f} h")
+        0.248 a year, 3.61 h
     """
     method = Method("analytic", order=options.whole("order", order, 1, 2))
     settings = StudyOptions(

@@ -59,8 +59,33 @@ def compare(
         years: how many years to simulate; overrides `precision`.
         precision: stop once the 95 % half-width of each difference in SAIFI, SAIDI and ENS is
             within this share of that difference, or of 1 % of the index if that is larger.
+        seed: the same seed gives the same result.
+        max_years: where a run for a precision gives up, with a `PrecisionWarning`.
+        cemi: each n adds `cemi_n`, the share of customers with n or more interruptions in a year.
+        weather: a `pprel.Weather`, whose adverse spells all the variants share.
+        operator: who restores supply, as in `run_analytic`.
+        shedding: the order in which loads are shed, as in `run_analytic`.
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        profiles: a time series of the loads and units, as in `run_analytic`.
+        sustained_after_min: interruptions up to this length are momentary.
+        progress: whether to show a bar; by default only in a terminal or notebook.
 
-    The other options are those of `run_monte_carlo`.
+    Returns:
+        A `Comparison`, with the indices of the `variants`, each one's `difference` from the
+        reference, and their own `results`.
+
+    Raises:
+        InputError: for bad data or options, naming the place and the remedy.
+
+    Example:
+        >>> import pprel
+        >>> today, planned = pprel.networks.rbts_bus2(), pprel.networks.rbts_bus2()
+        >>> pprel.set_data(planned, "line", repair_h=2.5)
+        >>> variants = {"today": today, "planned": planned}
+        >>> found = pprel.compare(variants, years=1000, power_flow=False)
+        >>> bool(found.difference.loc["planned", "saidi_h"] < 0)
+        True
     """
     _check_variants(variants)
     sampling = SamplingOptions(

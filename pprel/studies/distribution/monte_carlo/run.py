@@ -66,14 +66,33 @@ def run_monte_carlo(
         cemi: each n adds `cemi_n`, the share of customers with n or more interruptions in a year.
             `cemi_1` is always given.
         weather: a `pprel.Weather`, whose adverse spells bunch the failures of exposed elements.
+        operator: who restores supply, as in `run_analytic`.
+        shedding: the order in which loads are shed, as in `run_analytic`.
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        profiles: a time series of the loads and units, as in `run_analytic`.
+        sustained_after_min: interruptions up to this length are momentary.
         variance_reduction: "antithetic", "stratified", "antithetic+stratified" or "control".
         n_jobs: how many processes simulate; -1 for every core. The figures do not depend on it.
         executor: a Dask `distributed.Client` or a `concurrent.futures.Executor` to simulate on.
         checkpoint: a file that keeps the finished years, and from which the same call resumes.
         log: also give the interruptions as `result.log`, which `pprel.incidents.read_log` reads.
             It needs `years` of at most 500, and lists at most a million faults.
+        progress: whether to show a bar; by default only in a terminal or notebook.
 
-    The other options are those of `run_analytic`.
+    Returns:
+        A `Result` like that of `run_analytic`, with standard errors, the indices that need whole
+        years such as `cemi_n`, and the table `years`.
+
+    Raises:
+        InputError: for bad data or options, naming the place and the remedy.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> result = pprel.run_monte_carlo(net, years=2000, seed=1, power_flow=False)
+        >>> bool(abs(result.system.saifi - 0.248) < 3 * result.system.saifi_se)
+        True
     """
     sampling = SamplingOptions(
         years=years, precision=precision, seed=seed, max_years=max_years, cemi=cemi, weather=weather

@@ -63,8 +63,26 @@ def trace_fault(
             for a branch's `rel_device_from` and `rel_device_to`. A unit, such as `("sgen", 0)`,
             fails to start and to decouple.
         repair_h: the repair time, in place of the element's `rel_repair_h`.
+        operator: who restores supply, as in `run_analytic`.
+        shedding: the order in which loads are shed, as in `run_analytic`.
+        power_flow: whether each state after a fault must hold the voltage and loading limits.
+        engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        profiles: a time series of the loads and units, as in `run_analytic`.
+        sustained_after_min: interruptions up to this length are momentary.
 
-    The other options are those of `run_analytic`.
+    Returns:
+        A `Trace`, with the `steps` of the protection and the operator, the `outages` of the loads,
+        and the totals in `system`.
+
+    Raises:
+        InputError: for bad data or options, naming the place and the remedy.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> trace = pprel.trace_fault(net, "line", 0, power_flow=False)
+        >>> trace.steps["action"].tolist()[:2]
+        ['fault', 'trip']
     """
     settings = StudyOptions(
         operator=operator,

@@ -1,4 +1,13 @@
-"""Weigh each pair's overlap by the product of the two rates."""
+"""Weigh each pair's overlap by the product of the two rates.
+
+For a load's yearly figure F, failure modes with the rates l_i, and a year of T hours:
+
+    F = sum_i l_i f_i + sum_(i != j) (l_i l_j / T) E[integral of (f_ij(g) - f_i - f_j) dg, g > 0]
+
+f_i is the figure of failure i alone, and f_ij(g) that of i followed by j after a gap of g hours.
+The mean is over both repair times, the outcomes of both event trees, and the load. `pairs` finds
+the pairs that can differ from 0, `integral` integrates, and this module weighs and prices.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
