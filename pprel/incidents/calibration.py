@@ -33,10 +33,13 @@ class Calibration(StudyResult):
     """Rates are per km and year for lines, and per element and year otherwise.
 
     Attributes:
+        system: the `years` covered, and the counts of `faults` and of `unmatched` incidents.
         rates: by class and kind of fault: faults, exposure, `rate`, `low` and `high`.
         feeder: permanent faults by class and feeder, with the `shrunk` rate.
         repair: the laws fitted to each class, the chosen one first.
         unmatched: the incidents that count in no rate, with their line and problem.
+        assumptions: what the result relied on.
+        run: options and versions.
     """
 
     rates: pd.DataFrame
@@ -99,6 +102,18 @@ def calibrate(
         shrink: write each feeder's own rate, drawn toward its class; if False, that of the class.
         confidence: of the intervals.
         write: False leaves the net as it is.
+
+    Returns:
+        The rates and laws with their intervals, and the incidents that match no element.
+
+    Example:
+        >>> import pandas as pd
+        >>> import pprel
+        >>> rows = {"start": ["2020-03-04 10:00", "2020-11-20 18:00"], "repair_h": [3, 5]}
+        >>> log = pd.DataFrame(rows).assign(element=["line 0", "line 4"])
+        >>> fit = pprel.incidents.calibrate(pprel.networks.rbts_bus2(), log, write=False)
+        >>> int(fit.rates["faults"].sum())
+        2
     """
     shrink, write = options.flag("shrink", shrink), options.flag("write", write)
     log = as_log(log)

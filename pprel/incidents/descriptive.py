@@ -20,7 +20,13 @@ _CATEGORIES = ("feeder", "asset_class", "cause", "voltage")
 
 
 class LogDescription(NamedTuple):
-    """Incidents by category, the spread of their amounts, and Pearson's correlations."""
+    """The descriptive tables of a log.
+
+    Attributes:
+        counts: the `incidents` and their `share`, by category and its value.
+        summary: the mean, deviation and quartiles of each amount.
+        correlations: Pearson's, between the amounts.
+    """
 
     counts: pd.DataFrame
     summary: pd.DataFrame
@@ -36,10 +42,17 @@ class LogDescription(NamedTuple):
 
 
 class FactorAnalysis(NamedTuple):
-    """The axes, each variable's tie to them, and each incident's place along them."""
+    """The axes, each variable's tie to them, and each incident's place along them.
+
+    Attributes:
+        eigenvalues: by axis, with its `share` of the variance and the `cumulative` share.
+        coordinates: by variable and axis, squared correlations; for a category, correlation ratios.
+        contributions: each variable's share of each axis.
+        scores: by incident and axis.
+    """
 
     eigenvalues: pd.DataFrame
-    coordinates: pd.DataFrame  # squared correlations; for a category, correlation ratios
+    coordinates: pd.DataFrame
     contributions: pd.DataFrame
     scores: pd.DataFrame
 
@@ -52,7 +65,14 @@ class FactorAnalysis(NamedTuple):
 
 
 def describe_log(log: LogSource) -> LogDescription:
-    """The descriptive tables of a log's incidents."""
+    """The descriptive tables of a log's incidents.
+
+    Args:
+        log: a log from `read_log`, or a table or file that it reads with no options.
+
+    Returns:
+        The incidents by category, the spread of their amounts, and their correlations.
+    """
     incidents = as_log(log).incidents
     rows = [
         (name, value, count, count / len(incidents))
@@ -72,8 +92,14 @@ def factor_analysis(
 ) -> FactorAnalysis:
     """The factor analysis of mixed data, on a log's incidents.
 
-    With `variables`, a DataFrame that has those columns is analysed as it is. By default they are
-    the log's amounts, asset class, cause and voltage, where these vary.
+    Args:
+        log: a log from `read_log`, or a table or file that it reads with no options. With
+            `variables`, a DataFrame that has those columns is analysed as it is.
+        variables: by default the log's amounts, asset class, cause and voltage, where they vary.
+        axes: how many to keep.
+
+    Returns:
+        The axes, each variable's tie to them, and each incident's place along them.
     """
     if isinstance(log, pd.DataFrame) and variables and set(variables) <= set(log):
         table = log

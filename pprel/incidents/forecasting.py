@@ -29,6 +29,8 @@ class Forecast(StudyResult):
         quantiles: of SAIDI and of the fault count.
         feeder: the feeders, ranked by their `share` of the system's SAIDI.
         years: the SAIDI of each simulated year.
+        assumptions: what the result relied on.
+        run: options and versions.
     """
 
     quantiles: pd.DataFrame
@@ -43,7 +45,16 @@ class Forecast(StudyResult):
     }
 
     def place(self, *, saidi_h: float | None = None, faults: int | None = None) -> pd.DataFrame:
-        """The chances of a year with `at_most` and `at_least` the observed figures."""
+        """How likely a year like an observed one is.
+
+        Args:
+            saidi_h: the SAIDI of an observed year.
+            faults: its number of faults.
+
+        Returns:
+            A row for each figure given: `observed`, the chances `at_most` and `at_least`, and the
+            latter's error `at_least_se`.
+        """
         from scipy import stats
 
         rows = {}
@@ -95,6 +106,16 @@ def forecast(
         years: how many years to draw.
         seed: the same seed gives the same result.
         simulation: for a net, further options of `run_monte_carlo`.
+
+    Returns:
+        The year's mean, spread and quantiles, and the ranked feeders.
+
+    Example:
+        >>> import pandas as pd
+        >>> from pprel import incidents
+        >>> feeders = pd.DataFrame({"customers": [100], "faults_per_yr": 3, "duration_h": 0.5})
+        >>> print(round(incidents.forecast(feeders).system["saidi_h"], 1))
+        1.5
     """
     years, seed = options.whole("years", years, 2, 10_000_000), options.whole("seed", seed, 0)
     if isinstance(source, pd.DataFrame) and not simulation:

@@ -32,7 +32,16 @@ _LONG_SILENCE = pd.Timedelta(days=30)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OutageLog:
-    """An outage log, observed from `start` up to but not including `end`."""
+    """An outage log, observed from `start` up to but not including `end`.
+
+    Attributes:
+        steps: a row for each restoration step, with its `incident` and its `line` in the file.
+        start: of the window.
+        end: of the window.
+        problems: the `line`, `column` and `problem` of the rows that were left out.
+        notes: what the reading relied on; `assumptions` gives them as a table.
+        dates_only: whether the starts have no time of day.
+    """
 
     steps: pd.DataFrame
     start: pd.Timestamp
@@ -124,11 +133,33 @@ def read_log(
     end: Any = None,
     on_bad_rows: Literal["error", "report"] = "error",
 ) -> OutageLog:
-    """Read a DataFrame, CSV or xlsx file with a row an incident or a restoration step.
+    """Read an outage log with a row for each incident or restoration step.
 
-    `columns` maps fields to headers, as in `{"start": "Off at"}`. `start` and `end` bound the
-    observation, which is whole calendar years by default; `end` is not part of it. Bad rows raise
-    one error, or with `on_bad_rows="report"` are left out and listed in `problems`.
+    Args:
+        source: a DataFrame, or a CSV or xlsx file.
+        columns: the headers of fields that are not recognised, as in `{"start": "Off at"}`.
+        timezone: the zone of local times. With neither it nor UTC offsets, durations ignore clock
+            changes.
+        dayfirst: whether 03/04/2026 is 3 April, where the dates do not show it.
+        decimal: the decimal mark, "." or ",", for a file whose numbers all look like 1,234.
+        encoding: the code page of a file that is neither Unicode nor Windows-1252.
+        sheet: the sheet, where a workbook has several tables.
+        duration_unit: `"s"`, `"min"`, `"h"` or `"d"`, where the header has none.
+        start: the first day observed. By default the window is whole calendar years.
+        end: the day after the last observed.
+        on_bad_rows: `"error"` raises one error that lists them. `"report"` leaves them out, and
+            lists them in `problems`.
+
+    Returns:
+        The log's steps and incidents, its window, and what the reading assumed.
+
+    Example:
+        >>> import pandas as pd
+        >>> from pprel import incidents
+        >>> rows = {"start": ["2020-03-04 10:00", "2020-11-20 18:00"], "duration_min": [30, 90]}
+        >>> log = incidents.read_log(pd.DataFrame(rows).assign(customers=[200, 100]))
+        >>> log.incidents["customer_h"].tolist()
+        [100.0, 150.0]
     """
     if isinstance(source, OutageLog):
         options = (columns, timezone, dayfirst, decimal, encoding, sheet, duration_unit, start, end)

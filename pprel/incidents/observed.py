@@ -29,9 +29,28 @@ def observed_indices(
 ) -> pd.DataFrame:
     """SAIFI, SAIDI (criterion B), CAIDI and MAIFI, summed over restoration steps.
 
-    `by` is any of `year` and the log's labels, or None for one row. Without `year`, the indices
-    are means per year. `customers` is the number served: a total, or a mapping by feeder, which
-    makes each feeder's indices those of its own customers.
+    Args:
+        log: a log from `read_log`, or a table or file that it reads with no options.
+        customers: the number served: a total, or a mapping by feeder, which makes each feeder's
+            indices those of its own customers.
+        by: any of `year` and the log's labels, or None for one row. Without `year`, the indices are
+            means per year.
+        sustained_after_min: a longer interruption is sustained, unless the log has a column that
+            tells.
+        major_events: `"exclude"` leaves out the major event days.
+        threshold_min: the daily SAIDI above which a day is one; see `major_event_days`.
+
+    Returns:
+        A row for each group, with its totals and `saifi`, `saidi_h`, `saidi_min`, `caidi_h` and
+        `maifi`.
+
+    Example:
+        >>> import pandas as pd
+        >>> from pprel import incidents
+        >>> rows = {"start": ["2020-03-04 10:00", "2020-11-20 18:00"], "duration_min": [30, 90]}
+        >>> log = incidents.read_log(pd.DataFrame(rows).assign(customers=[200, 100]))
+        >>> print(incidents.observed_indices(log, customers=1000).loc[2020, "saidi_min"])
+        15.0
     """
     log = as_log(log)
     keys = [by] if isinstance(by, str) else list(by or ())
@@ -63,10 +82,18 @@ def major_event_days(
     sustained_after_min: float = 3,
     threshold_min: float | None = None,
 ) -> pd.DataFrame:
-    """The days whose SAIDI exceeds the threshold, which is also in `attrs["threshold_min"]`.
+    """The days whose SAIDI exceeds a threshold, as in IEEE 1366.
 
-    By default it is exp(mean + 2.5 deviations) of the logarithm of the daily SAIDI, over all the
-    log's days that have any. It is infinite if there are fewer than two.
+    Args:
+        log: a log from `read_log`, or a table or file that it reads with no options.
+        customers: the number served: a total, or a mapping by feeder.
+        sustained_after_min: a longer interruption is sustained, unless the log has a column that
+            tells.
+        threshold_min: by default exp(mean + 2.5 deviations) of the logarithm of the daily SAIDI,
+            over all the log's days that have any. It is infinite if there are fewer than two.
+
+    Returns:
+        `saidi_min` by day, with the threshold in `attrs["threshold_min"]`.
     """
     amounts, days = _amounts(as_log(log), sustained_after_min)
     return _major_days(amounts, days, _served(customers)[0], threshold_min)

@@ -14,10 +14,23 @@ FEWEST_FOR_A_SHAPE = 10
 def failure_rates(
     faults: ArrayLike, exposure: ArrayLike, *, confidence: float = 0.95, shrink: bool = False
 ) -> pd.DataFrame:
-    """Faults over exposure (km-years or element-years), with Garwood's exact Poisson interval.
+    """Faults over exposure, with Garwood's exact Poisson interval.
 
-    With `shrink`, the rows are taken as members of one class, and `shrunk`, `shrunk_low` and
-    `shrunk_high` give each one's gamma-Poisson estimate, drawn toward the rate of the class.
+    Args:
+        faults: the count in each row.
+        exposure: each row's km-years or element-years.
+        confidence: of the intervals.
+        shrink: take the rows as members of one class, and draw each toward the class's rate.
+
+    Returns:
+        `faults`, `exposure`, `rate`, `low` and `high`. With `shrink`, also the gamma-Poisson
+        estimate `shrunk`, with `shrunk_low` and `shrunk_high`.
+
+    Example:
+        >>> from pprel import incidents
+        >>> incidents.failure_rates([10], [200])[["rate", "low", "high"]].round(3)
+           rate    low   high
+        0  0.05  0.024  0.092
     """
     tail = (1 - options.number("confidence", confidence, 0.5, 0.999999)) / 2
     table = _counts(faults, exposure)

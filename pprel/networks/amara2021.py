@@ -13,8 +13,12 @@ CATALOGUES = ("amara2021", "amara2021_budget")
 def redundancy_catalogue(name: str = "amara2021") -> tuple[pd.DataFrame, pd.DataFrame]:
     """A catalogue and its load curve, for `pprel.planning.design_redundancy`.
 
-    `"amara2021"` is the least-cost problem of Amara 2021. `"amara2021_budget"` is its budget
-    problem, which has no solution: see `networks/amara2021/README.md`.
+    Args:
+        name: `"amara2021"` is the least-cost problem of Amara 2021. `"amara2021_budget"` is its
+            budget problem, which has no solution: see `networks/amara2021/README.md`.
+
+    Returns:
+        The catalogue, with a row a version, and the load curve.
     """
     text = (data_folder("amara2021") / "catalogues.toml").read_text(encoding="utf-8")
     data = tomllib.loads(text)[options.choice("name", name, CATALOGUES)]

@@ -23,6 +23,12 @@ def three_bus(variant: str = "plc") -> pandapowerNet:
 
     A farm is forecast at 60 % of its rating, with a 10 % error on power. The source studies "ch2"
     with `model="copper_plate"` and `load_sigma=0`.
+
+    Args:
+        variant: a row of the table above.
+
+    Returns:
+        A new net with its reliability data.
     """
     tables = read_tables("three_bus")
     units, lines = tables["units"], tables["lines"]
@@ -39,6 +45,9 @@ def ieee14() -> pandapowerNet:
 
     The three farms are forecast at 10 m/s, which is 60 % of their rating. Failure rates are given,
     but no repair times, so the case suits short-term studies only.
+
+    Returns:
+        A new net with its reliability data.
     """
     tables = read_tables("ieee14")
     buses, units, lines, trafos = (tables[name] for name in ("buses", "units", "lines", "trafos"))
@@ -51,8 +60,15 @@ def ieee14() -> pandapowerNet:
 def day_ahead_scenario(wind: str = "strong", season: str = "winter") -> pd.DataFrame:
     """A synthetic forecast for `ieee14()`: 24 hours of `load_pu` and of each farm's wind speed.
 
-    `wind` is "strong" or "weak", and `season` is "winter" or "summer". The values are made up to
-    resemble the four days that Do 2012 describes, so results are not comparable with that source's.
+    The values are made up to resemble the four days that Do 2012 describes, so results are not
+    comparable with that source's.
+
+    Args:
+        wind: `"strong"` or `"weak"`.
+        season: `"winter"` or `"summer"`.
+
+    Returns:
+        A row an hour, for `run_day_ahead`.
     """
     data = read_toml("ieee14", "scenarios.toml")
     wind = _choice("day_ahead_scenario", "wind", wind, data["wind_m_per_s"])

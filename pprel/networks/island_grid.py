@@ -29,6 +29,12 @@ def lv_grid(case: int | str = 1) -> pandapowerNet:
     The net is at its peak load, where cases 1 and 2 are the same: study it with
     `profiles=lv_grid_profile(case)`. It has no slack, so `runpp` does not solve it as it is.
     Adapted from Megdiche 2004: `networks/lv_grid/README.md` lists what is assumed.
+
+    Args:
+        case: 1, 2 or 3.
+
+    Returns:
+        A new net with its reliability data.
     """
     number, data = _case(case), read_data("lv_grid")
     sketch = NetBuilder(f"{data['name']}, case {number}", data["vn_kv"])
@@ -43,6 +49,12 @@ def lv_grid_profile(case: int | str = 1) -> pd.DataFrame:
     """A synthetic year of 8736 hours for `lv_grid(case)`, from a Monday in winter.
 
     `load_pu` moves in steps of 0.05. In case 2 each fuel cell has a `scaling` that follows it.
+
+    Args:
+        case: 1, 2 or 3, as in `lv_grid`.
+
+    Returns:
+        A row an hour, for a study's `profiles`.
     """
     number, data = _case(case), read_data("lv_grid")
     curve = data["curve"]

@@ -74,6 +74,17 @@ def rbts_bus2(case: str = "A") -> pandapowerNet:
 
     `load.p_mw` is the average load. The paper (Allan et al. 1991) gives no impedances, ratings or
     coordinates: the electrical values here are typical ones, and the coordinates are synthetic.
+
+    Args:
+        case: `"A"` to `"F"`.
+
+    Returns:
+        A new net with its reliability data.
+
+    Example:
+        >>> import pprel
+        >>> int(pprel.networks.rbts_bus2("E").load["rel_customers"].sum())
+        1908
     """
     return _build("rbts_bus2", case)
 
@@ -83,6 +94,12 @@ def rbts_bus4(case: str = "A") -> pandapowerNet:
 
     Each of its three supply points is an `ext_grid`. The cases, and what is typical or synthetic,
     are as in `rbts_bus2`.
+
+    Args:
+        case: `"A"` to `"F"`.
+
+    Returns:
+        A new net with its reliability data.
     """
     return _build("rbts_bus4", case)
 

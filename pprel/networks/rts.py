@@ -17,6 +17,9 @@ def rts79() -> pandapowerNet:
     """The IEEE RTS-79 at its peak: 24 buses, 38 branches, 32 units of 3405 MW, 2850 MW of load.
 
     Branch ratings are the continuous ones. Every unit is a `gen`, as is the condenser at bus 14.
+
+    Returns:
+        A new net with its reliability data.
     """
     tables = read_tables("rts79")
     buses, lines, trafos = tables["buses"], tables["lines"], tables["trafos"]
@@ -28,8 +31,14 @@ def rts79() -> pandapowerNet:
 def rts96(wind: bool = True) -> pandapowerNet:
     """The IEEE RTS-96 at its peak: 73 buses, 120 branches, 96 units of 10215 MW, 8550 MW of load.
 
-    With `wind`, it also has the six farms that Do 2012 adds: 540 MW, forecast at 10 m/s, which is
-    60 % of their rating. Branch ratings are the continuous ones, and there is no DC link.
+    Branch ratings are the continuous ones, and there is no DC link.
+
+    Args:
+        wind: include the six farms that Do 2012 adds: 540 MW, forecast at 10 m/s, which is 60 % of
+            their rating.
+
+    Returns:
+        A new net with its reliability data.
     """
     if not isinstance(wind, bool | np.bool_):
         raise InputError(f"rts96 takes wind=True or wind=False, not {wind!r}.")
@@ -55,7 +64,11 @@ def rts96(wind: bool = True) -> pandapowerNet:
 
 
 def rts_load() -> pd.DataFrame:
-    """The hourly load of both systems: `load_pu` of the annual peak for 52 weeks from a Monday."""
+    """The hourly load of `rts79` and `rts96`.
+
+    Returns:
+        `load_pu` of the annual peak, a row an hour for 52 weeks from a Monday.
+    """
     model = read_toml("rts79", "load.toml")
     hourly = np.zeros((52, 7, 24))
     for season in model["seasons"].values():

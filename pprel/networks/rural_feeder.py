@@ -26,6 +26,9 @@ def mv_feeder(
             can supply an island as a `"backup"`.
         dg_section: where they are connected, from 1 to 20. The source tries 1, 6, 11, 15 and 17.
         ties: which ties exist. The source studies the backup with `["E1"]` alone.
+
+    Returns:
+        A new net with its reliability data.
     """
     data = read_data("mv_feeder")
     sections = {section["number"]: section for section in data["sections"]}

@@ -10,6 +10,9 @@ def standby_generator() -> pandapowerNet:
 
     Adapted from Megdiche 2004, Annex 1. The probabilities of refusal and the electrical data are
     lost there, and assumed here: see `networks/standby_generator/README.md`.
+
+    Returns:
+        A new net with its reliability data.
     """
     data = read_data("standby_generator")
     sketch = NetBuilder(data["name"], data["vn_kv"])

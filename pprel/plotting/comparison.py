@@ -23,6 +23,9 @@ def plot_comparison(
         comparison: the result of `compare`.
         column: an index; by default `saidi_h`.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(comparison, Comparison):
         raise parts.wrong_kind("plot_comparison", comparison, "the result of pprel.compare")

@@ -45,6 +45,16 @@ def plot_contributors(
             `outage_set`, `feeder`, `load`, `bus`, `farm` and `component`.
         top: the most bars to draw.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> result = pprel.run_analytic(net, power_flow=False)
+        >>> pprel.plotting.plot_contributors(result, "ens_mwh", top=5).get_xlabel()
+        'ENS (MWh per year)'
     """
     tables = _tables(result)
     top = options.whole("top", top, 1, _MOST_BARS)

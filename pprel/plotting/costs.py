@@ -33,6 +33,9 @@ def plot_cost_curve(
         decision: the result of `plan_switches`, `design_redundancy` or `plan_maintenance`.
         column: by default the objective of a switch plan, `lolp` of a design, or `saidi_h`.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if isinstance(decision, MaintenancePlan):
         return _spending(decision, column, ax)
@@ -72,6 +75,9 @@ def plot_ageing(
         result: of `run_ageing` or `plan_maintenance`.
         column: of `result.years`; by default `saidi_h`.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(result, AgeingResult | MaintenancePlan):
         raise parts.wrong_kind(

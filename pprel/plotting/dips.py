@@ -40,6 +40,9 @@ def plot_dips(
         trace: the result of `trace_fault`, on a net with short-circuit data.
         gabarit: the name of a curve to draw in place of the units' own.
         ax: the axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(net, pandapowerNet) or not isinstance(trace, Trace):
         raise InputError(

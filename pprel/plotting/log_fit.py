@@ -20,6 +20,9 @@ def plot_log_fit(fit: ArrivalResult | OutageLog, *, ax: Axes | None = None) -> A
     Args:
         fit: the result of `fit_arrivals`, or a log from `read_log`, which is then fitted.
         ax: the axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if isinstance(fit, OutageLog):
         fit = fit_arrivals(fit)

@@ -65,6 +65,16 @@ def plot_network(
         cmap: a matplotlib colour map, or its name. By default the worst figures are darkest.
         norm: such as `Normalize(0, 5)`, to give two pictures one scale, or `LogNorm()`.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> result = pprel.run_analytic(net, power_flow=False)
+        >>> ax = pprel.plotting.plot_network(net, "interruptions")
+        >>> _ = ax.set_title("RBTS Bus 2")
     """
     require_net(net)
     tables = drawable_tables(net, result)

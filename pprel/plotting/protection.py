@@ -70,6 +70,9 @@ def plot_relay_curves(
         trace: the result of `trace_fault`. The current of each device as that fault begins is
             marked on its curve.
         ax: the axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(net, pandapowerNet):
         raise InputError(f"plot_relay_curves draws a pandapower net, not {type(net).__name__}.")

@@ -47,6 +47,9 @@ def plot_day_ahead(
         result: the result of `run_day_ahead`.
         column: `"plc"`, `"pgc"`, or `["plc", "pgc"]` for both.
         ax: the axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(result, DayAheadResult):
         raise InputError(
@@ -138,6 +141,9 @@ def plot_sensitivities(
             An outage set counts for each of its components; per cents are the table's shares.
         top: the most bars to draw.
         ax: the axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(result, ShortTermResult):
         raise InputError(

@@ -29,6 +29,9 @@ def plot_timeline(trace: Trace, *, ax: Axes | None = None) -> Axes:
     Args:
         trace: the result of `trace_fault`.
         ax: the axes to draw on; by default those of a new figure, as high as the rows need.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(trace, Trace):
         raise InputError(

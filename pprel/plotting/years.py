@@ -37,6 +37,9 @@ def plot_distribution(
         result: of `run_monte_carlo`, a simulated `run_adequacy`, or `incidents.forecast`.
         column: of `result.years`; by default `saidi_h`, or `eens_mwh` for adequacy.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     years = _years("plot_distribution", result)
     column = parts.pick_column(column, list(years))
@@ -87,6 +90,9 @@ def plot_convergence(
         result: of `run_monte_carlo`, a simulated `run_adequacy`, or `incidents.forecast`.
         column: of `result.years`; by default `saidi_h`, or `eens_mwh` for adequacy.
         ax: the axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     years = _years("plot_convergence", result)
     column = parts.pick_column(column, [name for name in years if name not in _RATIOS])

@@ -31,7 +31,7 @@ def write_report(
     net: pandapowerNet | None = None,
     title: str | None = None,
 ) -> Path:
-    """Write a result to one file, whole or not at all, and return its path.
+    """Write a result to one file, whole or not at all.
 
     Args:
         result: what any study, plan, trace or reader of pprel returned, a DataFrame, or a
@@ -41,6 +41,19 @@ def write_report(
             other, named in its first column, `part`.
         net: the net that was studied. It adds the names of loads and buses, and a page's map.
         title: in place of the result's own.
+
+    Returns:
+        The path.
+
+    Example:
+        >>> import json, tempfile
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> result = pprel.run_analytic(net, power_flow=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pprel.write_report(result, f"{folder}/study.json", net=net)
+        ...     round(json.loads(path.read_text())["system"]["saifi"], 3)
+        0.248
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f'path must be a name such as "study.html", not {type(path).__name__}.')
@@ -66,7 +79,15 @@ def write_report(
 
 
 def report_json(result: object, net: pandapowerNet | None) -> str:
-    """What a report in JSON holds."""
+    """What a report in JSON holds.
+
+    Args:
+        result: as for `write_report`.
+        net: the net that was studied, or None.
+
+    Returns:
+        The text of the report.
+    """
     contents = contents_of(result, net)
     return _json(contents, legal_text(contents.title)).decode()
 

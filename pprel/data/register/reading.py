@@ -56,6 +56,13 @@ def read_data(
 
     Raises:
         InputError: The file is ambiguous or damaged, or holds a value that is not allowed.
+
+    Example:
+        >>> import pandas as pd
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> pprel.read_data(net, pd.DataFrame({"index": [0, 1], "repair_h": 7.5}), table="line")
+        The register gave data for 2 elements of net.line, and changed 2 values.
     """
     version.require_writable(net)
     matcher = Matcher(net, None if table is None else headers.require_table(table))

@@ -53,6 +53,15 @@ def write_template(
 
     Returns:
         The path.
+
+    Example:
+        >>> import tempfile
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pprel.write_template(net, f"{folder}/register.csv", tables="line")
+        ...     pprel.read_data(net, path).changed
+        0
     """
     version.require_net(net)
     path = Path(path).expanduser()

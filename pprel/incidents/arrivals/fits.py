@@ -19,9 +19,17 @@ Estimate = tuple[float, float, float]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ArrivalResult(StudyResult):
-    """Fitted arrival models. `months` is None when no calendar date is known.
+    """Fitted arrival models.
 
-    `daily` holds the incidents of each day that has any, from day 0 at the window's start.
+    Attributes:
+        system: the count of incidents, the window, the mean rate, and the days with incidents.
+        parameters: by model and parameter, the `estimate` with its `low` and `high` limits.
+        tests: of a constant rate, against trend, clustering and seasonality.
+        batches: how many `days` had each number of incidents.
+        daily: the incidents of each day that has any, from day 0 at the window's start.
+        months: counts and rates by calendar month; None when no calendar date is known.
+        assumptions: what the result relied on.
+        run: options and versions.
     """
 
     parameters: pd.DataFrame
@@ -54,7 +62,27 @@ def fit_arrivals(
     confidence: float = 0.95,
     seed: int = 0,
 ) -> ArrivalResult:
-    """Fit three Poisson models to a log, to dates, or to days from the window's start."""
+    """Fit a homogeneous, a power-law and a compound Poisson model to the incidents' times.
+
+    Args:
+        source: a log, as for `read_log`; dates; or numbers of days from the window's start.
+        start: the first day observed; by default, that of the log.
+        end: the day after the last observed. Day numbers take `window_days` instead.
+        window_days: the length observed, which day numbers need.
+        rounded: whether only the day of each incident is known. By default, it is so if all are
+            whole days apart.
+        confidence: of the intervals.
+        seed: of the test of seasonality, which is simulated.
+
+    Returns:
+        The models' parameters, and tests of a constant rate.
+
+    Example:
+        >>> from pprel import incidents
+        >>> fit = incidents.fit_arrivals([12.5, 80.1, 200.7, 310.2], window_days=365.25)
+        >>> print(fit.system["rate_per_year"])
+        4.0
+    """
     tail = (1 - number("confidence", confidence, 0.5, 0.9999)) / 2
     rng = np.random.default_rng(whole("seed", seed, 0))
     arrivals = read_arrivals(source, start, end, window_days, rounded)

@@ -21,7 +21,14 @@ EDGE = 1e-15  # keeps the logarithms of Anderson-Darling finite
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GoodnessResult(StudyResult):
-    """The three tests of one arrival model."""
+    """The three tests of one arrival model.
+
+    Attributes:
+        system: the counts of `incidents` and of `distinct_times`.
+        tests: for `ks`, `cvm` and `ad`: `statistic`, `critical_value`, `p_value` and `rejected`.
+        assumptions: what the result relied on.
+        run: options and versions.
+    """
 
     tests: pd.DataFrame
 
@@ -45,7 +52,23 @@ def goodness_of_fit(
     samples: int = 1999,
     seed: int = 0,
 ) -> GoodnessResult:
-    """Test a model on the distinct times of a log, of dates, or of days from the window's start."""
+    """Test an arrival model on the distinct times of the incidents.
+
+    Args:
+        source: a log, as for `read_log`; dates; or numbers of days from the window's start.
+        model: `"homogeneous"` or `"power_law"`.
+        start: the first day observed; by default, that of the log.
+        end: the day after the last observed. Day numbers take `window_days` instead.
+        window_days: the length observed, which day numbers need.
+        rounded: whether only the day of each incident is known. By default, it is so if all are
+            whole days apart.
+        level: the chance of rejecting a true model.
+        samples: how many logs the bootstrap draws.
+        seed: the same seed gives the same result.
+
+    Returns:
+        The Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests.
+    """
     level, samples, rng = _options(model, level, samples, seed)
     arrivals = read_arrivals(source, start, end, window_days, rounded)
     if arrivals.rounded:
@@ -77,7 +100,18 @@ def critical_value(
     samples: int = 20_000,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Critical values of the three tests for exact times, with their Monte Carlo errors."""
+    """Critical values of the three tests for exact times.
+
+    Args:
+        events: the number of distinct times.
+        model: `"homogeneous"` or `"power_law"`.
+        level: the chance of rejecting a true model.
+        samples: how many logs to draw.
+        seed: the same seed gives the same result.
+
+    Returns:
+        For `ks`, `cvm` and `ad`, the `critical_value` and its Monte Carlo error.
+    """
     level, samples, rng = _options(model, level, samples, seed)
     null = _exact_null(whole("events", events, 2), samples, rng)
     step = np.sqrt(level * (1 - level) / samples)

@@ -18,9 +18,17 @@ def simulate_arrivals(
     paths: int = 1000,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Cumulative incidents at the end of each day (rows) on each path (columns).
+    """Draw paths of a model at its fitted parameters.
 
-    Paths run from the window's start for `days`, by default to its end, at the fitted parameters.
+    Args:
+        fit: the result of `fit_arrivals`.
+        model: `"homogeneous"`, `"power_law"` or `"compound"`.
+        days: how far to go from the window's start; by default, to its end.
+        paths: how many to draw.
+        seed: the same seed gives the same result.
+
+    Returns:
+        The cumulative incidents at the end of each day (rows) on each path (columns).
     """
     if not isinstance(fit, ArrivalResult):
         raise InputError("fit must be the result of fit_arrivals.")

@@ -27,6 +27,8 @@ class SwitchPlan(Decision):
             of actions that only pay together, such as a tie and a switch, the last has the gain.
         curve: by rising `cost`, the best sets found: their indices, and their candidates.
         system: `cost`, `actions`, and the indices with the plan and, as `*_before`, without it.
+        assumptions: what the result relied on.
+        run: options and versions.
     """
 
     curve: pd.DataFrame
