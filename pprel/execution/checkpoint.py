@@ -56,6 +56,7 @@ class Checkpoint:
             0.1.0. So a corrected reading does not refuse the file, and changed data still does.
 
     Attributes:
+        is_first_release: after `load`, whether 0.1.0 wrote the file.
         reread: after `load`, the inputs that only `first_release` matched.
     """
 
@@ -71,6 +72,7 @@ class Checkpoint:
         check_writable(self.path)
         self._inputs, self._first_release = inputs, first_release
         self.reread: list[str] = []
+        self.is_first_release = False
         self._due_at = time.monotonic() + _EVERY_S
 
     def load(self) -> Saved | None:
@@ -94,7 +96,8 @@ class Checkpoint:
         if inputs.get("the study") != self._inputs.get("the study"):
             raise self.refusal("was made for other inputs, by another kind of study")
         changed = _differing(self._inputs, inputs)
-        if changed and saved.years_by_version is None:
+        self.is_first_release = saved.years_by_version is None
+        if changed and self.is_first_release:
             self.reread = changed
             still = _differing({**self._inputs, **self._first_release()}, inputs)
             changed = [name for name in changed if name in still]

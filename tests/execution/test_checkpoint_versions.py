@@ -3,6 +3,8 @@
 import json
 
 import numpy as np
+import pandapower as pp
+import pandas as pd
 import pytest
 from worker_nets import feeder
 
@@ -11,6 +13,7 @@ from pprel.errors import InputError
 from pprel.execution import long_run
 from pprel.execution.checkpoint import Checkpoint
 from pprel.execution.workers import Job, Workers
+from pprel.grid import loads
 
 
 class BlockNumbers:
@@ -93,6 +96,23 @@ def test_longer_blocks_use_no_random_numbers_twice(old_file, block_years):
         assert f"1 to 4 from pprel 0.1.0, 5 to {years} from pprel 9.0." in note.text
         assert note.kind == "warning"
     assert Checkpoint(old_file, {"load": "as read today", "wind": "new"}).load().next_block == 6
+
+
+@pytest.mark.parametrize("method", [None, "antithetic"])
+def test_years_that_were_weighed_by_demand_keep_their_asifi(tmp_path, monkeypatch, method):
+    net = feeder()
+    net.load["sn_mva"] = np.arange(1, len(net.load) + 1.0) ** 2
+    pp.create_motor(net, net.load["bus"].iloc[0], 0.2, 0.8)
+    path = tmp_path / "run.npz"
+    options = {"years": 1000, "power_flow": False, "variance_reduction": method}
+    with monkeypatch.context() as patch:
+        patch.setattr(loads, "_rating_mva", lambda net, table: np.zeros(len(net[table])))
+        old = pprel.run_monte_carlo(net, checkpoint=path, **options)
+    as_first_release(path)
+    resumed = pprel.run_monte_carlo(net, checkpoint=path, **options)
+    for name in ("system", "feeder", "element", "years"):
+        pd.testing.assert_frame_equal(resumed.tables()[name], old.tables()[name], rtol=1e-9)
+    assert pprel.run_monte_carlo(net, **options).system["asidi_h"] != old.system["asidi_h"]
 
 
 def test_sums_of_other_loads_are_refused(tmp_path):

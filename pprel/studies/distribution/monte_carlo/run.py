@@ -22,6 +22,7 @@ from pprel.sampling.weather import Weather
 from pprel.studies.distribution.monte_carlo.export import outage_log, require_loggable
 from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.pooled import PooledStudy
+from pprel.studies.distribution.monte_carlo.resumed import fit_resumed
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS
 from pprel.studies.distribution.options import ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
@@ -120,11 +121,8 @@ def run_monte_carlo(
         remarks=study.report,
     )
     study.earlier = long_run.resume()
-    if long_run.checkpoint and not study.simulator.fits(totals):
-        raise long_run.checkpoint.refusal(
-            "is of an earlier version, which found other loads, feeders or failing elements in "
-            "this net"
-        )
+    if long_run.checkpoint:
+        fit_resumed(totals, study, long_run.checkpoint)
     years_needed = None
     if sampling.precision:
         rule = study.simulator.stopping_rule(sampling.precision, progress)

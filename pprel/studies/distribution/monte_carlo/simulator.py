@@ -120,16 +120,6 @@ class Simulator:
             control = control_means(self._study, self._weights, self.expectation(progress=False))
         return Totals(self._weights, self._thresholds, control)
 
-    def fits(self, totals: Totals) -> bool:
-        """Whether restored totals have a row for each load, feeder and element of this study."""
-        study, sums = self._study, totals.sums
-        rows = {
-            "load": study.grid.loads,
-            "feeder": study.feeders.heads,
-            "element": study.first_mode,
-        }
-        return not sums or all(sums[part].shape[1] == len(own) for part, own in rows.items())
-
     def expectation(self, *, progress: bool | None) -> Expectation:
         """What the single faults are known to give."""
         if self._known is None:
