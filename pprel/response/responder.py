@@ -10,9 +10,9 @@ from pprel.grid.feeders import Feeders
 from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows
 from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
+from pprel.response.findings import Findings
 from pprel.response.incident import LOCATION, Incident, ResponseModel
-from pprel.response.load_levels import MOST_PLANS, PlansByLevel, plan_levels
-from pprel.response.remedial.shedding import DIVERGED
+from pprel.response.load_levels import PlansByLevel, plan_levels
 from pprel.response.restoration import tree_pass
 from pprel.response.restoration.screening import Screen
 from pprel.response.state import Background
@@ -45,16 +45,12 @@ class Responder:
         self.intact = Background.intact(model.grid)
         self.variants: list[tuple[int, Outcome]] = [(n, BASE_OUTCOME) for n in range(len(faults))]
         self._branches: dict[int, tuple[list[int], list[float]]] = {}
-        self._cut_off = 0.0
-        self._overlap_refusals = False
+        self._found = Findings()
         evaluator, limits = model.evaluator, model.evaluator.limits
+        varies = evaluator.depends_on_load and len(evaluator.profiles.factors) > 1
+        if varies and load_levels is None:
+            load_levels = LoadLevels(evaluator.profiles, feeders.of_injection)
         self.load_levels = load_levels
-        if (
-            load_levels is None
-            and evaluator.depends_on_load
-            and len(evaluator.profiles.factors) > 1
-        ):
-            self.load_levels = LoadLevels(evaluator.profiles, feeders.of_injection)
         self.heaviest = (self.load_levels.heaviest_step() if self.load_levels else 0,)
         if limits is not None:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
@@ -64,8 +60,6 @@ class Responder:
         weight = weight + loads.connected_mva / (loads.connected_mva.sum() or 1)
         self._weight_below = np.r_[0, np.cumsum(weight)]
         self._plans: dict[int, PlansByLevel] = {}
-        self._breaches: set[int] = set()
-        self._curtailed = False
         self._dead_end = lru_cache(maxsize=_KEPT_DEAD_ENDS)(self._find_dead_end)
         self.timeline = lru_cache(maxsize=_KEPT_OVERLAPS)(self._timeline)
 
@@ -83,6 +77,7 @@ class Responder:
         if (limits := self.model.evaluator.limits) is not None:
             steps = self._extreme_steps(np.flatnonzero(quick.answers).tolist())
             quick.screen(Screen(self.model.grid, quick.tree, limits, steps))
+            self._found.screened = int(quick.answers.sum())
         return quick
 
     def _extreme_steps(self, faults: list[int]) -> list[int]:
@@ -129,7 +124,7 @@ class Responder:
                 return heaviest | lightest
 
             tree = unfold(ask, always=LOCATION)
-            self._cut_off = max(self._cut_off, tree.cut_off)
+            self._found.cut_off = max(self._found.cut_off, float(tree.cut_off))
             self._branches[fault] = (
                 [numbers[outcome] for outcome in tree.outcomes],
                 tree.probability,
@@ -202,10 +197,10 @@ class Responder:
         path = EventPath(self.variants[variants[-1]][1])
         incident = Incident(self.model, self.fault_of(variants[-1]), background, case, path)
         timeline = summarise(incident, self._sustained_after_h, path.branch_points)
-        self._breaches |= timeline.breaches
-        self._overlap_refusals |= len(variants) > 1 and bool(timeline.branch_points)
-        is_load = self.model.grid.elements.injections.is_load
-        self._curtailed = self._curtailed or not is_load[timeline.shed].all()
+        found, is_load = self._found, self.model.grid.elements.injections.is_load
+        found.breaches |= timeline.breaches
+        found.overlap_refusals |= len(variants) > 1 and bool(timeline.branch_points)
+        found.curtailed = found.curtailed or not is_load[timeline.shed].all()
         return timeline
 
     def _background(self, variants: tuple[int, ...], case: Case) -> Background:
@@ -229,45 +224,24 @@ class Responder:
         )
         return float(hours @ (below[outages["last"]] - below[outages["first"]]))
 
-    def notes(self) -> list[Note]:
-        """What the responses so far have relied on."""
-        limits = self.model.evaluator.limits
-        notes = [*self.model.clearer.notes(), *self.model.evaluator.notes()]
-        if limits and (quick := vars(self).get("quick")) is not None and quick.answers.any():
-            text = (
-                f"{quick.answers.sum():,} faults took no load flow of their own: the limits hold "
-                "with all the load or all the generation of their part of the grid gone or moved."
-            )
-            notes.append(Note("method", "", text))
-        if self._overlap_refusals:
-            text = "A device or standby called on only because two outages overlap never refuses."
-            notes.append(Note("method", "", text))
-        if self._cut_off > 1e-9:
-            text = (
-                "Unlikely combinations of refusals are taken as the same with one refusal less: "
-                f"at most {self._cut_off:.1e} of any fault's probability."
-            )
-            notes.append(Note("method", "", text))
-        for table, words in limits.name(sorted(self._breaches - {DIVERGED})) if limits else ():
-            text = f"After some faults no shedding restores {words}; supply was left on."
-            notes.append(Note("warning", table, text))
-        if DIVERGED in self._breaches:
-            text = "After some faults the load flow diverges whatever is shed; see `run`."
-            notes.append(Note("warning", "", text))
-        if self._curtailed:
-            text = "Units that cause a violation are switched off before any load is shed."
-            notes.append(Note("method", "", text))
-        if self.load_levels is not None:
-            notes.append(Note("method", "", self._levels_text()))
-        return notes
+    def findings(self) -> Findings:
+        """What the responses so far have met."""
+        clearer, limits = self.model.clearer, self.model.evaluator.limits
+        found = Findings(unanswered=clearer.unanswered, located=clearer.has_located)
+        found.merge(self._found.packed())
+        if limits:
+            found.relaxed = set(np.flatnonzero(limits.relaxed).tolist())
+        if self.load_levels and (plans := self._plans.values()):
+            found.most_levels = max(len(own.timelines) for own in plans)
+            found.overstated = max(own.overstated for own in plans)
+        return found
 
-    def _levels_text(self) -> str:
-        most = max((len(plans.timelines) for plans in self._plans.values()), default=1)
-        worst = max((plans.overstated for plans in self._plans.values()), default=0.0)
-        return (
-            "Each plan fits the highest net load of the faulted feeder and of the system over the "
-            f"mean repair time. A fault's start times fall into up to {most} load bands (at most "
-            f"{MOST_PLANS} are tried on a long profile), each planned at its top; this overstates "
-            f"no fault's outage by more than {worst:.1%}. On a long profile, a helping feeder's "
-            "peak at another time is not checked."
-        )
+    def remarks(self) -> list[Note]:
+        """What the protection and the solvers assume. Solving can add a remark, but voids none."""
+        return [*self.model.clearer.notes(), *self.model.evaluator.notes()]
+
+    def notes(self, found: Findings | None = None) -> list[Note]:
+        """The remarks, and the findings in words; by default this responder's own."""
+        found, model = found or self.findings(), self.model
+        of_clearing = model.clearer.found_notes(found.unanswered, located=found.located)
+        return [*self.remarks(), *of_clearing, *found.notes(model.evaluator.limits)]

@@ -73,7 +73,7 @@ class Clearer:
         self._locations: dict[
             int, list[tuple[float, FaultLocation]]
         ] = {}  # at most one entry a part
-        self._unanswered: set[int] = set()
+        self.unanswered: set[int] = set()  # the parts with a fault that no relay picked up
 
     @cached_property
     def intact(self) -> Wiring:
@@ -162,7 +162,7 @@ class Clearer:
         if timed:
             sequence = self.sequence(fault, location, before, refuses)
             if sequence.unanswered:
-                self._unanswered.add(fault.part)
+                self.unanswered.add(fault.part)
             reasons = {device: opening.reason for device, opening in sequence.opened.items()}
             clearing = Clearing(self._tripped(fault, before, sequence, refuses), {}, reasons, {})
             self._trip_machines(clearing, sequence.units)
@@ -253,17 +253,32 @@ class Clearer:
             rows[self._parts.table[part]].add(self._parts.index[part])
         return {table: f"{table} {name_rows(sorted(labels))}" for table, labels in rows.items()}
 
+    @property
+    def has_located(self) -> bool:
+        """Whether any element has been split into segments so far."""
+        return bool(self._locations)
+
     def notes(self) -> list[Note]:
-        """What the clearing has relied on."""
+        """What the clearing relies on, whatever the findings."""
         notes = [*self.settings.notes(), *self.machines.notes(), *self.circuits.notes()]
         notes += [*self._impedance.notes(), *self._frequency.notes()]
-        for table, rows in self._named(sorted(self._unanswered)).items():
+        return [*notes, *self._method_notes()] if self._timed else notes
+
+    def found_notes(self, unanswered: set[int], *, located: bool) -> Iterator[Note]:
+        """The clearing's findings in words."""
+        for table, rows in self._named(sorted(unanswered)).items():
             text = (
                 f"No relay or fuse picks up some faults on {rows}, so the source's assumed "
                 "breaker clears them. See pprel.check_selectivity(net)."
             )
-            notes.append(Note("warning", table, text))
-        return [*notes, *self._method_notes()] if self._timed else notes
+            yield Note("warning", table, text)
+        if located:
+            text = (
+                f"Faults are uniform along a line, split to 1/{CELLS} of it into segments of "
+                "equal response on the intact grid. One place stands for each, in overlaps too. "
+                "A transformer's faults are shared equally between its terminals."
+            )
+            yield Note("method", "line", text)
 
     def _parallel_notes(self) -> Iterator[Note]:
         grid, devices = self._grid, self._grid.devices
@@ -292,10 +307,3 @@ class Clearer:
         )
         yield Note("default", "", text)
         yield from self._parallel_notes()
-        if self._locations:
-            text = (
-                f"Faults are uniform along a line, split to 1/{CELLS} of it into segments of "
-                "equal response on the intact grid. One place stands for each, in overlaps too. "
-                "A transformer's faults are shared equally between its terminals."
-            )
-            yield Note("method", "line", text)

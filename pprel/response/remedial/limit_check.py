@@ -59,7 +59,7 @@ class LimitCheck:
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
         self._voltage_notes = voltages.notes
-        self._relaxed = np.zeros(len(self._stated), bool)
+        self.relaxed = np.zeros(len(self._stated), bool)
         self.overload_h = np.zeros(len(self._stated))
         self.overload_h[self._first[2] : self._first[3]] = branches.overload_h
         self._connect = lru_cache(maxsize=64)(self._connect_packed)
@@ -114,7 +114,7 @@ class LimitCheck:
         capacity_mw = bounds[MAX_MW, self.grid.elements.sources.unit[units]]
         ceiling[self.source_limit(0) + units] = capacity_mw / self._source_base_mw[units]
         fixed = slice(self.first_unit_limit)
-        self._relaxed[fixed] |= ceiling[fixed] > self._stated[fixed] + TOLERANCE
+        self.relaxed[fixed] |= ceiling[fixed] > self._stated[fixed] + TOLERANCE
         ceiling += TOLERANCE
         collapse_pu = float(np.clip(-ceiling[: self._first[1]].max() - 0.1, 0, _COLLAPSE_PU))
         return OperatingPoint(self, asked[0], asked[1], ceiling, collapse_pu, asked, bounds)
@@ -181,12 +181,8 @@ class LimitCheck:
         ]
 
     def notes(self) -> list[Note]:
-        """The limits relaxed so far, and what the solver assumed."""
-        relaxed = [
-            Note("limit", table, f"The intact net breaks {words}: relaxed to the intact value.")
-            for table, words in self.name(np.flatnonzero(self._relaxed).tolist())
-        ]
-        return [*relaxed, *self._voltage_notes, *self.solver.notes]
+        """What the check and the solver assumed."""
+        return [*self._voltage_notes, *self.solver.notes]
 
 
 @dataclass(frozen=True, eq=False)

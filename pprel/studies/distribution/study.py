@@ -98,9 +98,13 @@ class Study:
                 self.net, self.grid, power_flow=self.options.power_flow, searches=searches
             ),
             *self.profiles.notes,
-            *self.responder.notes(),
+            *self.response_notes(),
             *(operator.notes(self.grid) if isinstance(operator, Search) else ()),
         ]
+
+    def response_notes(self) -> list[Note]:
+        """Those of the notes that solving adds to."""
+        return self.responder.notes()
 
     def run_facts(self, method: str, **facts: Any) -> pd.Series:
         """The options, the versions, and how many states went through each solver."""

@@ -9,18 +9,22 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel._version import __version__
 from pprel.core.assumptions import Note
 from pprel.data.timeseries import read_time_series
 from pprel.execution.fingerprint import digest, net_fingerprint
 from pprel.execution.workers import Job
 from pprel.grid.profiles import Profiles
+from pprel.response.findings import Findings
 from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.simulator import Simulator
 from pprel.studies.distribution.options import StudyOptions
 from pprel.studies.distribution.study import Study
 
-# The responder's notes and the solvers' counts, in a form that JSON keeps.
+# What a copy has met, in a form that JSON keeps: `findings`, `remarks` and `counts`. The findings
+# number limits and parts as their `version` did, so another version reads the worded `notes`.
 Report = dict[str, Any]
+_COUNTS = ("states_", "faults_")
 
 
 class PooledStudy(Study):
@@ -35,7 +39,6 @@ class PooledStudy(Study):
     ) -> None:
         super().__init__(net, options, sampling.method)
         self._draws: dict[str, Any] = sampling.draws() | {"variance_reduction": variance_reduction}
-        self._first_notes = self.responder.notes()
         self.simulator = Simulator(self, **self._draws)
         self.job = Job(_Recipe(net, options, sampling, variance_reduction), self)
         self.earlier: Report | None = None
@@ -47,11 +50,19 @@ class PooledStudy(Study):
         """What this study and its copies have met so far."""
         facts = self.run_facts("")
         counts = {name: int(n) for name, n in facts.items() if name.startswith(_COUNTS)}
-        return {"notes": self._pooled(self.responder.notes()), "counts": counts}
+        found, remarks = self._pooled()
+        return {
+            "version": __version__,
+            "findings": found.packed(),
+            "remarks": remarks,
+            "notes": self.response_notes(),
+            "counts": counts,
+        }
 
-    def notes(self) -> list[Note]:
-        """Everything that the study and its copies have relied on."""
-        return self._pooled(super().notes())
+    def response_notes(self) -> list[Note]:
+        """Of the study and its copies together."""
+        found, remarks = self._pooled()
+        return list(dict.fromkeys([*remarks, *self.responder.notes(found)]))
 
     def run_facts(self, method: str, **facts: Any) -> pd.Series:
         """The counts are sums over all processes, each of which solves a state for itself."""
@@ -71,14 +82,13 @@ class PooledStudy(Study):
     def _reports(self) -> list[Report]:
         return [report for report in (self.earlier, *self.job.reports.values()) if report]
 
-    def _pooled(self, own: list[Note]) -> list[Note]:
-        """A note from before the first fault is out of date once any copy has reworded it."""
-        lists = [own, *([Note(*note) for note in report["notes"]] for report in self._reports())]
-        stale = {note for note in self._first_notes if any(note not in some for some in lists)}
-        return list(dict.fromkeys(note for some in lists for note in some if note not in stale))
-
-
-_COUNTS = ("states_", "faults_")
+    def _pooled(self) -> tuple[Findings, list[Note]]:
+        found, remarks = self.responder.findings(), self.responder.remarks()
+        for report in self._reports():
+            if is_alike := report.get("version") == __version__:
+                found.merge(report["findings"])
+            remarks += map(Note._make, report["remarks" if is_alike else "notes"])
+        return found, list(dict.fromkeys(remarks))
 
 
 def _powers(profiles: Profiles) -> list[Any]:

@@ -1,0 +1,78 @@
+"""What solving has met, as facts. They add up over processes, and are worded only at the end."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from pprel.core.assumptions import Note
+from pprel.response.load_levels import MOST_PLANS
+from pprel.response.remedial.limit_check import LimitCheck
+from pprel.response.remedial.shedding import DIVERGED
+
+
+@dataclass
+class Findings:
+    """Each field only grows: a set by union, and a number or a flag to the larger."""
+
+    breaches: set[int] = field(default_factory=set)  # limits that no shedding restored
+    relaxed: set[int] = field(default_factory=set)  # limits that the intact net breaks
+    unanswered: set[int] = field(default_factory=set)  # parts whose faults no relay picks up
+    located: bool = False  # lines were split into segments
+    curtailed: bool = False
+    overlap_refusals: bool = False  # an overlap called on a device that can refuse
+    cut_off: float = 0.0  # the largest probability left out of an event tree
+    screened: int = 0  # faults that took no load flow of their own
+    most_levels: int = 0  # of load, in the plans of one fault
+    overstated: float = 0.0  # the largest share of a fault's impact that is due to those levels
+
+    def packed(self) -> dict[str, Any]:
+        """In a form that JSON keeps."""
+        return {
+            name: sorted(map(int, value)) if isinstance(value, set) else value
+            for name, value in vars(self).items()
+        }
+
+    def merge(self, packed: dict[str, Any]) -> None:
+        """Take in those of another copy of the study."""
+        for name, own in vars(self).items():
+            other = packed.get(name, own)
+            setattr(self, name, own | set(other) if isinstance(own, set) else max(own, other))
+
+    def notes(self, limits: LimitCheck | None) -> Iterator[Note]:
+        """All but those of the clearing, which words its own."""
+        for table, words in limits.name(sorted(self.relaxed)) if limits else ():
+            text = f"The intact net breaks {words}: relaxed to the intact value."
+            yield Note("limit", table, text)
+        if self.screened:
+            text = (
+                f"{self.screened:,} faults took no load flow of their own: the limits hold "
+                "with all the load or all the generation of their part of the grid gone or moved."
+            )
+            yield Note("method", "", text)
+        if self.overlap_refusals:
+            text = "A device or standby called on only because two outages overlap never refuses."
+            yield Note("method", "", text)
+        if self.cut_off > 1e-9:
+            text = (
+                "Unlikely combinations of refusals are taken as the same with one refusal less: "
+                f"at most {self.cut_off:.1e} of any fault's probability."
+            )
+            yield Note("method", "", text)
+        for table, words in limits.name(sorted(self.breaches - {DIVERGED})) if limits else ():
+            text = f"After some faults no shedding restores {words}; supply was left on."
+            yield Note("warning", table, text)
+        if DIVERGED in self.breaches:
+            text = "After some faults the load flow diverges whatever is shed; see `run`."
+            yield Note("warning", "", text)
+        if self.curtailed:
+            text = "Units that cause a violation are switched off before any load is shed."
+            yield Note("method", "", text)
+        if self.most_levels:
+            text = (
+                "Each plan fits the highest net load of the faulted feeder and of the system over "
+                f"the mean repair time. A fault's start times fall into up to {self.most_levels} "
+                f"load bands (at most {MOST_PLANS} are tried on a long profile), each planned at "
+                f"its top; this overstates no fault's outage by more than {self.overstated:.1%}. "
+                "On a long profile, a helping feeder's peak at another time is not checked."
+            )
+            yield Note("method", "", text)
