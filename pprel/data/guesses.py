@@ -1,7 +1,8 @@
 """The record of guesses: a text cell on each row, so that it follows the row everywhere."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ FAILURE_DATA = (*schema.RATE_COLUMNS, "rel_repair_h", "rel_repair_law", "rel_rep
 _REASONS = {
     "rel_customers": f"one customer for each {KW_PER_CUSTOMER:g} kW of load, and at least one",
     "rel_remote": "breakers in substations are taken as remote controlled",
+    "rel_renewable": "its type names PV or wind",
     "rel_tie": "an out-of-service line is taken as a tie that can be closed",
     **dict.fromkeys(schema.AGEING_NAMES, "the illustrative ageing data of Ocnasu 2008"),
     "breaker": "MV feeder heads, HV lines and substation transformers are taken to have breakers",
@@ -26,22 +28,54 @@ _REASONS = {
 }
 
 
-class Guess(NamedTuple):
-    """The cells of one column that still hold what was guessed."""
+class Record:
+    """A table's `rel_guessed` cells, parsed once."""
 
-    name: str
-    rows: np.ndarray
-    source: np.ndarray  # for every row of the table
+    def __init__(self, net: pandapowerNet, table: str) -> None:
+        self._frame = net[table]
+        self._codes, self._parsed = np.zeros(len(self._frame), np.int64), [entries("")]
+        if RECORD in self._frame:
+            self._codes, records = pd.factorize(columns.values(net, table, RECORD))
+            self._parsed = [entries(record) for record in records]
+        self._keys = {key for entry in self._parsed for key in entry}
+
+    def names(self, among: Iterable[str]) -> list[str]:
+        """The columns of which some cell has been guessed."""
+        return [name for name in among if name.removeprefix(schema.PREFIX) in self._keys]
+
+    def sources(self) -> np.ndarray:
+        """By row, the catalogue's entry that its failure data was guessed from."""
+        return np.array([entry.get(SOURCE, "") for entry in self._parsed], object)[self._codes]
+
+    def in_force(self, name: str) -> np.ndarray:
+        """Which cells still hold their guess. The column may be one of pandapower's own."""
+        key = name.removeprefix(schema.PREFIX)
+        if key not in self._keys:
+            return np.zeros(len(self._codes), bool)
+        texts = pd.Series([entry.get(key, "") for entry in self._parsed], dtype=object)
+        now = columns.read(self._frame, column(name))
+        return now.given & same(now.value, columns.parse(texts, column(name)).value[self._codes])
 
 
 def in_force(net: pandapowerNet, table: str, name: str) -> np.ndarray:
     """Which cells of a column still hold a guess."""
-    for guess in _guesses(net, table, only=name):
-        return guess.rows
-    return np.zeros(len(net[table]), dtype=bool)
+    return Record(net, table).in_force(name)
 
 
-def recorded(records: np.ndarray, name: str, guessed: np.ndarray) -> np.ndarray:
+def same(cells: np.ndarray, guessed: np.ndarray) -> np.ndarray:
+    """Whether cells hold these values. JSON keeps 15 decimals only."""
+    if cells.dtype.kind == "f":
+        return np.abs(cells - guessed) <= 1e-14 + 1e-9 * np.abs(guessed)
+    return cells == guessed
+
+
+def rounded(numbers: np.ndarray) -> np.ndarray:
+    """To the six digits that a guess is written with."""
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    return np.array([float(f"{number:.6g}") for number in distinct])[codes]
+
+
+def recorded(records: np.ndarray, name: str, guessed: Iterable[str]) -> np.ndarray:
     """The records with the entry for `name` set to `guessed`, or dropped where that is ""."""
     key = name.removeprefix(schema.PREFIX)
     pairs = list(zip(records, guessed, strict=True))
@@ -51,12 +85,12 @@ def recorded(records: np.ndarray, name: str, guessed: np.ndarray) -> np.ndarray:
 
 def guess_notes(net: pandapowerNet) -> list[Note]:
     """A note for each kind of guess that is still in force."""
-    return [
-        note
-        for table in schema.TABLES
-        for guess in _guesses(net, table)
-        for note in _notes(net, table, guess)
-    ]
+    notes: list[Note] = []
+    for table in (table for table in schema.TABLES if RECORD in net[table]):
+        record = Record(net, table)
+        for name in record.names(schema.columns_of(table)):
+            notes += _notes(net, table, name, record)
+    return notes
 
 
 def entries(record: str) -> dict[str, str]:
@@ -72,38 +106,25 @@ def _format(held: dict[str, str]) -> str:
     return ";".join(f"{key}={value}" for key, value in kept.items())
 
 
-def _guesses(net: pandapowerNet, table: str, only: str = "") -> Iterator[Guess]:
-    if RECORD not in net[table]:
-        return
-    codes, records = pd.factorize(columns.values(net, table, RECORD))
-    parsed = [entries(record) for record in records]
-    source = np.array([entry.get(SOURCE, "") for entry in parsed], dtype=object)[codes]
-    keys = {key for entry in parsed for key in entry}
-    for name, column in schema.columns_of(table).items():
-        key = name.removeprefix(schema.PREFIX)
-        if key not in keys or only not in ("", name):
-            continue
-        texts = pd.Series([entry.get(key, "") for entry in parsed], dtype=object)
-        guessed = columns.parse(texts, column).value[codes]
-        now = columns.read(net[table], column)
-        if column.type == "number":  # JSON keeps 15 decimals only
-            same = np.isclose(now.value, guessed, rtol=1e-9, atol=1e-14)
-        else:
-            same = now.value == guessed
-        yield Guess(name, same & now.given, source)
+def column(name: str) -> schema.Column:
+    """How a guessed column is read. Of pandapower's own, all but the vector group are numbers."""
+    if name in schema.COLUMNS:
+        return schema.COLUMNS[name]
+    text = schema.label(name, any_case=True)
+    return text if name == "vector_group" else replace(text, type="number")
 
 
-def _notes(net: pandapowerNet, table: str, guess: Guess) -> Iterator[Note]:
-    value = columns.values(net, table, guess.name)
-    groups = guess.source if guess.name in FAILURE_DATA else np.full(len(value), guess.name)
-    if schema.COLUMNS[guess.name].type == "choice":
+def _notes(net: pandapowerNet, table: str, name: str, record: Record) -> Iterator[Note]:
+    value, held = columns.values(net, table, name), record.in_force(name)
+    groups = record.sources() if name in FAILURE_DATA else np.full(len(value), name)
+    if schema.COLUMNS[name].type == "choice":
         groups = value
-    for group in pd.unique(groups[guess.rows]):
-        rows = guess.rows & (groups == group)
+    for group in pd.unique(groups[held]):
+        rows = held & (groups == group)
         reason = _REASONS.get(group) or f"typical data from {CITATIONS.get(group, 'a catalogue')}"
         place = f"{table} {name_rows(net[table].index[rows])}"
         shown = _span(value[rows])
-        yield Note("guess", table, f"{guess.name} of {place} is a guess, {shown}: {reason}.")
+        yield Note("guess", table, f"{name} of {place} is a guess, {shown}: {reason}.")
 
 
 def _span(value: np.ndarray) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Kind, Note, name_rows
-from pprel.data.columns import values
+from pprel.data.columns import in_use, values
 from pprel.data.impedances import is_transformer
 from pprel.data.schema import BRANCH_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, column, in_service
+from pprel.grid.elements import BRANCH_ENDS, Elements, column
 
 INTACT, OUTAGE = 0, 1
 
@@ -92,9 +92,7 @@ class _Table:
 
     def __init__(self, net: pandapowerNet, name: str) -> None:
         self.net, self.name, self.frame = net, name, net[name]
-        self.used = in_service(self.frame)
-        if name == "line":
-            self.used |= values(net, "line", "rel_tie")
+        self.used = in_use(net, name)
         self.notes: list[Note] = []
 
     def note(self, kind: Kind, rows: np.ndarray, text: str) -> None:

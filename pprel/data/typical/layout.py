@@ -9,9 +9,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pprel.data.columns import native
+from pprel.data.impedances import is_transformer
 from pprel.data.validation.structure import BRANCH_ENDS
 
 LV, MV, HV = 0, 1, 2
+TRANSFORMER_TABLES = ("trafo", "trafo3w", "impedance")
+LARGEST_UNIT_MW = 5000.0  # a larger `max_p_mw` stands for "unlimited"
 _MV_FROM_KV, _HV_ABOVE_KV = 1.0, 50.0
 _MOST_LV_LOAD_MW = 5.0
 
@@ -24,6 +27,7 @@ class Survey:
     level: np.ndarray
     grid: np.ndarray
     has_hv_lines: np.ndarray  # in the bus's grid
+    stands_for_trafo: np.ndarray  # by row of `impedance`
 
 
 def survey(net: pandapowerNet) -> Survey:
@@ -42,7 +46,7 @@ def survey(net: pandapowerNet) -> Survey:
     load_bus = buses(net, "load")
     too_large = (level[load_bus] == LV) & (native(net.load, "p_mw", 0) > _MOST_LV_LOAD_MW)
     level[has_hv_lines & np.isin(grid, grid[load_bus[too_large]])] = HV
-    return Survey(ends, level, grid, has_hv_lines)
+    return Survey(ends, level, grid, has_hv_lines, is_transformer(net))
 
 
 def buses(net: pandapowerNet, table: str, name: str = "bus") -> np.ndarray:
@@ -63,8 +67,11 @@ def groups(count: int, pairs: np.ndarray) -> np.ndarray:
 
 
 def trafo_kinds(layout: Survey, table: str) -> np.ndarray:
-    """Each transformer's kind in the catalogues."""
+    """Each transformer's kind in the catalogues; "" for an impedance that stands for none."""
     high, low = layout.level[layout.ends[table][:, :2]].T
-    return np.select(
+    if table == "impedance":
+        high, low = np.maximum(high, low), np.minimum(high, low)
+    kind = np.select(
         [low == HV, (low == LV) & (high < HV)], ["hv_trafo", "distribution_trafo"], "primary_trafo"
     ).astype(object)
+    return np.where(layout.stands_for_trafo, kind, "") if table == "impedance" else kind

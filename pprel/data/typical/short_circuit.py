@@ -1,6 +1,6 @@
 """Typical values for pandapower's own short-circuit columns. No load flow reads any of them."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,19 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.data import guesses
-from pprel.data.columns import native, values
+from pprel.data.columns import native, read, values
 from pprel.data.edit import write
-from pprel.data.typical.layout import HV, Survey, buses
+from pprel.data.schema import label
+from pprel.data.typical.failures import is_cable
+from pprel.data.typical.layout import LARGEST_UNIT_MW, Survey, buses, survey
+from pprel.data.typical.vector_groups import typical_groups, vector_groups
+from pprel.data.unit_types import says_pv_or_wind
 
 CONVERTER_K = 1.2
 _COS_PHI = 0.8
 _XDSS_PU = 0.2
 _GRID_UP_TO_KV = (1.0, 50.0, 200.0)
 _GRID_KA = (15.0, 10.0, 20.0, 40.0)
-_LARGEST_UNIT_MW = 5000.0  # a larger `max_p_mw` stands for "unlimited"
 _SMALLEST_UNIT_MW = 0.001
 _TRAFO3W_ZERO = [f"{vk}0_{side}_percent" for side in ("hv", "mv", "lv") for vk in ("vk", "vkr")]
 
@@ -34,13 +37,15 @@ _RULES: dict[str, dict[tuple[str, ...], str]] = {
         "line, and 4 R, 3 X and C for a cable",
     },
     "trafo": {
-        ("vector_group",): "a solidly earthed Dyn; between HV levels YNyn, or YNd if the phase "
-        "shift asks for it",
+        ("vector_group",): "the group that its type names, solidly earthed; else Dyn, and between "
+        "HV levels YNyn, or YNd if the phase shift asks for it",
         ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"): "the "
-        "positive-sequence impedance, 90 % of it on the HV side, and ten times it for the core",
+        "positive-sequence impedance, 90 % of it on the HV side, and ten times it for the core "
+        "(a tenth for a Yzn)",
     },
     "trafo3w": {
-        ("vector_group",): "earthed stars, and a delta where the phase shift asks for it",
+        ("vector_group",): "the group that its type names; else earthed stars, and a delta where "
+        "the phase shift asks for it",
         tuple(_TRAFO3W_ZERO): "the positive-sequence impedances",
     },
     "impedance": {
@@ -49,7 +54,8 @@ _RULES: dict[str, dict[tuple[str, ...], str]] = {
     "gen": {
         ("vn_kv", "sn_mva", "cos_phi", "xdss_pu", "rdss_ohm"): "the bus's voltage, the unit's "
         f"largest power at cos phi = {_COS_PHI:g} (the net's load if it has none), "
-        f"x''d = {_XDSS_PU:g}, and R/X = 0.15 at LV, 0.07 above and 0.05 from 100 MVA",
+        f"x''d = {_XDSS_PU:g}, and R/X = 0.15 at LV, 0.07 above and 0.05 from 100 MVA; for PV and "
+        f"wind, a converter that gives {CONVERTER_K:g} times its rated current",
     },
     "sgen": {
         ("sn_mva", "k"): f"a converter rated for its largest power, giving {CONVERTER_K:g} times "
@@ -63,91 +69,102 @@ _RULES: dict[str, dict[tuple[str, ...], str]] = {
     },
 }
 
-Fill = tuple[str, str, Any]  # table, column, and values that are NaN where there is no guess
-
-
-def vector_groups(frame: pd.DataFrame) -> np.ndarray:
-    """Each transformer's vector group in lower case; "" where empty."""
-    return _texts(frame, "vector_group")
+Fill = tuple[str, str, np.ndarray]  # table, column, and values that are NaN where there is no guess
+Values = Iterator[tuple[str, Any]]  # the same for one table, where one value may serve all rows
 
 
 def generator_types(frame: pd.DataFrame) -> np.ndarray:
     """Each sgen's `generator_type`."""
-    kind = _texts(frame, "generator_type")
+    kind = read(frame, label("generator_type", any_case=True)).value
     return np.where(np.isin(kind, ("async", "async_doubly_fed")), kind, "current_source")
 
 
-def fill_short_circuit_data(net: pandapowerNet, layout: Survey, cable: np.ndarray) -> None:
-    """Write typical values in the empty cells, and record them as guesses."""
-    for fills in (_grids(net), _branches(net, cable), _trafos(net, layout), _units(net)):
-        for table, name, value in fills:
-            _fill(net, table, name, np.broadcast_to(value, len(net[table])))
+def fill_short_circuit_data(net: pandapowerNet, layout: Survey) -> None:
+    """Write typical values in the empty cells and over stale guesses, and record them."""
+    for table, name, value in _typical(net, layout):
+        rows = _is_empty(net, table, name) & pd.notna(value)
+        rows |= _differs(net, table, name, value) & guesses.in_force(net, table, name)
+        if rows.any():
+            _write(net, table, name, rows, value[rows])
 
 
 def short_circuit_notes(
     net: pandapowerNet, used: dict[str, dict[str, np.ndarray]] | None = None
 ) -> list[Note]:
-    """A note for each rule whose guesses are still in force, among the cells `used` if given."""
-    notes = []
+    """A note for each rule whose guesses are still in force, among the cells `used` if given.
+
+    Those that are used and stale get a warning too.
+    """
+    notes, held = [], {}
     for table, rules in _RULES.items():
-        if guesses.RECORD not in net[table] or (used is not None and table not in used):
+        if used is not None and table not in used:
             continue
-        codes, records = pd.factorize(values(net, table, guesses.RECORD))
-        entries = [guesses.entries(record) for record in records]
+        record = guesses.Record(net, table)
         for names, rule in rules.items():
-            rows = {}
-            for name in names:
-                guessed = np.array([entry.get(name, "") for entry in entries], dtype=object)
-                held = _holds(net[table], name, guessed, codes)
-                held &= True if used is None else used[table].get(name, False)
-                if held.any():
-                    rows[name] = held
+            rows = {
+                name: record.in_force(name) & (used is None or used[table].get(name, False))
+                for name in record.names(names)
+            }
+            rows = {name: cells for name, cells in rows.items() if cells.any()}
+            held |= {(table, name): cells for name, cells in rows.items()}
             if rows:
                 place = name_rows(net[table].index[np.any(list(rows.values()), axis=0)])
                 text = (
                     f"For short circuits, {table} {place} takes guessed {', '.join(rows)}: {rule}."
                 )
                 notes.append(Note("guess", table, text))
-    return notes
+    return notes + (list(_stale_notes(net, held)) if held and used else [])
 
 
 def own_rating_mva(net: pandapowerNet, table: str) -> np.ndarray:
     """The `sn_mva` that the user gave. A guess for short circuits is no capacity, so it is NaN."""
     sn_mva = native(net[table], "sn_mva")
-    if guesses.RECORD not in net[table] or not len(sn_mva):
+    if guesses.RECORD not in net[table]:
         return sn_mva
-    codes, records = pd.factorize(values(net, table, guesses.RECORD))
-    guessed = np.array([guesses.entries(record).get("sn_mva", "") for record in records], object)
-    return np.where(_holds(net[table], "sn_mva", guessed, codes), np.nan, sn_mva)
+    return np.where(guesses.in_force(net, table, "sn_mva"), np.nan, sn_mva)
 
 
-def _texts(frame: pd.DataFrame, name: str) -> np.ndarray:
-    cells = frame[name] if name in frame else [""] * len(frame)
-    texts = np.array([str(cell).strip().lower() for cell in cells], dtype=object)
-    texts[np.isin(texts, ("nan", "none", "<na>"))] = ""
-    return texts
+def _stale_notes(net: pandapowerNet, held: dict[tuple[str, str], np.ndarray]) -> Iterator[Note]:
+    for table, name, value in _typical(net, survey(net), {table for table, _ in held}):
+        if (table, name) in held and (
+            rows := held[table, name] & _differs(net, table, name, value)
+        ).any():
+            text = (
+                f"The guessed {name} of {table} {name_rows(net[table].index[rows])} is stale, as "
+                "what it came from has changed. Call pprel.add_typical_data(net) to guess again."
+            )
+            yield Note("warning", table, text)
 
 
-def _holds(frame: pd.DataFrame, name: str, guessed: np.ndarray, codes: np.ndarray) -> np.ndarray:
+def _typical(net: pandapowerNet, layout: Survey, tables: Container[str] = _RULES) -> Iterator[Fill]:
+    """One value a row. Later values are read from the net, where the earlier ones then stand."""
+    for table, rule in _TYPICAL.items():
+        for name, value in rule(net, layout) if table in tables and len(net[table]) else ():
+            cells = np.broadcast_to(value, len(net[table]))
+            yield table, name, cells if name == "vector_group" else guesses.rounded(cells)
+
+
+def _is_empty(net: pandapowerNet, table: str, name: str) -> np.ndarray:
     if name == "vector_group":
-        now = vector_groups(frame)
-        return (now != "") & (now == np.array([text.lower() for text in guessed], object)[codes])
-    numbers = np.asarray(pd.to_numeric(guessed, errors="coerce"), dtype=float)
-    return np.isclose(native(frame, name), numbers[codes], rtol=1e-9, atol=1e-14)
+        return vector_groups(net, table) == ""
+    return ~read(net[table], guesses.column(name)).given
 
 
-def _fill(net: pandapowerNet, table: str, name: str, value: np.ndarray) -> None:
+def _differs(net: pandapowerNet, table: str, name: str, value: np.ndarray) -> np.ndarray:
+    if name == "vector_group":
+        return vector_groups(net, table) != np.char.lower(value.astype(str))
+    return ~guesses.same(native(net[table], name), value)
+
+
+def _write(net: pandapowerNet, table: str, name: str, rows: np.ndarray, new: np.ndarray) -> None:
     frame, is_text = net[table], name == "vector_group"
-    rows = (_texts(frame, name) == "") & pd.notna(value)
-    if not rows.any():
-        return
-    codes, distinct = pd.factorize(value[rows])
-    texts = np.array([cell if is_text else f"{cell:.6g}" for cell in distinct], dtype=object)
+    codes, distinct = pd.factorize(new)
+    texts = np.array([*(cell if is_text else f"{cell:.6g}" for cell in distinct), ""], dtype=object)
     cells = np.full(len(frame), None if is_text else np.nan, dtype=object)
     if name in frame:
         given = frame[name].notna().to_numpy()
         cells[given] = frame[name].to_numpy(dtype=object)[given]
-    cells[rows] = (texts if is_text else texts.astype(float))[codes]
+    cells[rows] = new
     records = guesses.recorded(values(net, table, guesses.RECORD)[rows], name, texts[codes])
     with pd.option_context("mode.chained_assignment", None):  # a subnet's tables are slices
         frame[name] = pd.Series(cells, index=frame.index).infer_objects()
@@ -158,71 +175,94 @@ def _bus_kv(net: pandapowerNet, table: str) -> np.ndarray:
     return native(net.bus, "vn_kv")[buses(net, table)]
 
 
-def _grids(net: pandapowerNet) -> Iterator[Fill]:
+def _grids(net: pandapowerNet, _layout: Survey) -> Values:
     vn_kv = _bus_kv(net, "ext_grid")
     ik_ka = np.array(_GRID_KA)[np.searchsorted(_GRID_UP_TO_KV, vn_kv)]
-    yield "ext_grid", "s_sc_max_mva", 3**0.5 * vn_kv * ik_ka
-    yield "ext_grid", "rx_max", 0.1
-    yield "ext_grid", "x0x_max", 1.0
-    yield "ext_grid", "r0x0_max", 0.1
+    yield "s_sc_max_mva", 3**0.5 * vn_kv * ik_ka
+    yield from {"rx_max": 0.1, "x0x_max": 1.0, "r0x0_max": 0.1}.items()
 
 
-def _branches(net: pandapowerNet, cable: np.ndarray) -> Iterator[Fill]:
-    yield "line", "r0_ohm_per_km", native(net.line, "r_ohm_per_km") * np.where(cable, 4, 3)
-    yield "line", "x0_ohm_per_km", native(net.line, "x_ohm_per_km") * 3
-    yield "line", "c0_nf_per_km", native(net.line, "c_nf_per_km", 0) * np.where(cable, 1, 0.6)
+def _lines(net: pandapowerNet, layout: Survey) -> Values:
+    cable = is_cable(net, layout)
+    yield "r0_ohm_per_km", native(net.line, "r_ohm_per_km") * np.where(cable, 4, 3)
+    yield "x0_ohm_per_km", native(net.line, "x_ohm_per_km") * 3
+    yield "c0_nf_per_km", native(net.line, "c_nf_per_km", 0) * np.where(cable, 1, 0.6)
+
+
+def _impedances(net: pandapowerNet, _layout: Survey) -> Values:
     for name in ("rft", "xft", "rtf", "xtf"):
-        yield "impedance", f"{name}0_pu", native(net.impedance, f"{name}_pu")
+        yield f"{name}0_pu", native(net.impedance, f"{name}_pu")
 
 
-def _trafos(net: pandapowerNet, layout: Survey) -> Iterator[Fill]:
-    def odd(table: str, name: str) -> np.ndarray:
-        return np.round(native(net[table], name, 0) / 30) % 2 == 1
+def _trafos(net: pandapowerNet, layout: Survey) -> Values:
+    yield "vector_group", typical_groups(net, layout, "trafo")
+    yield "vk0_percent", native(net.trafo, "vk_percent")
+    yield "vkr0_percent", native(net.trafo, "vkr_percent")
+    # A zigzag's earth current cancels on each limb, but calc_sc sends it through the core's branch.
+    zigzag = np.char.startswith(vector_groups(net, "trafo").astype(str), "yzn")
+    yield "mag0_percent", np.where(zigzag, 10.0, 1000.0)
+    yield from {"mag0_rx": 0.0, "si0_hv_partial": 0.9}.items()
 
-    between_hv = layout.level[layout.ends["trafo"][:, 1]] == HV
-    group = np.select([~between_hv, odd("trafo", "shift_degree")], ["Dyn", "YNd"], "YNyn")
-    yield "trafo", "vector_group", group.astype(object)
-    yield "trafo", "vk0_percent", native(net.trafo, "vk_percent")
-    yield "trafo", "vkr0_percent", native(net.trafo, "vkr_percent")
-    yield "trafo", "mag0_percent", 1000.0
-    yield "trafo", "mag0_rx", 0.0
-    yield "trafo", "si0_hv_partial", 0.9
-    mv, lv = odd("trafo3w", "shift_mv_degree"), odd("trafo3w", "shift_lv_degree")
-    group = np.select([mv & lv, mv], ["Dynyn", "YNdyn"], "YNynd")
-    yield "trafo3w", "vector_group", group.astype(object)
+
+def _trafo3ws(net: pandapowerNet, layout: Survey) -> Values:
+    yield "vector_group", typical_groups(net, layout, "trafo3w")
     for name in _TRAFO3W_ZERO:
-        yield "trafo3w", name, native(net.trafo3w, name.replace("0", ""))
+        yield name, native(net.trafo3w, name.replace("0", ""))
 
 
 def _largest_mw(frame: pd.DataFrame) -> np.ndarray:
     limit_mw = np.abs(native(frame, "max_p_mw", 0))
     p_mw = np.abs(native(frame, "p_mw", 0)) * np.maximum(native(frame, "scaling", 1), 1)
-    return np.maximum(p_mw, np.where(limit_mw < _LARGEST_UNIT_MW, limit_mw, 0))
+    return np.maximum(p_mw, np.where(limit_mw < LARGEST_UNIT_MW, limit_mw, 0))
 
 
-def _units(net: pandapowerNet) -> Iterator[Fill]:
-    """Later values are read from the net, where the earlier ones then stand."""
-    size_mw = _largest_mw(net.gen)
+def _converter_mva(frame: pd.DataFrame) -> np.ndarray:
+    return np.maximum(np.hypot(_largest_mw(frame), native(frame, "q_mvar", 0)), _SMALLEST_UNIT_MW)
+
+
+def _gens(net: pandapowerNet, _layout: Survey) -> Values:
+    """A gen can only stand behind an impedance, so PV and wind get one that limits the current."""
+    size_mw, converter = _largest_mw(net.gen), says_pv_or_wind(net, "gen")
     load_mw = max(native(net.load, "p_mw", 0).sum(), _SMALLEST_UNIT_MW)
-    yield "gen", "vn_kv", _bus_kv(net, "gen")
-    yield "gen", "sn_mva", np.where(size_mw > 0, size_mw, load_mw) / _COS_PHI
-    yield "gen", "cos_phi", _COS_PHI
-    yield "gen", "xdss_pu", _XDSS_PU
+    machine_mva = np.where(size_mw > 0, size_mw, load_mw) / _COS_PHI
+    yield "vn_kv", _bus_kv(net, "gen")
+    yield "sn_mva", np.where(converter, _converter_mva(net.gen), machine_mva)
+    yield "cos_phi", np.where(converter, 1.0, _COS_PHI)
+    yield "xdss_pu", np.where(converter, 1 / CONVERTER_K, _XDSS_PU)
     vn_kv, sn_mva = native(net.gen, "vn_kv"), native(net.gen, "sn_mva")
-    r_over_x = np.select([vn_kv <= 1, sn_mva < 100], [0.15, 0.07], 0.05)
+    r_over_x = np.select([converter, vn_kv <= 1, sn_mva < 100], [0.0, 0.15, 0.07], 0.05)
     base_ohm = vn_kv**2 / np.where(sn_mva > 0, sn_mva, np.nan)
-    yield "gen", "rdss_ohm", r_over_x * native(net.gen, "xdss_pu") * base_ohm
+    yield "rdss_ohm", r_over_x * native(net.gen, "xdss_pu") * base_ohm
 
-    for table in ("sgen", "storage"):
-        size_mva = np.hypot(_largest_mw(net[table]), native(net[table], "q_mvar", 0))
-        yield table, "sn_mva", np.maximum(size_mva, _SMALLEST_UNIT_MW)
+
+def _sgens(net: pandapowerNet, _layout: Survey) -> Values:
     kind = generator_types(net.sgen)
-    yield "sgen", "k", np.where(kind == "current_source", CONVERTER_K, np.nan)
-    yield "sgen", "lrc_pu", np.where(kind == "async", 5.0, np.nan)
-    yield "sgen", "rx", np.where(kind != "current_source", 0.1, np.nan)
+    yield "sn_mva", _converter_mva(net.sgen)
+    yield "k", np.where(kind == "current_source", CONVERTER_K, np.nan)
+    yield "lrc_pu", np.where(kind == "async", 5.0, np.nan)
+    yield "rx", np.where(kind != "current_source", 0.1, np.nan)
 
-    yield "motor", "vn_kv", _bus_kv(net, "motor")
-    yield "motor", "lrc_pu", 5.0
-    yield "motor", "rx", np.where(_bus_kv(net, "motor") <= 1, 0.42, 0.1)
-    yield "motor", "cos_phi_n", native(net.motor, "cos_phi")
-    yield "motor", "efficiency_n_percent", native(net.motor, "efficiency_percent", 100)
+
+def _storages(net: pandapowerNet, _layout: Survey) -> Values:
+    yield "sn_mva", _converter_mva(net.storage)
+
+
+def _motors(net: pandapowerNet, _layout: Survey) -> Values:
+    yield "vn_kv", _bus_kv(net, "motor")
+    yield "lrc_pu", 5.0
+    yield "rx", np.where(_bus_kv(net, "motor") <= 1, 0.42, 0.1)
+    yield "cos_phi_n", native(net.motor, "cos_phi")
+    yield "efficiency_n_percent", native(net.motor, "efficiency_percent", 100)
+
+
+_TYPICAL = {
+    "ext_grid": _grids,
+    "line": _lines,
+    "impedance": _impedances,
+    "trafo": _trafos,
+    "trafo3w": _trafo3ws,
+    "gen": _gens,
+    "sgen": _sgens,
+    "storage": _storages,
+    "motor": _motors,
+}

@@ -14,6 +14,7 @@ from pprel.data import columns, guesses, schema, version
 from pprel.data.columns import failures_per_yr, given, in_service, native, values
 from pprel.data.curves import gabarits
 from pprel.data.curves.hazards import ageing_problems
+from pprel.data.typical.stale import stale_guesses
 from pprel.data.validation import defaults, problems, structure
 from pprel.data.validation.problems import Problem, at
 
@@ -84,8 +85,7 @@ def _problems(
     if unreadable := list(structure.unreadable_tables(net)):
         yield from unreadable
         return
-    yield from structure.broken_links(net)
-    yield from structure.bad_numbers(net)
+    yield from [*structure.broken_links(net), *structure.bad_numbers(net)] or stale_guesses(net)
     in_columns = list(_columns(net))
     yield from in_columns
     yield from _gabarits(net)

@@ -17,7 +17,7 @@ import pandas as pd
 from pandapower.shortcircuit import calc_sc
 
 from pprel.data.columns import native
-from pprel.data.typical.short_circuit import vector_groups
+from pprel.data.typical.vector_groups import vector_groups
 from pprel.solvers.short_circuit.circuit import (
     WEAK_EARTHING,
     FaultCircuit,
@@ -30,6 +30,8 @@ from pprel.solvers.short_circuit.state import SequenceNetworks
 
 _SWITCH_TYPES = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _RESULT_ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv")}
+# The earthed three-winding transformers that calc_sc has a model for.
+_EARTHED_3W = ("ynyd", "yndy", "yynd", "ydyn", "ynynd", "yndyn", "yndd", "ynyy", "dynyn")
 _FLOATING = 1e6  # Z0/Z1 beyond which calc_sc inverts a singular matrix
 # calc_sc wants these even on transformers whose vector group makes no use of them.
 _ZERO_SEQUENCE = ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial")
@@ -54,11 +56,14 @@ class Bench:
                 for name in _ZERO_SEQUENCE:
                     frame[name] = native(frame, name, 0.5)
             if table.startswith("trafo"):
-                frame["vector_group"] = pd.Series(vector_groups(frame)).replace(
-                    r"\d", "", regex=True
-                )
+                groups = pd.Series(vector_groups(net, table)[branches.row[positions]])
+                frame["vector_group"] = groups.replace(r"\d", "", regex=True)
             net[table] = frame.assign(parallel=1, power_station_unit=False)
             self.row[positions] = np.arange(len(positions))
+        self.knows_groups = all(
+            "n" not in group or group in _EARTHED_3W
+            for group in net.trafo3w.get("vector_group", ())
+        )
         for name in ("gf0_pu", "bf0_pu", "gt0_pu", "bt0_pu"):
             net.impedance[name] = native(net.impedance, name, 0)
         net.gen = net.gen.assign(slack=True, power_station_trafo=np.nan)
@@ -199,6 +204,8 @@ class ReferenceCircuit(FaultCircuit):
         if kind != "1ph":
             return True
         if len(model.net.xward):  # calc_sc leaves its zero sequence empty, and divides by it
+            return False
+        if not self._bench.knows_groups:
             return False
         z0 = abs(self._impedances(state.zero, model.zero[0], place)[1])
         z1 = abs(self._impedances(state.positive, model.ports, place)[1])

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from pprel.data.columns import native
-from pprel.data.typical.short_circuit import vector_groups
+from pprel.data.typical.vector_groups import vector_groups
 from pprel.solvers.short_circuit.reader import C_MAX, Reader, with_ratio
 
 SIDES = ("hv", "mv", "lv")
@@ -51,7 +51,7 @@ def clocks(read: Reader, table: str, used: np.ndarray) -> np.ndarray:
     shift = np.column_stack([np.zeros(len(frame)), *(native(frame, name, 0) for name in names)])
     clock = np.round(shift / 30).astype(np.int64)
     assumed = np.zeros(len(frame), bool)
-    groups = vector_groups(frame)
+    groups = vector_groups(read.net, table)
     for group in set(groups):
         windings = re.findall(r"([dyz])n?(\d*)", group)
         for side, (letter, digits) in enumerate(windings[1 : len(names) + 1], 1):
@@ -118,7 +118,7 @@ def _leakage(read: Reader, table: str, vk: str, vkr: str, used: np.ndarray) -> n
 
 
 def _letters(read: Reader, table: str, used: np.ndarray) -> np.ndarray:
-    groups = vector_groups(read.net[table])
+    groups = vector_groups(read.net, table)
     read.require(table, "vector_group", used, groups != "")
     return np.array([re.sub(r"\d", "", group) for group in groups], dtype=object)
 

@@ -1,0 +1,67 @@
+"""Guesses that the net has outgrown: what they came from has changed since."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pprel.data import schema
+from pprel.data.columns import values
+from pprel.data.guesses import RECORD, Record
+from pprel.data.typical.failures import FAILING_TABLES, TypicalFailures, customers
+from pprel.data.typical.layout import Survey, survey
+from pprel.data.typical.switchgear import Switchgear
+from pprel.data.unit_types import says_pv_or_wind
+from pprel.data.validation.problems import Problem, at
+
+Cells = tuple[str, str, np.ndarray]  # table, column and row mask
+
+_REMEDY = "Call pprel.add_typical_data(net) to guess again, or keep the value with pprel.set_data"
+_BASES = {
+    "line": "the line's type, voltage level or length",
+    **dict.fromkeys(("trafo", "trafo3w", "impedance"), "the branch's voltage levels"),
+    **dict.fromkeys(("ext_grid", "gen", "sgen"), "the unit's size, type or voltage level"),
+    "rel_customers": "the load's power",
+    "rel_renewable": "the unit's type",
+}
+
+
+def stale_guesses(net: pandapowerNet) -> Iterator[Problem]:
+    """A warning for each column of `rel_*` guesses that no longer fit. The links must be sound.
+
+    Short-circuit guesses are judged where they are read, as few studies read them.
+    """
+    records = guess_records(net)
+    if not records:
+        return
+    layout = survey(net)
+    found = [
+        (table, name, rows, _BASES[table])
+        for table in FAILING_TABLES
+        if table in records and records[table].names(("source",))
+        for name, rows in TypicalFailures(net, layout, table, records[table]).stale.items()
+    ]
+    for table, name, rows in stale_settings(net, layout, records):
+        found.append((table, name, rows, _BASES.get(name, "its place in the net")))
+    for table, name, rows, basis in found:
+        problem = f"this guess is stale, as it no longer fits {basis}"
+        yield from at(net[table], table, name, rows, problem, _REMEDY, severity="warning")
+
+
+def guess_records(net: pandapowerNet) -> dict[str, Record]:
+    """By table that has a record."""
+    return {t: Record(net, t) for t in schema.TABLES if RECORD in net[t] and len(net[t])}
+
+
+def stale_settings(
+    net: pandapowerNet, layout: Survey, records: dict[str, Record]
+) -> Iterator[Cells]:
+    """The stale guesses other than failure data: customers, renewables and switchgear."""
+    for table, record in records.items():
+        if table in schema.LOAD_TABLES:
+            differs = values(net, table, "rel_customers") != customers(net, table)
+            yield table, "rel_customers", record.in_force("rel_customers") & differs
+        elif record.names(("rel_renewable",)):
+            differs = ~says_pv_or_wind(net, table)
+            yield table, "rel_renewable", record.in_force("rel_renewable") & differs
+    yield from Switchgear(net, layout).misplaced(records)
