@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,9 +53,9 @@ class Record:
         key = name.removeprefix(schema.PREFIX)
         if key not in self._keys:
             return np.zeros(len(self._codes), bool)
-        texts = pd.Series([entry.get(key, "") for entry in self._parsed], dtype=object)
+        guessed = _values(name, tuple(entry.get(key, "") for entry in self._parsed))
         now = columns.read(self._frame, column(name))
-        return now.given & same(now.value, columns.parse(texts, column(name)).value[self._codes])
+        return now.given & same(now.value, guessed[self._codes])
 
 
 def in_force(net: pandapowerNet, table: str, name: str) -> np.ndarray:
@@ -112,6 +113,11 @@ def column(name: str) -> schema.Column:
         return schema.COLUMNS[name]
     text = schema.label(name, any_case=True)
     return text if name == "vector_group" else replace(text, type="number")
+
+
+@lru_cache(maxsize=128)  # a study asks several times for each column
+def _values(name: str, texts: tuple[str, ...]) -> np.ndarray:
+    return columns.parse(pd.Series(texts, dtype=object), column(name)).value
 
 
 def _notes(net: pandapowerNet, table: str, name: str, record: Record) -> Iterator[Note]:

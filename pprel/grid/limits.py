@@ -109,7 +109,7 @@ class _Table:
         void = (stated <= 0) | (stated >= (np.nan if none_from is None else none_from))
         if np.isscalar(default):
             self.note("default", np.isnan(stated), f"{name} is {words} on {{}}.")
-        for value in np.unique(stated[void]):
+        for value in np.unique(stated[void]).tolist():
             text = f"{name} is {value:g} on {{}}, which is no limit but stands for an empty cell"
             self.note("default", stated == value, f"{text}: {words} is used.")
         return np.where(void | np.isnan(stated), default, stated)
@@ -118,15 +118,14 @@ class _Table:
         self, name: str, mva: np.ndarray, placeholder: np.ndarray | bool = False
     ) -> np.ndarray:
         """Rows by ends, inf where the column gives no real rating."""
-        missing = ~(mva > 0).all(axis=1)
+        missing = np.asarray(~(mva > 0).all(axis=1))
         text = (
             f"There is no rating on {{}}, as {name} is empty or not above 0: no overload can be "
             "found there. Enter the real ratings."
         )
         self.note("warning", missing, text)
-        placeholder |= (_among(mva, _PLACEHOLDERS_MVA) | (mva >= _NO_BRANCH_CARRIES_MVA)).any(
-            axis=1
-        )
+        marked = _among(mva, _PLACEHOLDERS_MVA) | (mva >= _NO_BRANCH_CARRIES_MVA)
+        placeholder = placeholder | marked.any(axis=1)
         if (rows := placeholder & self.used).any():
             shown = name_rows([f"{v:g}" for v in np.unique(column(self.frame, name)[rows])], 3)
             text = (

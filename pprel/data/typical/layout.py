@@ -51,7 +51,9 @@ def survey(net: pandapowerNet) -> Survey:
 
 def buses(net: pandapowerNet, table: str, name: str = "bus") -> np.ndarray:
     """The positions of the buses that a column names."""
-    return net.bus.index.get_indexer(pd.Index(native(net[table], name)))
+    if not len(net[table]):
+        return np.zeros(0, np.int64)
+    return net.bus.index.get_indexer(pd.Index(native(net[table], name, -1).astype(np.int64)))
 
 
 def couplers(net: pandapowerNet) -> tuple[np.ndarray, np.ndarray]:

@@ -95,7 +95,8 @@ def short_circuit_notes(
 
     Those that are used and stale get a warning too.
     """
-    notes, held = [], {}
+    notes = []
+    held: dict[tuple[str, str], np.ndarray] = {}
     for table, rules in _RULES.items():
         if used is not None and table not in used:
             continue
