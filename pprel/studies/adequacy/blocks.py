@@ -48,15 +48,6 @@ class NetworkBlocks:
         year_h = problem.plate.year_h
         size = changes_per_year(problem.chains, year_h) + self._buses / 10 + 1
         self.years = int(np.clip(min(50_000 / size, 100 * HOURS_PER_YEAR / year_h), 1, 10_000))
-        # Steps with the same point and the same planned outages share their solutions.
-        kinds: dict[Any, int] = {}
-        steps = zip(
-            problem.available_mw, self._demand.load_mw, problem.schedule.planned, strict=True
-        )
-        self._kind = [
-            kinds.setdefault((available.tobytes(), load.tobytes(), planned), len(kinds))
-            for available, load, planned in steps
-        ]
         self._planned = list(self._planned_runs())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -114,17 +105,24 @@ class NetworkBlocks:
             self._factors.keep(out, factors, factors.by_bus.nbytes + _ENTRY_BYTES)
         return factors
 
+    def _point_key(self, step: int) -> tuple[Any, ...]:
+        available_mw, load_mw = self._problem.available_mw[step], self._demand.load_mw[step]
+        return available_mw.tobytes(), load_mw.tobytes(), self._problem.schedule.planned[step]
+
     def _shed_mw(self, dispatcher: Dispatcher, out: np.ndarray, step: np.ndarray) -> np.ndarray:
         """By state and bus. Interchangeable components share their solutions."""
         schedule, twin = self._problem.schedule, self._system.components.twin
         failing, unit = self._problem.failing.tolist(), self._system.components.unit
         shed_mw = np.zeros((len(step), self._buses))
         solved: dict[Any, int] = {}
+        # Steps with the same point and the same planned outages share their solutions.
+        kinds: dict[Any, int] = {}
+        kind = {at: kinds.setdefault(self._point_key(at), len(kinds)) for at in set(step.tolist())}
         for state, (chains, at) in enumerate(zip(out.tolist(), step.tolist(), strict=True)):
             failed = sorted({*schedule.planned[at], *(failing[c] for c in chains if c >= 0)})
             available_mw = schedule.available_mw[at]
             lost = sorted((twin[c], available_mw[unit[c]]) for c in failed if unit[c] >= 0)
-            key = (self._kind[at], *lost, *(c for c in failed if unit[c] < 0))
+            key = (kind[at], *lost, *(c for c in failed if unit[c] < 0))
             if (same := solved.setdefault(key, state)) != state:
                 shed_mw[state] = shed_mw[same]
                 continue

@@ -61,8 +61,8 @@ def unproven(
         while step < last:
             stop = min(step + length, last, demand.alike_until[step]) if scales_down else step + 1
             peak = step + np.argmax(demand.size_mw[step:stop])
-            capacity_mw = _capacity_mw(demand, intervals.out[span], step, stop) * factors.feeds
-            if _carries(factors, demand, capacity_mw, demand.load_mw[peak]):
+            capacity_mw = capacity_of(demand, intervals.out[span], step, stop) * factors.feeds
+            if carries(factors, demand, capacity_mw, demand.load_mw[peak]):
                 step, length = stop, 2 * (stop - step)
             elif stop > step + 1:
                 length = (stop - step) // 2
@@ -73,7 +73,8 @@ def unproven(
 
 
 @kernel
-def _capacity_mw(demand: StepDemand, out: np.ndarray, first: int, end: int) -> np.ndarray:
+def capacity_of(demand: StepDemand, out: np.ndarray, first: int, end: int) -> np.ndarray:
+    """By unit, the least over these steps."""
     capacity_mw = demand.available_mw[first].copy()
     for unit in demand.varying:
         capacity_mw[unit] = demand.available_mw[first:end, unit].min()
@@ -84,9 +85,10 @@ def _capacity_mw(demand: StepDemand, out: np.ndarray, first: int, end: int) -> n
 
 
 @kernel
-def _carries(
+def carries(
     factors: Factors, demand: StepDemand, capacity_mw: np.ndarray, load_mw: np.ndarray
 ) -> bool:
+    """Whether a dispatch is found that serves these loads."""
     island, buses = factors.bus_island, len(factors.bus_island)
     need_mw, have_mw, injection_mw = np.zeros(buses), np.zeros(buses), np.zeros(buses)
     for load, bus in enumerate(demand.load_bus):

@@ -26,6 +26,7 @@ from pprel.studies.adequacy import notes
 from pprel.studies.adequacy.blocks import NetworkBlocks, PlateBlocks
 from pprel.studies.adequacy.copper_plate import INDICES, LOLE
 from pprel.studies.adequacy.exact import Exact
+from pprel.studies.adequacy.long_profiles import ProfileBlocks
 from pprel.studies.adequacy.problem import AdequacyProblem, compile_problem
 from pprel.studies.adequacy.result import AdequacyResult
 from pprel.studies.adequacy.sample import Block, Sample
@@ -189,7 +190,8 @@ def _simulated_parts(
     found: list[Note],
 ) -> dict[str, Any]:
     has_network = problem.schedule.system.network is not None
-    blocks = NetworkBlocks(problem) if has_network else PlateBlocks(problem)
+    network_blocks = ProfileBlocks if problem.schedule.set_points.stored else NetworkBlocks
+    blocks = network_blocks(problem) if has_network else PlateBlocks(problem)
     sample = Sample(len(problem.buses), problem.control(), saved.upgrade if saved else dict)
     seeded = _Seeded(blocks, means.seed)
     long_run = LongRun(
