@@ -56,7 +56,7 @@ def failures_per_yr(net: pandapowerNet, table: str) -> np.ndarray:
 
 def native(frame: pd.DataFrame, name: str, default: float = np.nan) -> np.ndarray:
     """One of pandapower's own numeric or boolean columns; it may be missing or have gaps."""
-    if name not in frame:
+    if name not in frame or not len(frame):
         return np.full(len(frame), float(default))
     value = _numbers(frame[name], truth=True).value
     return np.where(np.isnan(value), default, value)

@@ -8,10 +8,13 @@ from pandapower import pandapowerNet
 from pprel.data.columns import read
 from pprel.data.schema import label
 
-# Whole words, as in "PV_MV", "Wind onshore" or "WP"; and stems, as in "Windpark" or "RTPV".
-_WORDS = frozenset({"pv", "rtpv", "dpv", "upv", "wp", "wpp", "wt", "wtg", "wea", "wka", "dfig"})
+# Whole words, as in "WP" or "RTPV"; stems, as in "Windpark"; and any word that starts with "PV".
+_WORDS = frozenset(
+    {"rtpv", "dpv", "upv", "spv", "wp", "wpp", "wt", "wtg", "wecs", "wea", "wka", "dfig"}
+)
 _STEMS = ("wind", "solar", "solaire", "photovolt", "fotovolt", "eolien", "éolien", "eolic", "eólic")
-_NOT_WIND = ("winding",)
+_NOT_WIND = ("winding", "window", "windsor")
+_CAMEL_CASE = re.compile(r"(?<=[A-Z]{2})(?=[A-Z][a-z])|(?<=[a-z])(?=[A-Z]{2})")
 
 
 def says_pv_or_wind(net: pandapowerNet, table: str) -> np.ndarray:
@@ -24,10 +27,12 @@ def says_pv_or_wind(net: pandapowerNet, table: str) -> np.ndarray:
 
 
 def _names_weather(text: str, table: str) -> bool:
-    if table == "gen" and text.upper() == "PV":  # there it may as well be the kind of bus
+    words = re.findall(r"[^\W\d_]+", _CAMEL_CASE.sub(" ", text).lower())
+    if table == "gen" and words in (["pv"], ["pv", "bus"], ["pv", "node"]):  # the kind of bus
         return False
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", text).lower())
     return any(
-        word in _WORDS or (any(stem in word for stem in _STEMS) and not word.startswith(_NOT_WIND))
+        word in _WORDS
+        or word.startswith("pv")
+        or (any(stem in word for stem in _STEMS) and not word.startswith(_NOT_WIND))
         for word in words
     )

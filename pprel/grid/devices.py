@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.data.columns import given, values
+from pprel.data.columns import given, native, values
 from pprel.data.schema import REMOTE_SWITCHING_H
-from pprel.grid.elements import Elements, Rows, column, unit_values
+from pprel.grid.elements import Elements, Rows, unit_values
 from pprel.grid.links import Links
 from pprel.grid.roles import switch_roles
 
@@ -107,7 +107,7 @@ def _switch_rows(net: pandapowerNet, elements: Elements, links: Links) -> dict[s
     row = np.concatenate(rows)
     role = switch_roles(net)[row]
     found = _read(net, "switch", row, np.concatenate(at_link), role)
-    found["normally_closed"] = column(switch, "closed", 1)[row] > 0
+    found["normally_closed"] = native(switch, "closed", 1)[row] > 0
     found["closable"] = found["normally_closed"] | values(net, "switch", "rel_tie")[row]
     return found
 

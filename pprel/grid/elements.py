@@ -11,18 +11,12 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Kind, Note, name_rows
 from pprel.data import schema
-from pprel.data.columns import values
+from pprel.data.columns import in_service, native, values
+from pprel.data.validation import structure
 from pprel.errors import InputError
 
-BRANCH_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "tcsc": ("from_bus", "to_bus"),
-}
-LOAD_TABLES = ("load", "asymmetric_load", "motor")
-UNIT_TABLES = ("gen", "sgen", "asymmetric_sgen", "storage")
+BRANCH_ENDS = {**structure.BRANCH_ENDS, "tcsc": ("from_bus", "to_bus")}
+INJECTION_TABLES = (*schema.LOAD_TABLES, "gen", "sgen", "asymmetric_sgen", "storage")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +76,6 @@ class Sources(Rows):
     """In-service `ext_grid`s and slack `gen`s, then any units that can supply an island."""
 
     bus: np.ndarray
-    max_p_mw: np.ndarray  # inf where unlimited; NaN for a unit without one
     unit: np.ndarray  # a unit's position among the injections; -1 for the others
 
 
@@ -143,23 +136,6 @@ def refuse_rows(rows: Rows, bad: np.ndarray, text: str) -> None:
         raise InputError("\n".join(note.text for note in notes))
 
 
-def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> np.ndarray:
-    """One of pandapower's own numeric or boolean columns; it may be missing or have gaps."""
-    if name not in frame or not len(frame):
-        return np.full(len(frame), float(default))
-    cells = frame[name]
-    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
-        numbers = cells.to_numpy().astype(float, copy=False)
-    else:
-        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    return np.where(np.isnan(numbers), default, numbers)
-
-
-def in_service(frame: pd.DataFrame) -> np.ndarray:
-    """Which rows are in service."""
-    return column(frame, "in_service", 1) > 0
-
-
 def unit_values(net: pandapowerNet, rows: Rows, name: str) -> np.ndarray:
     """A numeric or boolean `rel_*` column of units; 0 on the rows of other tables."""
     return rows.gather(
@@ -175,7 +151,7 @@ def compile_elements(net: pandapowerNet, *, islanding: bool = False) -> Elements
     return Elements(
         bus_index=net.bus.index.copy(),
         bus_in_service=in_service(net.bus),
-        bus_vn_kv=column(net.bus, "vn_kv"),
+        bus_vn_kv=native(net.bus, "vn_kv"),
         branches=_branches(net),
         couplers=_couplers(net),
         sources=_sources(net, injections, islanding),
@@ -190,7 +166,7 @@ def _buses(net: pandapowerNet, rows: Rows, name: str = "bus") -> np.ndarray:
 def _branches(net: pandapowerNet) -> Branches:
     chosen, circuits, terminal_bus = {}, [], []
     for table, ends in BRANCH_ENDS.items():
-        count = column(net[table], "parallel", 1).astype(np.int64)
+        count = native(net[table], "parallel", 1).astype(np.int64)
         row = chosen[table] = np.repeat(np.arange(len(count)), count)
         circuits.append(np.arange(len(row)) - (np.cumsum(count) - count)[row])
         buses = np.column_stack([net.bus.index.get_indexer(net[table][end]) for end in ends])
@@ -203,7 +179,7 @@ def _branches(net: pandapowerNet) -> Branches:
         rows.index,
         circuit=np.concatenate(circuits),
         in_service=rows.gather(lambda table: in_service(net[table]), bool),
-        length_km=rows.gather(lambda table: column(net[table], "length_km", 0)),
+        length_km=rows.gather(lambda table: native(net[table], "length_km", 0)),
         first_terminal=np.r_[0, np.cumsum(terminals)].astype(np.int64),
         terminal_branch=np.repeat(np.arange(len(rows)), terminals),
         terminal_bus=np.concatenate(terminal_bus).astype(np.int64),
@@ -219,7 +195,7 @@ def _couplers(net: pandapowerNet) -> Couplers:
 
 def is_slack(net: pandapowerNet, table: str) -> np.ndarray:
     """Which rows are an `ext_grid` or a slack `gen`."""
-    return column(net[table], "slack", table == "ext_grid") > 0
+    return native(net[table], "slack", table == "ext_grid") > 0
 
 
 def _sources(net: pandapowerNet, injections: Injections, islanding: bool) -> Sources:
@@ -235,29 +211,27 @@ def _sources(net: pandapowerNet, injections: Injections, islanding: bool) -> Sou
     units = np.flatnonzero(can_island)
     unit = np.r_[np.full(len(rows), -1), units]
     rows = join_rows(rows, injections.take(units))
-    max_p_mw = rows.gather(lambda table: column(net[table], "max_p_mw"))
-    max_p_mw[np.isnan(max_p_mw) & (unit < 0)] = np.inf
-    return Sources(rows.table, rows.row, rows.index, _buses(net, rows), max_p_mw, unit)
+    return Sources(rows.table, rows.row, rows.index, _buses(net, rows), unit)
 
 
 def demand_mva(net: pandapowerNet, table: str) -> np.ndarray:
     """The complex power that each row draws, as pandapower's balanced load flow takes it."""
     frame = net[table]
     if table == "motor":
-        p_mw = column(frame, "pn_mech_mw", 0) * column(frame, "loading_percent", 100)
+        p_mw = native(frame, "pn_mech_mw", 0) * native(frame, "loading_percent", 100)
         p_mw /= _motor_ratio(frame, "efficiency_percent", 100)
         q_mvar = p_mw * np.tan(np.arccos(_motor_ratio(frame, "cos_phi", 1)))
     elif table.startswith("asymmetric"):
-        p_mw = np.sum([column(frame, f"p_{phase}_mw", 0) for phase in "abc"], axis=0)
-        q_mvar = np.sum([column(frame, f"q_{phase}_mvar", 0) for phase in "abc"], axis=0)
+        p_mw = np.sum([native(frame, f"p_{phase}_mw", 0) for phase in "abc"], axis=0)
+        q_mvar = np.sum([native(frame, f"q_{phase}_mvar", 0) for phase in "abc"], axis=0)
     else:
-        p_mw, q_mvar = column(frame, "p_mw", 0), column(frame, "q_mvar", 0)
+        p_mw, q_mvar = native(frame, "p_mw", 0), native(frame, "q_mvar", 0)
     sign = -1 if table.endswith("gen") else 1
-    return sign * column(frame, "scaling", 1) * (p_mw + 1j * q_mvar)
+    return sign * native(frame, "scaling", 1) * (p_mw + 1j * q_mvar)
 
 
 def _motor_ratio(frame: pd.DataFrame, name: str, most: float) -> np.ndarray:
-    ratio = np.where(in_service(frame), column(frame, name, most), most)
+    ratio = np.where(in_service(frame), native(frame, name, most), most)
     if (bad := (ratio == 0) | (np.abs(ratio) > most)).any():
         raise InputError(
             f"net.motor, rows {name_rows(frame.index[bad])}: {name} gives no power. "
@@ -269,7 +243,7 @@ def _motor_ratio(frame: pd.DataFrame, name: str, most: float) -> np.ndarray:
 def _injections(net: pandapowerNet) -> Injections:
     chosen = {
         table: np.flatnonzero(in_service(net[table]) & ~is_slack(net, table))
-        for table in LOAD_TABLES + UNIT_TABLES
+        for table in INJECTION_TABLES
     }
     rows = rows_of(net, chosen)
     power_mva = rows.gather(lambda table: demand_mva(net, table), complex)
@@ -280,7 +254,7 @@ def _injections(net: pandapowerNet) -> Injections:
         bus=_buses(net, rows),
         p_mw=power_mva.real.copy(),
         q_mvar=power_mva.imag.copy(),
-        is_load=np.isin(rows.table, LOAD_TABLES),
+        is_load=np.isin(rows.table, schema.LOAD_TABLES),
     )
 
 

@@ -62,7 +62,7 @@ def find_areas(grid: Grid, *, power_flow: bool) -> np.ndarray:
     links = grid.links
     nodes = Graph(links.nodes, links.ends)
     if power_flow or len(grid.unit_devices):
-        unlimited = np.isinf(grid.elements.sources.max_p_mw) & (grid.elements.sources.unit < 0)
+        unlimited = np.isinf(grid.source_limit_mw) & (grid.elements.sources.unit < 0)
         no_branch = links.usable & (np.arange(len(links.usable)) >= links.first_coupler)
         core = nodes.reach(links.first_source_node + np.flatnonzero(unlimited), no_branch)
     else:

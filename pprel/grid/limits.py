@@ -10,11 +10,11 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Kind, Note, name_rows
-from pprel.data.columns import in_use, values
+from pprel.data.columns import in_use, native, values
 from pprel.data.impedances import is_transformer
 from pprel.data.schema import BRANCH_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, column
+from pprel.grid.elements import BRANCH_ENDS, Elements
 
 INTACT, OUTAGE = 0, 1
 
@@ -57,9 +57,9 @@ def compile_voltage_limits(net: pandapowerNet) -> VoltageLimits:
         )
     for name in ("min_vm_nminus1_pu", "max_vm_nminus1_pu"):
         text = f"{name} is not read on {{}}: the voltage limits are the same in every state."
-        tighter = (column(net.bus, name) > low) if "min" in name else (column(net.bus, name) < high)
+        tighter = (native(net.bus, name) > low) if "min" in name else (native(net.bus, name) < high)
         bus.note("warning", tighter, text)
-        bus.note("limit", ~np.isnan(column(net.bus, name)) & ~tighter, text)
+        bus.note("limit", ~np.isnan(native(net.bus, name)) & ~tighter, text)
     return VoltageLimits(np.minimum(low, high), high, bus.notes)
 
 
@@ -105,7 +105,7 @@ class _Table:
         self, name: str, default: float | np.ndarray, words: str, none_from: float | None = None
     ) -> np.ndarray:
         """A column with its default where it is empty, 0 or less, or from `none_from` on."""
-        stated = column(self.frame, name)
+        stated = native(self.frame, name)
         void = (stated <= 0) | (stated >= (np.nan if none_from is None else none_from))
         if np.isscalar(default):
             self.note("default", np.isnan(stated), f"{name} is {words} on {{}}.")
@@ -127,7 +127,7 @@ class _Table:
         marked = _among(mva, _PLACEHOLDERS_MVA) | (mva >= _NO_BRANCH_CARRIES_MVA)
         placeholder = placeholder | marked.any(axis=1)
         if (rows := placeholder & self.used).any():
-            shown = name_rows([f"{v:g}" for v in np.unique(column(self.frame, name)[rows])], 3)
+            shown = name_rows([f"{v:g}" for v in np.unique(native(self.frame, name)[rows])], 3)
             text = (
                 f"The ratings of {{}} ({name} of {shown}) are placeholders for none: no overload "
                 "can be found there. Enter the real ratings."
@@ -137,7 +137,7 @@ class _Table:
 
     def derating(self) -> np.ndarray:
         """`df`, as a column."""
-        df = column(self.frame, "df")
+        df = native(self.frame, "df")
         self.note("default", np.isnan(df), "df is 1 on {}.")
         text = "df is not above 0 on {}, and is read as empty: the full rating is used. Correct it."
         self.note("warning", df <= 0, text)
@@ -149,7 +149,7 @@ def _among(numbers: np.ndarray, marks: tuple[float, ...]) -> np.ndarray:
 
 
 def _lines(table: _Table, bus_kv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    max_i_ka = column(table.frame, "max_i_ka")
+    max_i_ka = native(table.frame, "max_i_ka")
     mva = 3**0.5 * bus_kv * max_i_ka[:, None]
     return table.rating(
         "max_i_ka", mva, _among(max_i_ka, _PLACEHOLDERS_KA)
@@ -157,25 +157,25 @@ def _lines(table: _Table, bus_kv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _trafos(table: _Table, _bus_kv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mva = table.rating("sn_mva", column(table.frame, "sn_mva")[:, None]) * table.derating()
-    return mva, np.column_stack([column(table.frame, f"vn_{side}_kv") for side in ("hv", "lv")])
+    mva = table.rating("sn_mva", native(table.frame, "sn_mva")[:, None]) * table.derating()
+    return mva, np.column_stack([native(table.frame, f"vn_{side}_kv") for side in ("hv", "lv")])
 
 
 def _trafo3ws(table: _Table, _bus_kv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     frame, sides = table.frame, ("hv", "mv", "lv")
     names = [f"sn_{side}_mva" for side in sides]
-    mva = np.hstack([table.rating(name, column(frame, name)[:, None]) for name in names])
-    return mva, np.column_stack([column(frame, f"vn_{side}_kv") for side in sides])
+    mva = np.hstack([table.rating(name, native(frame, name)[:, None]) for name in names])
+    return mva, np.column_stack([native(frame, f"vn_{side}_kv") for side in sides])
 
 
 def _impedances(table: _Table, bus_kv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`sn_mva` is always the per-unit base. `from_ppc` makes it a transformer's rating too."""
-    frame, sn_mva = table.frame, column(table.frame, "sn_mva")
-    declared = (column(frame, "max_loading_percent") > 0) | (
-        column(frame, "max_loading_percent_nminus1") > 0
+    frame, sn_mva = table.frame, native(table.frame, "sn_mva")
+    declared = (native(frame, "max_loading_percent") > 0) | (
+        native(frame, "max_loading_percent_nminus1") > 0
     )
     usual_base = np.isclose(sn_mva, table.net.sn_mva, rtol=_SAME) | (sn_mva == 1)
-    z_pu = np.hypot(column(frame, "rft_pu"), column(frame, "xft_pu"))
+    z_pu = np.hypot(native(frame, "rft_pu"), native(frame, "xft_pu"))
     inferred = (
         is_transformer(table.net) & ~declared & ~(usual_base & (z_pu < _LEAST_TRANSFORMER_PU))
     )

@@ -11,6 +11,7 @@ from pprel.grid.elements import compile_elements, unit_values
 from pprel.grid.graph import Graph
 from pprel.grid.links import Links, compile_links
 from pprel.grid.loads import compile_loads
+from pprel.grid.units import source_limits_mw
 
 
 class Grid:
@@ -22,6 +23,7 @@ class Grid:
 
     def __init__(self, net: pandapowerNet) -> None:
         self.elements = compile_elements(net, islanding=True)
+        self.source_limit_mw = source_limits_mw(net, self.elements.sources)
         self.links = compile_links(net, self.elements)
         self.devices = compile_devices(net, self.elements, self.links)
         self.stands_for_trafo = self.elements.branches.table == "impedance"  # by branch

@@ -13,10 +13,10 @@ from pprel.data.columns import native
 from pprel.data.schema import LOAD_TABLES
 from pprel.data.timeseries import Source, TimeSeries, resolve, step_of_local_stamps_h
 from pprel.errors import InputError
-from pprel.grid.elements import UNIT_TABLES, Rows, demand_mva, is_slack, note_rows
+from pprel.grid.elements import INJECTION_TABLES, Rows, demand_mva, is_slack, note_rows
 
 P, Q = 0, 1
-FOLLOWED = dict.fromkeys(LOAD_TABLES + UNIT_TABLES, ("scaling", "in_service")) | {
+FOLLOWED = dict.fromkeys(INJECTION_TABLES, ("scaling", "in_service")) | {
     "load": ("p_mw", "q_mvar", "scaling", "in_service"),
     "sgen": ("p_mw", "q_mvar", "scaling", "in_service"),
     "storage": ("p_mw", "q_mvar", "scaling", "in_service"),

@@ -120,6 +120,12 @@ def output_range_mw(
     return np.where(np.isnan(least_mw), unstated_mw, least_mw), np.maximum(most_mw, 0)
 
 
+def source_limits_mw(net: pandapowerNet, sources: Rows) -> np.ndarray:
+    """The `max_p_mw` that `read_units` gives an `ext_grid` or a slack `gen`, without the rest."""
+    limit_mw = _limit(net, sources, "max_p_mw")
+    return np.where(np.isnan(limit_mw), np.inf, np.maximum(limit_mw, 0))
+
+
 def _limit(net: pandapowerNet, rows: Rows, name: str) -> np.ndarray:
     limit = rows.gather(lambda table: native(net[table], name))
     return np.where(np.abs(limit) >= NO_LIMIT, np.copysign(np.inf, limit), limit)

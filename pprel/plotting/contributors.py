@@ -10,7 +10,7 @@ from pprel.core import options
 from pprel.core.constants import Z_95
 from pprel.core.formatting import figure_of
 from pprel.core.result import StudyResult
-from pprel.grid.elements import LOAD_TABLES
+from pprel.data.schema import LOAD_TABLES
 from pprel.plotting import parts
 from pprel.plotting.captions import element
 from pprel.plotting.style import BLUE, axes, finish, literal

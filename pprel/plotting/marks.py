@@ -8,8 +8,9 @@ from pandapower import pandapowerNet
 
 from pprel.core.result import StudyResult
 from pprel.core.store import PREFIX
+from pprel.data.schema import LOAD_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES
+from pprel.grid.elements import BRANCH_ENDS
 from pprel.plotting import parts
 from pprel.plotting.geometry import Geometry, bus_rows, switch_places
 

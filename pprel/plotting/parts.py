@@ -11,8 +11,8 @@ from matplotlib.container import Container
 from matplotlib.transforms import offset_copy
 
 from pprel.core import options
+from pprel.data.schema import LOAD_TABLES
 from pprel.errors import InputError
-from pprel.grid.elements import LOAD_TABLES
 from pprel.plotting.style import GREY
 
 # Where more is better, the worst rows are the lowest.

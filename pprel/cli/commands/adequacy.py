@@ -31,7 +31,7 @@ def adequacy(
         typer.Option(
             metavar="FILE",
             help="Time series of load and generation, or rts_load for the IEEE RTS's hourly load."
-            "  [default: the net's own load for 8760 h]",
+            "  [default: net.profiles, else the net's own load for 8760 h]",
         ),
     ] = None,
     model: Annotated[

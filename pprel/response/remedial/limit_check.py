@@ -46,7 +46,7 @@ class LimitCheck:
         self.finder = IslandFinder(grid, self.ratings)
         unit = elements.sources.unit
         self._unit_sources = np.flatnonzero(unit >= 0)
-        max_p_mw = elements.sources.max_p_mw.copy()
+        max_p_mw = grid.source_limit_mw.copy()
         max_p_mw[unit >= 0] = self.ratings.rated_mw[unit[unit >= 0]]
         self._source_base_mw = np.where(np.isfinite(max_p_mw) & (max_p_mw > 0), max_p_mw, 1.0)
         voltages, branches = compile_voltage_limits(net), self.solver.limits

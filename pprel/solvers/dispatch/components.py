@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column, join_rows, rows_of
+from pprel.data.columns import native
+from pprel.data.validation.structure import SWITCHED_TABLES
+from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, join_rows, rows_of
 from pprel.grid.modes import COMMON, PERMANENT, SHORT_OUTAGE, read_outages
 from pprel.grid.units import Units
 from pprel.solvers.dispatch.injections import ReactiveRange
 
-_SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _LABELS = ["name", "geo", "std_type", "parallel", "in_service", "rel_origin", "rel_guessed"]
 
 
@@ -62,7 +63,7 @@ def switch_gates(net: pandapowerNet, elements: Elements) -> np.ndarray:
     for row, (et, element, bus) in enumerate(
         zip(switch.et, switch.element, switch.bus, strict=True)
     ):
-        gates = terminals.get((_SWITCHED_TABLES.get(et, ""), element, bus), [])
+        gates = terminals.get((SWITCHED_TABLES.get(et, ""), element, bus), [])
         found += [(row, branches.circuit[owner[gate]], gate) for gate in gates]
     return np.array(sorted(found), dtype=np.int64).reshape(-1, 3).T
 
@@ -74,7 +75,7 @@ def closed_gates(net: pandapowerNet, elements: Elements, usable: np.ndarray) -> 
     closed = usable[: terminals + len(elements.couplers)].copy()
     closed[:terminals] &= branches.in_service[branches.terminal_branch]
     row, _, gate = switch_gates(net, elements)
-    closed[gate[column(net.switch, "closed", 1)[row] == 0]] = False
+    closed[gate[native(net.switch, "closed", 1)[row] == 0]] = False
     return closed
 
 
@@ -92,7 +93,7 @@ def compile_components(
     branch = np.flatnonzero(elements.branches.in_service)
     bus = np.flatnonzero(elements.bus_in_service)
     switches = switch_gates(net, elements)
-    row, circuit, gate = switches[:, column(net.switch, "closed", 1)[switches[0]] > 0]
+    row, circuit, gate = switches[:, native(net.switch, "closed", 1)[switches[0]] > 0]
     switch_rows = rows_of(net, {"switch": row})
     rows = join_rows(elements.branches.take(branch), rows_of(net, {"bus": bus}), switch_rows, units)
     first_switch, first_unit = len(branch) + len(bus), len(rows) - len(units)

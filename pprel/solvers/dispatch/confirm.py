@@ -6,7 +6,9 @@ import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 
-from pprel.grid.elements import BRANCH_ENDS, LOAD_TABLES, column
+from pprel.data.columns import native
+from pprel.data.schema import LOAD_TABLES
+from pprel.grid.elements import BRANCH_ENDS
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Program
@@ -107,9 +109,9 @@ def _within_ratings(net: pandapowerNet, system: System, network: Network, island
             gate = branches.first_terminal[positions] + k
             if network.by_current:
                 kv = system.elements.bus_vn_kv[branches.terminal_bus[gate]]
-                carried[gate] = 3**0.5 * kv * column(result, f"i_{end}_ka", 0)
+                carried[gate] = 3**0.5 * kv * native(result, f"i_{end}_ka", 0)
             else:
-                p_mw, q_mvar = column(result, f"p_{end}_mw", 0), column(result, f"q_{end}_mvar", 0)
+                p_mw, q_mvar = native(result, f"p_{end}_mw", 0), native(result, f"q_{end}_mvar", 0)
                 carried[gate] = np.hypot(p_mw, q_mvar)
     excess = carried[network.gate] / network.rating_mva - island.max_loading[:, None]
     return bool(np.all(excess < _TOLERANCE, where=island.ports[:, None]))

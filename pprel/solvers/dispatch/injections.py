@@ -8,17 +8,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
-from pprel.data.columns import values
-from pprel.grid.elements import (
-    Elements,
-    Rows,
-    column,
-    demand_mva,
-    in_service,
-    note_rows,
-    refuse_rows,
-    rows_of,
-)
+from pprel.data.columns import in_service, native, values
+from pprel.grid.elements import Elements, Rows, demand_mva, note_rows, refuse_rows, rows_of
 from pprel.grid.units import TABLES, Units, check_units, read_reactive_limits, read_units
 
 
@@ -70,7 +61,8 @@ def compile_reactive(
     limits = read_reactive_limits(net, units, used=ac)
     low, high = limits.min_q_mvar, limits.max_q_mvar
     follows = np.isin(units.table, ("sgen", "storage")) & (limits.empty == 2)
-    reactive = ReactiveRange(*np.where(follows, limits.set_mvar, [low, high]), follows)
+    held = np.where(follows, limits.set_mvar, [low, high])
+    reactive = ReactiveRange(held[0], held[1], follows)
     if not ac:
         return reactive
     notes += limits.notes
@@ -129,10 +121,10 @@ def fixed_demand_mva(net: pandapowerNet, ac: bool, notes: list[Note]) -> np.ndar
     parts = {"asymmetric_sgen": demand_mva(net, "asymmetric_sgen")}
     for table in ("ward", "xward"):
         frame = net[table]
-        p_mw = column(frame, "ps_mw", 0) + (not ac) * column(frame, "pz_mw", 0)
-        parts[table] = p_mw + 1j * column(frame, "qs_mvar", 0)
+        p_mw = native(frame, "ps_mw", 0) + (not ac) * native(frame, "pz_mw", 0)
+        parts[table] = p_mw + 1j * native(frame, "qs_mvar", 0)
     if not ac:
-        parts["shunt"] = column(net.shunt, "p_mw", 0) * column(net.shunt, "step", 1)
+        parts["shunt"] = native(net.shunt, "p_mw", 0) * native(net.shunt, "step", 1)
     demand = np.zeros(len(net.bus), complex)
     for table, power_mva in parts.items():
         used = in_service(net[table]) & (power_mva != 0)

@@ -8,8 +8,9 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.core.options import spelt
+from pprel.data.columns import in_service
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, in_service
+from pprel.grid.elements import Elements
 from pprel.grid.graph import Graph
 from pprel.grid.limits import compile_voltage_limits
 from pprel.solvers.power_flow.model import build_model

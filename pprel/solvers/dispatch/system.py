@@ -7,8 +7,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
+from pprel.data.columns import in_service
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, compile_elements, in_service, note_rows
+from pprel.grid.elements import Elements, compile_elements, note_rows
 from pprel.grid.links import compile_links
 from pprel.grid.units import Units
 from pprel.solvers.dispatch.components import Components, closed_gates, compile_components

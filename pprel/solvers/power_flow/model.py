@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pprel.core.assumptions import Note, name_rows
+from pprel.data.columns import in_service, native
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, column, in_service
+from pprel.grid.elements import Elements
 from pprel.solvers.power_flow.internals import TwoPorts, per_unit
 from pprel.solvers.power_flow.prepare import Prepared, copy_tables
 
@@ -111,7 +112,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Fl
     ends = ends[np.argsort(ends["bus"], kind="stable")]
     injections = elements.injections
     gen_vm_pu = injections.gather(
-        lambda table: column(net[table], "vm_pu") if table == "gen" else [np.nan] * len(net[table])
+        lambda table: native(net[table], "vm_pu") if table == "gen" else [np.nan] * len(net[table])
     )
     sources = elements.sources
     forming, grid_sources = sources.unit[sources.unit >= 0], np.count_nonzero(sources.unit < 0)
@@ -170,7 +171,7 @@ def _branch_pairs(
     by_power = table != "line" and prepared.options["trafo_loading"] == "power"
     percent = 100 / (prepared.limits.rating_mva if by_power else prepared.limits.current_mva)[gate]
     if table == "tcsc":  # only runpp solves it, so a rough reactance serves the linear model
-        ports = {table: _series(1j * column(frame, "x_l_ohm") / kv[:, 0] ** 2)}
+        ports = {table: _series(1j * native(frame, "x_l_ohm") / kv[:, 0] ** 2)}
     if table == "trafo3w":
         star = len(elements.bus_index) + np.arange(len(frame))
         bus, gate, percent = _legs(bus, star), _legs(gate, -1), _legs(percent, 0)
@@ -194,7 +195,7 @@ def _legs(by_winding: np.ndarray, star: np.ndarray | int) -> np.ndarray:
 
 def _coupler_pairs(prepared: Prepared, elements: Elements) -> np.ndarray:
     couplers, rx = elements.couplers, prepared.options["switch_rx_ratio"]
-    z = column(prepared.net.switch, "z_ohm") / elements.bus_vn_kv[couplers.bus] ** 2
+    z = native(prepared.net.switch, "z_ohm") / elements.bus_vn_kv[couplers.bus] ** 2
     gate = len(elements.branches.terminal_bus) + np.arange(len(couplers))
     pairs = _pairs(
         _series(np.where(z > 0, z * (rx + 1j) / np.hypot(rx, 1), 1)),
@@ -214,10 +215,10 @@ def _buses(
     buses["first_end"], buses["stop_end"], buses["y"] = bounds[:-1], bounds[1:], y
     xward = net.xward[in_service(net.xward)]
     for ward in (net.ward[in_service(net.ward)], xward):
-        demand = column(ward, "ps_mw", 0) + 1j * column(ward, "qs_mvar", 0)
+        demand = native(ward, "ps_mw", 0) + 1j * native(ward, "qs_mvar", 0)
         np.add.at(buses["demand"], position(ward.bus), demand)
     np.add.at(
-        buses["y"], position(xward.bus), column(xward, "pz_mw") - 1j * column(xward, "qz_mvar")
+        buses["y"], position(xward.bus), native(xward, "pz_mw") - 1j * native(xward, "qz_mvar")
     )
     if not np.isfinite(y := buses["y"]).all():
         rows = name_rows(elements.bus_index[~np.isfinite(y[: len(elements.bus_index)])])
@@ -239,7 +240,7 @@ def _buses(
 
 def _xwards(prepared: Prepared, elements: Elements) -> np.ndarray:
     frame = prepared.net.xward[in_service(prepared.net.xward)]
-    z_ohm, vm_pu = column(frame, "r_ohm") + 1j * column(frame, "x_ohm"), column(frame, "vm_pu")
+    z_ohm, vm_pu = native(frame, "r_ohm") + 1j * native(frame, "x_ohm"), native(frame, "vm_pu")
     if (bad := ~((np.abs(z_ohm) > 0) & (vm_pu > 0))).any():
         raise InputError(
             f"net.xward, rows {name_rows(frame.index[bad])}: r_ohm and x_ohm must give an "
@@ -255,7 +256,7 @@ def _sources(prepared: Prepared, elements: Elements, gate: int, slot: int) -> np
     rows = elements.sources
 
     def read(name: str, default: float) -> np.ndarray:
-        return rows.gather(lambda table: column(prepared.net[table], name, default))
+        return rows.gather(lambda table: native(prepared.net[table], name, default))
 
     sources = np.zeros(len(rows), SOURCE)
     angle = np.radians(read("va_degree", 0)) * bool(prepared.options["calculate_voltage_angles"])

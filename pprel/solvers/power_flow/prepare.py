@@ -8,8 +8,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
+from pprel.data.columns import in_service, native
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, column, in_service
+from pprel.grid.elements import BRANCH_ENDS, Elements
 from pprel.grid.limits import BranchLimits, compile_branch_limits
 
 # Drops 2e-7 pu a kiloampere, yet leaves the admittance matrix enough digits.
@@ -125,7 +126,7 @@ def _fill_defaults(net: pandapowerNet, notes: list[Note]) -> None:
     for table, defaults in _DEFAULTS.items():
         frame = net[table]
         for name, default in defaults.items() if len(frame) else ():
-            values = column(frame, name)
+            values = native(frame, name)
             if (empty := np.isnan(values)).any():
                 text = (
                     f"{name} is empty in rows {name_rows(frame.index[empty])}: {default} is used."
@@ -145,7 +146,7 @@ def _drop_dead_cores(net: pandapowerNet, options: dict[str, Any]) -> None:
 
 
 def _zip_shares(net: pandapowerNet, remedy: str) -> np.ndarray:
-    percent = np.column_stack([column(net.load, name, 0) for name in _ZIP])
+    percent = np.column_stack([native(net.load, name, 0) for name in _ZIP])
     bad = (percent[:, ::2] + percent[:, 1::2] > 100).any(axis=1)
     if bad.any():
         raise InputError(
@@ -161,7 +162,7 @@ def _check_branches(net: pandapowerNet, elements: Elements, remedy: str) -> dict
     for table, positions in elements.branches.by_table.items():
         frame, nonzero = net[table], _NONZERO.get(table, [])
         for name in _FINITE.get(table, []) + nonzero:
-            values = column(frame, name)
+            values = native(frame, name)
             bad = ~np.isfinite(values) | ((values == 0) & (name in nonzero))
             frame[name] = np.where(bad, 1.0, values)
             if not bad.any():
@@ -198,7 +199,7 @@ def _raise_zero_impedances(net: pandapowerNet, notes: list[Note]) -> None:
             here = (np.hypot(impedance[r], impedance[x]) < least).to_numpy()
             impedance.loc[here, x] = least.to_numpy()[here]
             low |= here
-    z_ohm, least = column(switch, "z_ohm", 0), least_ohm.loc[switch.bus].to_numpy()
+    z_ohm, least = native(switch, "z_ohm", 0), least_ohm.loc[switch.bus].to_numpy()
     raised["switch"] = (z_ohm > 0) & (z_ohm < least)
     switch["z_ohm"] = np.where(z_ohm > 0, np.maximum(z_ohm, least), 0.0)
     for table, low in raised.items():

@@ -8,8 +8,9 @@ import pandapower as pp
 import pandas as pd
 from pandapower.powerflow import LoadflowNotConverged
 
+from pprel.data.columns import native
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, column
+from pprel.grid.elements import BRANCH_ENDS, Elements, Rows
 from pprel.solvers.power_flow.model import FlowModel, tolerance_mva
 from pprel.solvers.power_flow.newton import Answer
 from pprel.solvers.power_flow.prepare import Prepared, copy_tables
@@ -41,7 +42,7 @@ class Reference:
             {"bus": elements.bus_index[elements.injections.bus[self.as_sgen]], "scaling": 1.0}
         )
         for table in ("load", "gen"):
-            net[table]["p_mw"] = column(net[table], "p_mw", 0) * column(net[table], "scaling", 1)
+            net[table]["p_mw"] = native(net[table], "p_mw", 0) * native(net[table], "scaling", 1)
             net[table]["scaling"] = 1.0
         net.load["q_mvar"] = 0.0
         facts = any(len(net[table]) for table in ("svc", "ssc", "vsc", "tcsc"))
@@ -100,11 +101,11 @@ class Reference:
             result = net[f"res_{table}"]
             for k, side in enumerate(name.removesuffix("_bus") for name in BRANCH_ENDS[table]):
                 terminal = branches.first_terminal[positions] + k
-                current_ka[terminal] = column(result, f"i_{side}_ka", 0)
+                current_ka[terminal] = native(result, f"i_{side}_ka", 0)
                 if self._by_power:
                     p_mw, q_mvar = (
-                        column(result, f"p_{side}_mw", 0),
-                        column(result, f"q_{side}_mvar", 0),
+                        native(result, f"p_{side}_mw", 0),
+                        native(result, f"q_{side}_mvar", 0),
                     )
                     power_mva[terminal] = np.hypot(p_mw, q_mvar)
         current_pu = 3**0.5 * self.elements.bus_vn_kv[ends["bus"]] * current_ka[ends["gate"]]
@@ -114,7 +115,7 @@ class Reference:
         return worst
 
     def _fed(self, net: pp.pandapowerNet, name: str) -> np.ndarray:
-        return self.sources.gather(lambda table: column(net[f"res_{table}"], name, 0))
+        return self.sources.gather(lambda table: native(net[f"res_{table}"], name, 0))
 
     def _switch(self, gates: np.ndarray, live: np.ndarray) -> np.ndarray:
         net, branches, count = self.net, self.elements.branches, len(self.own)

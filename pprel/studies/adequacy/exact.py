@@ -117,7 +117,7 @@ def _stretches(loss_mw: np.ndarray, group: np.ndarray) -> Iterator[_Stretch]:
 
 
 def _by_group(outages: _Outages, sets: list[np.ndarray]) -> Iterator[tuple[int, list[np.ndarray]]]:
-    for chain, own in groupby(sets, key=lambda members: outages.group[members[0]]):
+    for chain, own in groupby(sets, key=lambda members: outages.group.item(members[0])):
         yield chain, list(own)
 
 

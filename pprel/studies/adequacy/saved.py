@@ -50,7 +50,9 @@ class SavedYears:
             saved = self.checkpoint.load()
         except InputError:
             return False
-        return bool(saved and (saved.years_by_version or [(FIRST_RELEASE,)])[0][0] == FIRST_RELEASE)
+        if saved is None:
+            return False
+        return not saved.years_by_version or saved.years_by_version[0][0] == FIRST_RELEASE
 
     def upgrade(self, state: State) -> State:
         """Add to the sums of 0.1.0 the exact indices that went with them, and match the buses."""

@@ -8,7 +8,8 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note, name_rows
 from pprel.data import schema
 from pprel.data.columns import given, in_service
-from pprel.grid.elements import LOAD_TABLES, Rows
+from pprel.data.schema import LOAD_TABLES
+from pprel.grid.elements import Rows
 from pprel.grid.model import Grid
 
 

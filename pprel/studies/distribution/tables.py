@@ -8,7 +8,8 @@ import pandas as pd
 from pprel.core.assumptions import Note, notes_table
 from pprel.core.store import store_tables
 from pprel.data.columns import values
-from pprel.grid.elements import LOAD_TABLES, element_names
+from pprel.data.schema import LOAD_TABLES
+from pprel.grid.elements import element_names
 from pprel.grid.modes import COMMON_MODE
 from pprel.studies.distribution.indices import in_order
 from pprel.studies.distribution.result import Result
