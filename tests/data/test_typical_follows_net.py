@@ -174,7 +174,10 @@ def test_a_stale_short_circuit_guess_warns_where_it_is_read():
     net.trafo.loc[0, "std_type"] = "25 MVA 110/20 kV"
     for kind, count in (("3ph", 0), ("1ph", 1)):
         stale = [note for note in fault_ka(net, 3, kind)[1] if note.kind == "warning"]
-        assert ["vector_group of trafo 0 is stale" in note.text for note in stale] == [True] * count
+        assert ["row 0, column vector_group" in note.text for note in stale] == [True] * count
+    pprel.set_data(net, "line", 1, pickup_ka=0.3)
+    with pytest.warns(DataWarning, match="column vector_group.* stale"):
+        pprel.run_analytic(net, power_flow=False)
 
 
 def test_pv_and_wind_are_renewable_converters_that_do_not_fail_like_steam_units():

@@ -13,7 +13,7 @@ from pprel.data.columns import native, read, values
 from pprel.data.edit import write
 from pprel.data.schema import label
 from pprel.data.typical.failures import is_cable
-from pprel.data.typical.layout import LARGEST_UNIT_MW, Survey, buses, survey
+from pprel.data.typical.layout import LARGEST_UNIT_MW, Survey, buses
 from pprel.data.typical.vector_groups import typical_groups, vector_groups
 from pprel.data.unit_types import says_pv_or_wind
 
@@ -91,12 +91,8 @@ def fill_short_circuit_data(net: pandapowerNet, layout: Survey) -> None:
 def short_circuit_notes(
     net: pandapowerNet, used: dict[str, dict[str, np.ndarray]] | None = None
 ) -> list[Note]:
-    """A note for each rule whose guesses are still in force, among the cells `used` if given.
-
-    Those that are used and stale get a warning too.
-    """
+    """A note for each rule whose guesses are still in force, among the cells `used` if given."""
     notes = []
-    held: dict[tuple[str, str], np.ndarray] = {}
     for table, rules in _RULES.items():
         if used is not None and table not in used:
             continue
@@ -107,14 +103,13 @@ def short_circuit_notes(
                 for name in record.names(names)
             }
             rows = {name: cells for name, cells in rows.items() if cells.any()}
-            held |= {(table, name): cells for name, cells in rows.items()}
             if rows:
                 place = name_rows(net[table].index[np.any(list(rows.values()), axis=0)])
                 text = (
                     f"For short circuits, {table} {place} takes guessed {', '.join(rows)}: {rule}."
                 )
                 notes.append(Note("guess", table, text))
-    return notes + (list(_stale_notes(net, held)) if held and used else [])
+    return notes
 
 
 def own_rating_mva(net: pandapowerNet, table: str) -> np.ndarray:
@@ -125,16 +120,12 @@ def own_rating_mva(net: pandapowerNet, table: str) -> np.ndarray:
     return np.where(guesses.in_force(net, table, "sn_mva"), np.nan, sn_mva)
 
 
-def _stale_notes(net: pandapowerNet, held: dict[tuple[str, str], np.ndarray]) -> Iterator[Note]:
-    for table, name, value in _typical(net, survey(net), {table for table, _ in held}):
-        if (table, name) in held and (
-            rows := held[table, name] & _differs(net, table, name, value)
-        ).any():
-            text = (
-                f"The guessed {name} of {table} {name_rows(net[table].index[rows])} is stale, as "
-                "what it came from has changed. Call pprel.add_typical_data(net) to guess again."
-            )
-            yield Note("warning", table, text)
+def stale_short_circuit_data(
+    net: pandapowerNet, layout: Survey, records: dict[str, guesses.Record]
+) -> Iterator[Fill]:
+    """For each column, the mask of the guesses that no longer fit."""
+    for table, name, value in _typical(net, layout, records):
+        yield table, name, records[table].in_force(name) & _differs(net, table, name, value)
 
 
 def _typical(net: pandapowerNet, layout: Survey, tables: Container[str] = _RULES) -> Iterator[Fill]:

@@ -5,18 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import Note
 from pprel.data import schema
 from pprel.data.columns import values
 from pprel.data.guesses import RECORD, Record
 from pprel.data.typical.failures import FAILING_TABLES, TypicalFailures, customers
 from pprel.data.typical.layout import Survey, survey
+from pprel.data.typical.short_circuit import stale_short_circuit_data
 from pprel.data.typical.switchgear import Switchgear
 from pprel.data.unit_types import says_pv_or_wind
+from pprel.data.usage.conditions import CONDITIONS
 from pprel.data.validation.problems import Problem, at
 
 Cells = tuple[str, str, np.ndarray]  # table, column and row mask
 
-_REMEDY = "Call pprel.add_typical_data(net) to guess again, or keep the value with pprel.set_data"
+_AGAIN = "Call pprel.add_typical_data(net) to guess again"
 _BASES = {
     "line": "the line's type, voltage level or length",
     **dict.fromkeys(("trafo", "trafo3w", "impedance"), "the branch's voltage levels"),
@@ -27,9 +30,9 @@ _BASES = {
 
 
 def stale_guesses(net: pandapowerNet) -> Iterator[Problem]:
-    """A warning for each column of `rel_*` guesses that no longer fit. The links must be sound.
+    """A warning for each column of guesses that no longer fit. The net's links must be sound.
 
-    Short-circuit guesses are judged where they are read, as few studies read them.
+    Short-circuit guesses count only in a net whose relays or gabarits call for fault currents.
     """
     records = guess_records(net)
     if not records:
@@ -45,7 +48,26 @@ def stale_guesses(net: pandapowerNet) -> Iterator[Problem]:
         found.append((table, name, rows, _BASES.get(name, "its place in the net")))
     for table, name, rows, basis in found:
         problem = f"this guess is stale, as it no longer fits {basis}"
-        yield from at(net[table], table, name, rows, problem, _REMEDY, severity="warning")
+        remedy = f"{_AGAIN}, or keep the value with pprel.set_data"
+        yield from at(net[table], table, name, rows, problem, remedy, severity="warning")
+    if CONDITIONS["fault_currents"](net, ""):
+        yield from _short_circuit(net, stale_short_circuit_data(net, layout, records))
+
+
+def stale_fault_notes(net: pandapowerNet, used: dict[str, dict[str, np.ndarray]]) -> list[Note]:
+    """The stale guesses that a fault has read, where `stale_guesses` has not expected any fault."""
+    records = {table: record for table, record in guess_records(net).items() if table in used}
+    if not records or CONDITIONS["fault_currents"](net, ""):
+        return []
+    stale = stale_short_circuit_data(net, survey(net), records)
+    read = ((table, name, rows & used[table].get(name, False)) for table, name, rows in stale)
+    return [Note("warning", problem.table, str(problem)) for problem in _short_circuit(net, read)]
+
+
+def _short_circuit(net: pandapowerNet, stale: Iterator[Cells]) -> Iterator[Problem]:
+    problem = "this guess for short circuits is stale, as what it came from has changed"
+    for table, name, rows in stale:
+        yield from at(net[table], table, name, rows, problem, _AGAIN, severity="warning")
 
 
 def guess_records(net: pandapowerNet) -> dict[str, Record]:

@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import native
 from pprel.data.typical.short_circuit import short_circuit_notes
+from pprel.data.typical.stale import stale_fault_notes
 from pprel.errors import InputError
 
 C_MAX = 1.1  # the voltage factor, at LV too: calc_sc's default tolerance is 10 %
@@ -65,7 +66,11 @@ class Reader:
                 f"{purpose} needs data that the net lacks. {'; '.join(places)}. Set these cells, "
                 "or let pprel.add_typical_data(net) fill the empty ones with typical values."
             )
-        return [*self._notes, *short_circuit_notes(self.net, self._used)]
+        return [
+            *self._notes,
+            *short_circuit_notes(self.net, self._used),
+            *stale_fault_notes(self.net, self._used),
+        ]
 
     def _rows(self, table: str, rows: np.ndarray) -> str:
         return name_rows(self.net[table].index[rows])
