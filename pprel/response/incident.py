@@ -1,8 +1,7 @@
 """One fault, from the trip to the last switching: what an operator sees and acts on."""
 
-import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -10,17 +9,14 @@ import numpy as np
 
 from pprel.data.schema import MANUAL_SWITCHING_H
 from pprel.errors import InputError
-from pprel.grid.devices import Devices
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.load_levels import Case
-from pprel.grid.model import Grid
 from pprel.response.event_tree import EventPath
-from pprel.response.features import Feature, used
-from pprel.response.protection.clearing import Clearer, Clearing, FaultLocation
+from pprel.response.model import ResponseModel
+from pprel.response.protection.clearing import Clearing, FaultLocation
 from pprel.response.protection.zones import tripped_devices
 from pprel.response.readiness import Readiness
 from pprel.response.remedial.evaluation_cache import SwitchingCase
-from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.state import Background, State
 from pprel.response.timers import Timers
 
@@ -43,46 +39,6 @@ class Operator(Protocol):
         Args:
             incident: the fault. Act on it by `trial` and `apply`.
         """
-
-
-@dataclass(frozen=True, eq=False)
-class ResponseModel:
-    """The grid and the rules that every incident of a study shares."""
-
-    grid: Grid
-    clearer: Clearer
-    evaluator: StateEvaluator
-    operator: Operator
-
-    @cached_property
-    def features(self) -> Feature:
-        """All that this model uses, for the shortcuts to check."""
-        grid, devices = self.grid, self.grid.devices
-        # A subclass of a built-in operator may do anything, so it does not inherit the answer.
-        operator = vars(type(self.operator)).get("_features", Feature.OWN_OPERATOR)
-        of_grid = {
-            Feature.ISLANDING: len(grid.unit_devices),
-            Feature.RECONNECTION_DELAY: len(grid.slow_units),
-            Feature.FUSE_SAVING: grid.saves_fuses,
-            Feature.SPURIOUS_OPENING: devices.spurious_per_yr.any(),
-            Feature.REFUSAL: devices.p_refuse.any(),
-            Feature.FAILURE_TO_DECOUPLE: grid.p_stay_coupled.any(),
-        }
-        return operator | used(of_grid) | self.clearer.features | self.evaluator.features
-
-    def with_operating_times(self, devices: Devices) -> "ResponseModel":
-        """The model with the same devices, operated or watched differently.
-
-        The clearing and the load flow depend on neither, so their caches serve on.
-        """
-        grid = copy.copy(self.grid)
-        grid.devices = devices
-        return replace(self, grid=grid)
-
-    @cached_property
-    def priority_class(self) -> np.ndarray:
-        """By load, from 0 for the most important."""
-        return np.unique(self.grid.loads.priority, return_inverse=True)[1]
 
 
 class Change(NamedTuple):

@@ -47,6 +47,10 @@ class Readiness:
         """By device, whether it stays as it is until the fault's repair."""
         return np.isinf(self.ready_h)
 
+    def is_lost(self, device: int) -> bool:
+        """The same for one device."""
+        return self.ready_h.item(device) == np.inf
+
     def stuck_closed(self, time_h: float) -> set[int]:
         """The devices that have refused to open, and are not repaired yet."""
         return {d for d, closing in self.refusals if not closing and time_h < self.ready_h[d]}

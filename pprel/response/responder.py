@@ -11,8 +11,9 @@ from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Window
 from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.findings import Findings
-from pprel.response.incident import LOCATION, Incident, ResponseModel
+from pprel.response.incident import LOCATION, Incident
 from pprel.response.load_levels import PlansByLevel, plan_levels
+from pprel.response.model import ResponseModel
 from pprel.response.restoration import tree_pass
 from pprel.response.restoration.screening import Screen
 from pprel.response.state import Background

@@ -12,7 +12,7 @@ from pprel.core.kernels import kernel
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.supply_tree import SupplyTree
 from pprel.response.features import ANY_SHEDDING, Feature
-from pprel.response.incident import ResponseModel
+from pprel.response.model import ResponseModel
 from pprel.response.restoration.screening import Screen
 from pprel.response.timeline import OUTAGE, Timeline
 

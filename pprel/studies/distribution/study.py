@@ -19,7 +19,7 @@ from pprel.grid.feeders import find_feeders
 from pprel.grid.model import Grid
 from pprel.grid.modes import Modes, compile_modes
 from pprel.grid.profiles import compile_profiles
-from pprel.response.incident import ResponseModel
+from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import Clearer
 from pprel.response.remedial.limit_check import LimitCheck
 from pprel.response.remedial.state_evaluator import StateEvaluator

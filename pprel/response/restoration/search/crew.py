@@ -108,7 +108,7 @@ class Crew:
         incident.wait_until(self.time_h)
         if device in self._repaired:
             return True
-        spent = incident.readiness.lost()[device]  # a battery that has run out
+        spent = incident.readiness.is_lost(device)  # a battery that has run out
         if spent or incident.refuses(device, closing=closing, time_h=self.time_h):
             self.stuck[device] = True
             return False
