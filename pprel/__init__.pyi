@@ -12,7 +12,6 @@ from .data.register import read_data as read_data
 from .data.register import write_template as write_template
 from .data.timeseries import read_time_series as read_time_series
 from .data.typical.fill import add_typical_data as add_typical_data
-from .data.validation.checks import check as check
 from .errors import DataWarning as DataWarning
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
@@ -21,6 +20,7 @@ from .report import write_report as write_report
 from .sampling.weather import Weather as Weather
 from .studies.adequacy import AdequacyResult as AdequacyResult
 from .studies.adequacy import run_adequacy as run_adequacy
+from .studies.check import check as check
 from .studies.distribution.analytic.run import run_analytic as run_analytic
 from .studies.distribution.monte_carlo.compare import compare as compare
 from .studies.distribution.monte_carlo.comparison import Comparison as Comparison

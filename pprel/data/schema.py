@@ -174,7 +174,7 @@ _STABILITY = (
            "Frequency below which it trips at once", unit="Hz", above_minimum=True),
     Column("rel_f_withstand_s", UNIT_TABLES, "number", use.DROOP,
            "How long it runs between those two", unit="s", default=0.0),
-    Column("rel_z_min_ohm", UNIT_TABLES, "number", use.TRIP,
+    Column("rel_z_min_ohm", UNIT_TABLES, "number", use.LOW_IMPEDANCE,
            "It trips if the Thevenin impedance at its bus falls below this", unit="ohm"),
     Column("rel_z_max_ohm", UNIT_TABLES, "number", use.TRIP,
            "Or rises above this", unit="ohm", above_minimum=True),

@@ -76,12 +76,12 @@ class Responder:
             return None
         quick = tree_pass.TreePass(self.model, self.faults, self._sustained_after_h)
         if (limits := self.model.evaluator.limits) is not None:
-            steps = self._extreme_steps(np.flatnonzero(quick.answers).tolist())
+            steps = self.extreme_steps(np.flatnonzero(quick.answers).tolist())
             quick.screen(Screen(self.model.grid, quick.tree, limits, steps))
             self._found.screened = int(quick.answers.sum())
         return quick
 
-    def _extreme_steps(self, faults: list[int]) -> list[int]:
+    def extreme_steps(self, faults: list[int]) -> list[int]:
         """The heaviest and the lightest cases that these faults can meet, the heaviest first."""
         steps = set()
         if self.load_levels is not None:

@@ -3,9 +3,10 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
+from pprel import check
 from pprel.data import schema
 from pprel.data.edit import set_data
-from pprel.data.validation.checks import check, require
+from pprel.data.validation.checks import require
 from pprel.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::pprel.errors.DataWarning", "error::RuntimeWarning")
@@ -132,6 +133,8 @@ def test_small_but_ordinary_rates_do_not_warn(rated_feeder):
 def test_gabarits_are_checked(rated_feeder):
     set_data(rated_feeder, "sgen", gabarit="VDE")
     rated_feeder["rel_gabarit"] = pd.DataFrame({"name": ["VDE"], "vm_pu": 0.3, "duration_s": None})
+    rated_feeder.ext_grid[["s_sc_max_mva", "rx_max"]] = 200.0, 0.1
+    rated_feeder.sgen[["sn_mva", "k"]] = 0.3, 1.2
     assert check(rated_feeder).empty
     rated_feeder.rel_gabarit["vm_pu"] = np.nan
     assert check(rated_feeder).column.tolist() == ["vm_pu"]

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from pandapower.toolbox import nets_equal
 
+from pprel import check
 from pprel.data import reference
 from pprel.data.columns import failures_per_yr, given, values
 from pprel.data.edit import set_data
 from pprel.data.typical.fill import add_typical_data
-from pprel.data.validation.checks import check
 from pprel.errors import InputError
 
 NAN = np.nan

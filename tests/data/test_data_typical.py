@@ -7,11 +7,12 @@ import pandapower.networks as pn
 import pytest
 from pandapower import toolbox
 
+from pprel import check
 from pprel.data import schema
 from pprel.data.columns import failures_per_yr, given, values
 from pprel.data.edit import set_data
 from pprel.data.typical.fill import add_typical_data
-from pprel.data.validation.checks import check, require
+from pprel.data.validation.checks import require
 from pprel.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::pprel.errors.DataWarning")

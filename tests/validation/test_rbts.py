@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pprel import networks
-from pprel.data.validation.checks import check
+from pprel import check, networks
 from pprel.errors import InputError
 from pprel.studies.distribution.analytic.run import run_analytic
 from pprel.studies.distribution.monte_carlo.run import run_monte_carlo

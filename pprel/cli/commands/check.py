@@ -5,8 +5,8 @@ import typer
 from pprel.cli import inputs
 from pprel.cli.delivery import Delivery
 from pprel.cli.output import BAD_INPUT, print_json, print_text, with_flag_hint
-from pprel.data.validation import checks
 from pprel.data.validation.problems import Problem
+from pprel.studies import check as checks
 
 
 def check(source: inputs.Net, delivery: Delivery, reading: inputs.Reading) -> None:

@@ -12,7 +12,8 @@ from pprel.data.unit_types import says_pv_or_wind
 Condition = Callable[[pandapowerNet, str], np.ndarray | bool]
 
 _SETTINGS = ("rel_pickup_ka", "rel_earth_pickup_ka", "rel_instant_ka", "rel_fuse_type")
-_CONVERTERS = ("vsc", "vsc_stacked", "vsc_bipolar")
+_INJECTING = (*schema.UNIT_TABLES, "asymmetric_sgen")
+_CONVERTERS = ("vsc", "vsc_stacked")
 
 
 def _anywhere(net: pandapowerNet, *names: str) -> bool:
@@ -49,14 +50,16 @@ def _empty(net: pandapowerNet, table: str, *names: str) -> np.ndarray:
 
 def _renewable(net: pandapowerNet, table: str) -> np.ndarray:
     flag = values(net, table, "rel_renewable")
-    return np.where(given(net, table, "rel_renewable"), flag, says_pv_or_wind(net, table))
+    typed = says_pv_or_wind(net, table) & ~_is_slack(net, table)
+    return np.where(given(net, table, "rel_renewable"), flag, typed)
 
 
 def _at_set_point(net: pandapowerNet, table: str) -> np.ndarray:
     """Whether `p_mw` is the most that the unit can give."""
     limits = ("max_p_mw", "min_p_mw") if table == "storage" else ("max_p_mw",)
     unrated = _empty(net, table, *limits) & ~_is_slack(net, table)
-    return unrated | _renewable(net, table) | says_pv_or_wind(net, table)
+    held = given(net, table, "rel_dispatchable") & ~_steered(net, table) & (table == "sgen")
+    return unrated | held | _renewable(net, table)
 
 
 def _option(name: str, default: bool = False) -> Condition:
@@ -66,6 +69,7 @@ def _option(name: str, default: bool = False) -> Condition:
 _ENFORCED = _option("enforce_q_lims")
 CONDITIONS: dict[str, Condition] = {
     "unit": lambda _, table: table in ("ext_grid", *schema.UNIT_TABLES),
+    "no_injection": lambda net, table: _is_slack(net, table) | (table not in _INJECTING),
     "device": _has_device,
     "not_slack": lambda net, table: ~_is_slack(net, table),
     "steered": _steered,

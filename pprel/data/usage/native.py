@@ -8,6 +8,7 @@ from pprel.data.usage.answers import (
     NO_LOAD_FLOW,
     NO_NETWORK,
     NO_SWITCHING,
+    NO_UNITS,
     NO_VOLTAGES,
     USED,
     Gap,
@@ -55,7 +56,7 @@ _ZIP = use(
 )
 _SLACK_WEIGHT = use((_ONE_SLACK,), (_ONE_SLACK,))
 _NO_FLEXIBLE_LOAD = use(*[(Gap("a load asks for its p_mw, and any less is curtailment"),)] * 2)
-_UNIT_POWER = use((Gap("there is no load flow and no island", "load_flow or islands"),), USED)
+_UNIT_POWER = use((NO_UNITS._replace(unless="load_flow or islands or frequency"),), USED)
 _UNIT_P_LIMIT = use((_SET_POINT,), USED)
 _UNIT_Q_LIMIT = use((NO_LOAD_FLOW, _SET_POINT), (NO_VOLTAGES,))
 _GEN_Q_LIMIT = use(
@@ -87,7 +88,10 @@ def _all(answers: Use, names: str, neutral: object = 0) -> dict[str, Native]:
 
 
 _PHASES = _all(EVERYWHERE, "p_a_mw p_b_mw p_c_mw") | _all(_REACTIVE, "q_a_mvar q_b_mvar q_c_mvar")
-_PLACED = _all(EVERYWHERE, "in_service", True) | _all(_TOPOLOGY, "bus", None)
+_PLACED = {
+    **_all(use((NO_UNITS,), USED), "in_service", True),
+    **_all(use((NO_UNITS,), (NO_NETWORK,)), "bus", None),
+}
 _CURVE = "reactive_capability_curve"
 _TAPS = {
     **_all(_MOSTLY_AC, "tap_pos tap_neutral tap_step_percent tap_step_degree"),
@@ -168,7 +172,8 @@ COLUMNS: dict[str, dict[str, Native]] = {
     },
     "ext_grid": {
         **_PLACED,
-        **_all(_VOLTAGE, "vm_pu", 1), **_all(_VOLTAGE, "controllable"),
+        **_all(_VOLTAGE, "vm_pu", 1),
+        **_all(use((Gap("a source holds its vm_pu"),), _VOLTAGE.adequacy), "controllable"),
         **_all(use((NO_LOAD_FLOW,), (NO_NETWORK, DISPATCHED)), "va_degree"),
         **_all(_SLACK_WEIGHT, "slack_weight", 1),
         **_all(use((NO_LOAD_FLOW,), USED), "max_p_mw", None),
@@ -225,7 +230,8 @@ _DC_SIDE = use(
     (NO_NETWORK, Gap("no converter joins it to the AC grid")),
 )
 TABLES: dict[str, Use] = {
-    **dict.fromkeys(("tcsc", "dcline", "vsc", "vsc_stacked", "vsc_bipolar"), _NETWORK),
+    **dict.fromkeys(("tcsc", "dcline", "vsc", "vsc_stacked"), _NETWORK),
+    "vsc_bipolar": use((Gap("runpp has no model of it", flatters=True),), (NO_NETWORK,)),
     **dict.fromkeys(("svc", "ssc"), _AC_NETWORK),
     **dict.fromkeys(("bus_dc", "line_dc", "source_dc"), _DC_SIDE),
     "load_dc": Use(_DC_SIDE.distribution, *[(Gap("it is no AC load", flatters=True),)] * 2),

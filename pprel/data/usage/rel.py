@@ -7,6 +7,7 @@ from pprel.data.usage.answers import (
     NO_RATES,
     NO_SWITCHING,
     NO_TRIPS,
+    NO_UNITS,
     USED,
     Gap,
     Use,
@@ -16,6 +17,11 @@ from pprel.data.usage.answers import (
 _ON_THE_PLATE = NO_NETWORK._replace(unless="network or unit")
 _CONSTANT_RATES = Gap("rates are constant; pprel.planning lets them change with age", "ageing")
 _MEANS = Gap("only the mean repair time counts", "simulation")
+_MOSTLY_MEANS = Gap(
+    "the law matters only where a repair may end before something else does",
+    "simulation",
+    partly=True,
+)
 _NO_SHAPE = Gap("only the weibull and lognormal laws have a shape", "shaped_law")
 _NO_WEATHER = Gap("only run_monte_carlo(weather=pprel.Weather(...)) has weather", "weather", True)
 _NO_DEVICE = Gap("the branch has no rel_device_from or rel_device_to", "device")
@@ -28,10 +34,12 @@ _NOT_RENEWABLE = Gap("the unit is not renewable; set rel_renewable", "renewable"
 _NO_SHORT_OUTAGES = Gap("there is no rel_short_outages_per_yr", "short_outages")
 
 # Failures
-RATE = use((NO_RATES,), (_ON_THE_PLATE,))
-REPAIR = use(USED, (_ON_THE_PLATE,))
+RATE = use((NO_RATES, NO_UNITS), (_ON_THE_PLATE,))
+REPAIR = use((NO_UNITS,), (_ON_THE_PLATE,))
 SHORT_OUTAGE = use((NO_RATES, _NO_SHORT_OUTAGES), (_NO_SHORT_OUTAGES,))
-REPAIR_LAW = Use((NO_RATES,), (_MEANS._replace(unless=""),), (_ON_THE_PLATE, _MEANS))
+REPAIR_LAW = Use(
+    (NO_RATES, NO_UNITS, _MOSTLY_MEANS), (_MEANS._replace(unless=""),), (_ON_THE_PLATE, _MEANS)
+)
 REPAIR_SHAPE = Use(*((*answer, _NO_SHAPE) for answer in REPAIR_LAW))
 TRANSIENT = use((NO_RATES,), (Gap("only lasting outages count, and a transient fault is none"),))
 SPURIOUS = use((NO_RATES, _NO_DEVICE), (NO_NETWORK, Gap("no device opens by itself").warned()))
@@ -64,6 +72,7 @@ PRIORITY = Use(
 
 # Units
 TRIP = use(USED, (NO_TRIPS.warned(),))
+LOW_IMPEDANCE = use((Gap("a trip seldom lowers the impedance", partly=True),), TRIP.adequacy)
 DROOP = use((_NO_FREQUENCY,), (NO_TRIPS,))
 RAMP = use((_NO_FREQUENCY,), (NO_TRIPS.warned(),))
 START = use((_NO_ISLAND,), (NO_TRIPS.warned(),))
@@ -72,7 +81,11 @@ EARTHING = use((_BY_ZONE, Gap("no fault is phase-to-earth", "earth_faults")), (N
 DISPATCHABLE = use((NO_LOAD_FLOW,), (DISPATCHED._replace(partly=True).warned((False,)),))
 RENEWABLE = use((Gap("a unit keeps its set point unless it is steered", "steered"),), USED)
 FORECAST_ERROR = Use((_NO_FORECAST,), (_NOT_RENEWABLE.warned(),), (_NO_FORECAST.warned(),))
-POWER_CURVE = use((_NO_FORECAST,), (_NOT_RENEWABLE,))
+POWER_CURVE = Use(
+    (_NO_FORECAST,),
+    (_NOT_RENEWABLE,),
+    (_NOT_RENEWABLE, Gap("a curve serves only the wind speeds of a profile", partly=True)),
+)
 
 # Ageing
 HAZARD = use((NO_RATES, _CONSTANT_RATES.warned()), (_ON_THE_PLATE, _CONSTANT_RATES.warned()))

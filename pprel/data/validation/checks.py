@@ -14,7 +14,9 @@ from pprel.data import columns, guesses, schema, version
 from pprel.data.columns import failures_per_yr, given, in_service, native, values
 from pprel.data.curves import gabarits
 from pprel.data.curves.hazards import ageing_problems
+from pprel.data.impedances import is_transformer
 from pprel.data.typical.stale import stale_guesses
+from pprel.data.unit_types import says_pv_or_wind
 from pprel.data.validation import defaults, problems, structure
 from pprel.data.validation.problems import Problem, at
 
@@ -29,23 +31,9 @@ _LOWEST_PER_KM_YR = 2e-4
 _PERMANENT_RATES = ("rel_failures_per_km_yr", "rel_failures_per_yr", "rel_weibull_shape")
 
 
-def check(net: pandapowerNet) -> pd.DataFrame:
-    """List every problem in the net's data, one a row. A clean net gives an empty table.
-
-    The columns are `severity` ("error" stops a study, "warning" does not), `table`, `column`,
-    `rows`, `value`, `problem` and `remedy`. The net is not changed.
-    """
-    version.require_net(net)
-    found = list(_problems(net, True, True))
-    # A net with generators and no repair time at all is meant for short-term studies.
-    if len(net.get("gen", ())) and not any("rel_repair_h" in net.get(t, ()) for t in schema.TABLES):
-        remedy = "Only short-term studies run without one; give rel_repair_h for the others"
-        found = [
-            p._replace(severity="warning", remedy=remedy) if p.column == "rel_repair_h" else p
-            for p in found
-        ]
-    found.sort(key=lambda problem: problem.severity)
-    return pd.DataFrame(found, columns=list(Problem._fields))
+def find_problems(net: pandapowerNet) -> list[Problem]:
+    """The problems of the cells, for a study that needs all of them."""
+    return list(_problems(net, needs_repair_h=True, needs_failure_data=True, rates=True))
 
 
 def require(
@@ -61,9 +49,8 @@ def require(
     `distribution=False` leaves out the defaults of customers, costs and switchgear. `quiet` gives
     no warnings, for a caller that checks again.
     """
-    found = list(
-        _problems(net, needs_repair_h, needs_failure_data, needs_failure_data or not distribution)
-    )
+    rates = needs_failure_data or not distribution  # all but a trace and its kin read them
+    found = list(_problems(net, needs_repair_h, needs_failure_data, rates))
     problems.raise_errors(found)
     doubts = [Note("warning", problem.table, str(problem)) for problem in found]
     announce(() if quiet else doubts)
@@ -76,7 +63,7 @@ def require(
 
 
 def _problems(
-    net: pandapowerNet, needs_repair_h: bool, needs_failure_data: bool, rates: bool = True
+    net: pandapowerNet, needs_repair_h: bool, needs_failure_data: bool, rates: bool
 ) -> Iterator[Problem]:
     version.require_net(net)
     if text := version.problem(net):
@@ -184,7 +171,9 @@ def _unrated(net: pandapowerNet) -> Iterator[Problem]:
         unrated = live & ~np.any([given(net, table, name) for name in names], axis=0)
         if table == "gen":  # a condenser has no power to lose, and a slack may be the upstream grid
             gives = np.fmax(native(frame, "max_p_mw"), native(frame, "p_mw")) > 0
-            unrated &= gives & (native(frame, "slack", 0) == 0)
+            unrated &= gives & (native(frame, "slack", 0) == 0) & ~says_pv_or_wind(net, table)
+        if table == "impedance":  # the others may be reactors or equivalents
+            unrated &= is_transformer(net)
         if unrated.any() and (failures_per_yr(net, table)[live] > 0).any():
             rows = f"{table} {name_rows(frame.index[unrated])}"
             problem = f"with no failure rate, {rows} can never fail, though others of its table do"

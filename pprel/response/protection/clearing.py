@@ -81,6 +81,12 @@ class Clearer:
         background = Background.intact(self._grid)
         return self.circuits.wiring(background.closed, ~background.out)
 
+    def require_data(self) -> None:
+        """Refuse short-circuit data that the faults will need and the net lacks."""
+        if self.located:
+            earth = self._timed and bool(self.kind_shares[:, KINDS.index("1ph")].any())
+            self.circuits.solver.require_data(earth_faults=earth)
+
     @cached_property
     def kind_shares(self) -> np.ndarray:
         """By part, the share of each of `KINDS`."""

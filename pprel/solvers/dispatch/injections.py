@@ -45,8 +45,8 @@ def compile_units(net: pandapowerNet, elements: Elements, notes: list[Note]) -> 
     units = read_units(net, rows.take(live))
     notes += check_units(units)
     text = (
-        "The state of charge of {} is ignored. It gives up to -min_p_mw and takes up to max_p_mw, "
-        "and a set point that charges is no load."
+        "A store gives up to -min_p_mw and takes up to max_p_mw, and a set point that charges is "
+        "no load: {}."
     )
     notes += note_rows("method", units, units.table == "storage", text)
     exports = np.isnan(units.cells_mw[0]) & (units.table == "ext_grid")

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note, name_rows
 from pprel.core.options import spelt
 from pprel.data.columns import in_service
-from pprel.errors import InputError
+from pprel.errors import UnsupportedError
 from pprel.grid.elements import Elements
 from pprel.grid.graph import Graph
 from pprel.grid.limits import compile_voltage_limits
@@ -123,7 +123,7 @@ def _refuse_unmodelled(net: pandapowerNet, tables: tuple[str, ...]) -> None:
     for table in tables:
         if table in net and (used := in_service(net[table])).any():
             other = "dc" if table in _UNMODELLED_IN_AC else "copper_plate"
-            raise InputError(
+            raise UnsupportedError(
                 f"net.{table}, rows {name_rows(net[table].index[used])}: the model has no {table}. "
                 "Replace it by loads and units, take it out of service, or pass "
                 f"{spelt('model', other)}."

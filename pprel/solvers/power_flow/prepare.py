@@ -109,9 +109,6 @@ def _options(net: pandapowerNet, notes: list[Note]) -> dict[str, Any]:
     if given.get("enforce_q_lims"):
         text = "enforce_q_lims limits the reactive power of gens, but not that of sgens."
         notes.append(Note("method", "user_pf_options", text))
-    if "controller" in net and len(net.controller):
-        text = "Controllers are not run: taps and set points stay as they stand in the net."
-        notes.append(Note("method", "controller", text))
     return {name: given.get(name, default) for name, default in _OPTIONS.items()}
 
 

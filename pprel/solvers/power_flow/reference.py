@@ -172,7 +172,7 @@ class Reference:
                 pp.runpp(net, **self.options, **start)
         except (LoadflowNotConverged, FloatingPointError):
             return None
-        except UserWarning as refusal:
+        except (UserWarning, NotImplementedError) as refusal:
             if "different" in str(refusal) and "setpoints" in str(refusal):
                 return None  # switching has put two set points on one node
             raise InputError(f"pandapower refuses the net: {refusal}\n{self._remedy}") from refusal

@@ -42,6 +42,10 @@ class FaultSolver:
     def _bench(self) -> Bench:
         return Bench(self._model)
 
+    def require_data(self, *, earth_faults: bool) -> None:
+        """Read the net now, which refuses what it lacks."""
+        _ = self._model.zero if earth_faults else self._model
+
     def connect(
         self,
         terminal_closed: np.ndarray,

@@ -12,7 +12,7 @@ from pprel.core.assumptions import Note, announce
 from pprel.core.result import versions
 from pprel.data.usage.notes import unused_notes
 from pprel.data.validation.checks import require
-from pprel.errors import InputError
+from pprel.errors import InputError, UnsupportedError
 from pprel.grid.devices import Devices
 from pprel.grid.failures import compile_parts
 from pprel.grid.feeders import find_feeders
@@ -48,7 +48,7 @@ class Study:
         clearer = Clearer(net, grid, self.parts, self.profiles, options.engine)
         self.modes, faults = compile_modes(net, grid, self.parts, located=clearer.located)
         if needs_failure_data and not faults:
-            raise InputError(
+            raise UnsupportedError(
                 "No element in service has a failure rate. Set rates with pprel.set_data, or "
                 "fill them with pprel.add_typical_data(net)."
             )
@@ -69,6 +69,14 @@ class Study:
         self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
         self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
         announce([*self._data_notes, *self.profiles.notes, *self.responder.notes()])
+
+    def require_data(self) -> None:
+        """Refuse now what only some faults would come upon."""
+        self.model.clearer.require_data()
+        if (limits := self.model.evaluator.limits) is not None:
+            limits.connect(self.grid.devices.closable)
+            for step in self.responder.extreme_steps(list(range(len(self.responder.faults)))):
+                limits.at(step)
 
     def narrowed(self, modes: np.ndarray, devices: Devices) -> "Study":
         """The study of some failure modes, with the devices' operating times changed."""
@@ -132,6 +140,7 @@ def _features(options: StudyOptions, method: Method) -> list[str]:
     """What settles which inputs the study uses."""
     has = {
         "trace" if method.name == "trace" else "rates": True,
+        "simulation": method.name == "monte_carlo",
         "weather": method.weather,
         "ageing": method.ages,
         "load_flow": options.power_flow,
@@ -142,7 +151,7 @@ def _features(options: StudyOptions, method: Method) -> list[str]:
 
 def _require_supply(grid: Grid) -> None:
     if not len(grid.elements.sources):
-        raise InputError(
+        raise UnsupportedError(
             "The net has no source. Add an ext_grid, a slack gen or a unit with rel_islanding."
         )
     if not len(grid.loads):
@@ -151,6 +160,6 @@ def _require_supply(grid: Grid) -> None:
             "Check load.in_service and the open switches."
         )
     if not grid.loads.customers.sum():
-        raise InputError(
+        raise UnsupportedError(
             "rel_customers is 0 on every supplied load. Give the counts, or clear the column."
         )
