@@ -1,4 +1,4 @@
-"""The quick model: the indices of any set of candidates, from the topology alone."""
+"""The surrogate: the indices of any set of candidates, from the topology alone."""
 
 from collections import defaultdict
 

@@ -27,6 +27,7 @@ def test_a_slack_gen_that_leaves_its_gabarit_is_back_after_its_delay(operator, t
 
 def test_check_lists_the_settings_that_a_study_refuses_or_ignores():
     net = two_feeders()
+    pprel.set_data(net, "line", [0, 2], failures_per_yr=0.0)
     pprel.set_data(net, "switch", 0, fuse_type="HV 63")
     pprel.set_data(net, "line", 1, share_1ph=0.7, share_2ph=0.7)
     machine(net, 3, 5.0, z_min_ohm=5, z_max_ohm=2, f_trip_hz=49, f_safe_hz=48, start_h=1)

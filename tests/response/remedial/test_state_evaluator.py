@@ -22,7 +22,7 @@ def test_units_share_by_capacity_within_their_limits(power_flow):
     bench = Bench(net, power_flow=power_flow)
     assert bench.ask().output_mw == {}
     assert bench.ask([1]).output_mw == approx({1: 0.8, 2: 0.8, 3: 0.4})
-    assert any("sn_mva is taken" in note.text for note in bench.evaluator.notes())
+    assert any("the capacity is sn_mva" in note.text for note in bench.evaluator.notes())
 
 
 @pytest.mark.parametrize("power_flow", [False, True])
