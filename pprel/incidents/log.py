@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -22,12 +22,12 @@ from pprel.errors import InputError
 from pprel.incidents.log_cells import LogCells, NoUnitError
 from pprel.incidents.log_columns import FLAGS, LABELS, UNITS_H, field_of, match_columns, unit_of
 from pprel.incidents.log_times import Times, read_times
+from pprel.incidents.log_window import LONG_SILENCE, check_coverage, find_window
 from pprel.io.reader import read_table
 from pprel.io.table import Table, fold
 
 _AMOUNTS = ("customers", "power_kva", "substations", "repair_h")
 _MOST_PROBLEMS_SHOWN = 100
-_LONG_SILENCE = pd.Timedelta(days=30)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,9 +186,9 @@ def read_log(
     stated = start is not None, end is not None
     if isinstance(source, pd.DataFrame):  # a simulated log knows its own window
         start, end = start or source.attrs.get("start"), end or source.attrs.get("end")
-    first, last = _window(cells, times.start[good], start, end)
+    first, last = find_window(cells, times.start[good], start, end)
     began = _began(steps, good)
-    if (steps["start"] - began > _LONG_SILENCE).any():
+    if (steps["start"] - began > LONG_SILENCE).any():
         _split_reused_numbers(cells, steps, good)
         began = _began(steps, good)
     inside = ((began >= first) & (began < last)).to_numpy()
@@ -197,7 +197,7 @@ def read_log(
         steps = steps[good & inside].reset_index(drop=True)
     if "customers" in cells.headers:
         steps["customers"] = steps["customers"].round().astype(np.int64)
-    _check_coverage(cells, steps["start"], (first, last), stated)
+    check_coverage(cells, steps["start"], (first, last), stated)
     announce(cells.notes)
     return OutageLog(steps, first, last, problems, cells.notes, times.dates_only)
 
@@ -281,7 +281,7 @@ def _split_reused_numbers(cells: LogCells, steps: pd.DataFrame, good: np.ndarray
     start_h = (rows["start"] - rows["start"].min()) / pd.Timedelta(hours=1)
     over_h = start_h + rows.filter(["duration_h", "repair_h"]).max(axis=1).fillna(0)
     before_h = over_h.groupby(rows["incident"]).cummax().groupby(rows["incident"]).shift()
-    reused = start_h - before_h > _LONG_SILENCE / pd.Timedelta(hours=1)
+    reused = start_h - before_h > LONG_SILENCE / pd.Timedelta(hours=1)
     if not reused.any():
         return
     if "reference" not in steps:
@@ -331,56 +331,3 @@ def _settle(cells: LogCells, on_bad_rows: str) -> tuple[pd.DataFrame, np.ndarray
     cells.note("excluded", "Bad rows are left out, and listed under problems", ~good)
     rows = [(table.lines[row], header, text) for row, header, text in found]
     return pd.DataFrame(rows, columns=["line", "column", "problem"]), good
-
-
-def _window(
-    cells: LogCells, starts: pd.DatetimeIndex, start: Any, end: Any
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    if starts.empty and (start is None or end is None):
-        raise InputError(f"{cells.table.source} has no rows. Add some, or pass {_bounds()}.")
-    first = _bound("start", starts.min().year if start is None else start, starts.tz)
-    last = _bound("end", starts.max().year + 1 if end is None else end, starts.tz)
-    if last <= first:
-        raise InputError(f"The window from {first} to {last} is empty. Check {_bounds()}.")
-    if start is None or end is None:
-        window = f"from {first:%Y-%m-%d} until {last:%Y-%m-%d}"
-        cells.note("default", f"The log is taken to be complete {window}, by calendar years")
-    return first, last
-
-
-def _check_coverage(
-    cells: LogCells,
-    starts: pd.Series,
-    window: tuple[pd.Timestamp, pd.Timestamp],
-    stated: tuple[bool, bool],
-) -> None:
-    """Warn where an assumed end of the window is emptier than chance explains."""
-    if starts.empty:
-        return
-    first, last = window
-    for empty, given in zip((starts.min() - first, last - starts.max()), stated, strict=True):
-        if given or empty <= _LONG_SILENCE:
-            continue
-        if (1 - empty / (last - first)) ** ((starts - first).dt.days.nunique() - 1) < 1e-4:
-            text = (
-                f"The incidents run from {starts.min():%Y-%m-%d} to {starts.max():%Y-%m-%d}, but "
-                f"the window from {first:%Y-%m-%d} until {last:%Y-%m-%d}. If the log covers less, "
-                f"rates and yearly means are too low: give {_bounds()}"
-            )
-            cells.note("warning", text)
-            return
-
-
-def _bounds() -> str:
-    return f"{spelt('start')} and {spelt('end')}"
-
-
-def _bound(name: str, value: Any, zone: tzinfo | None) -> pd.Timestamp:
-    try:
-        text = f"{value}-01-01" if str(value).isdecimal() and len(str(value)) == 4 else str(value)
-        time = pd.Timestamp(datetime.fromisoformat(text))
-    except ValueError:
-        raise InputError(f"{spelt(name, value)} is not a date. Write 2026-01-01.") from None
-    if time.tz is None:
-        return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-    return time.tz_localize(None) if zone is None else time.tz_convert(zone)

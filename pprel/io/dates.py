@@ -179,10 +179,10 @@ def _is_open(match: re.Match[str]) -> bool:
 
 def find_dayfirst(table: Table, name: str) -> bool:
     """Whether the day comes first, as the first date that can be read only one way shows."""
-    doubt = None
-    for row, cell in enumerate(table.columns[name]):
-        year_first = isinstance(cell, str) and cell[:4].isdigit()  # far quicker than the pattern
-        if not year_first and (match := _match(cell)) and _is_open(match):
+    cells, doubt = np.asarray(table.columns[name], object), None
+    year_first = np.char.isdigit(cells.astype("U4"))  # far quicker than the pattern
+    for row in np.flatnonzero(~year_first).tolist():
+        if (match := _match(cells[row])) and _is_open(match):
             first, second = int(match["a"]), int(match["b"])
             if max(first, second) > 12:
                 return first > 12
