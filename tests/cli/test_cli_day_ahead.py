@@ -21,6 +21,7 @@ from pprel.io.atomic import write_atomically
 
 PLATE = ("--model", "copper-plate", "--pgc-threshold", "1")
 FORECAST = "time,load_pu\n2030-01-15 00:00+01:00,0.8\n2030-01-15 01:00+01:00,1.0\n"
+WITH_FARMS = FORECAST.replace("\n", ",60,60\n").replace(",60,60", ",gen.0.p_mw,gen.1.p_mw", 1)
 verb = import_module("pprel.cli.commands.day_ahead")
 load_once = cache(load_net)
 
@@ -55,6 +56,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_pass_is_quiet_and_replaces_the_file(folder):
+    (folder / "forecast.csv").write_text(WITH_FARMS)
     (folder / "old.csv").chmod(0o640)
     result = study("--threshold", 0.02, "--load-sigma", 0.03, "--out", "old.csv")
     assert (result.exit_code, result.stdout, result.stderr) == (0, "", "")
@@ -65,6 +67,7 @@ def test_a_pass_is_quiet_and_replaces_the_file(folder):
 
 
 def test_a_broken_threshold_gives_status_3_and_still_writes(folder):
+    (folder / "forecast.csv").write_text(WITH_FARMS)
     result = study("--out", "risk.JSON")
     assert (result.exit_code, result.stdout, result.stderr) == (3, "", "")
     written = json.loads((folder / "risk.JSON").read_text(), parse_constant=pytest.fail)
@@ -82,6 +85,15 @@ def test_an_undecided_step_is_no_pass_and_without_a_file_the_summary_is_printed(
     result = study("--method", "monte-carlo", "--precision", 0.5, "--threshold", plc(1.2))
     assert result.exit_code == 3
     assert "undecided" in result.stdout
+
+
+def test_a_warning_is_under_the_title_and_once_on_stderr():
+    result = study()  # whose forecast lacks the farms
+    (line,) = result.stderr.splitlines()
+    text = line.removeprefix("warning: ")
+    assert "gen 0, 1" in text
+    assert " ".join(result.stdout.split("\n\n")[1].split()) == f"[warning] {text}"
+    assert result.stdout.count("[warning]") == 1
 
 
 def test_the_flags_have_the_defaults_of_the_function():
