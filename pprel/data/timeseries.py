@@ -54,7 +54,7 @@ def read_time_series(
     timezone: str | tzinfo | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read and check a profile or a forecast in a CSV or xlsx file.
+    r"""Read and check a profile or a forecast in a CSV or xlsx file.
 
     Studies take a path directly. Call this to settle what a file leaves open, and pass the result.
 
@@ -71,6 +71,16 @@ def read_time_series(
 
     Raises:
         InputError: The file is ambiguous or damaged, or a step or a value is missing.
+
+    Example:
+        >>> import pathlib
+        >>> import tempfile
+        >>> import pprel
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "day.csv")
+        ...     _ = path.write_text("hour;load_pu\n0;0,620\n1;0,580\n")
+        ...     pprel.read_time_series(path, decimal=",")["load_pu"].tolist()
+        [0.62, 0.58]
     """
     table = _read(path, encoding, sheet)
     frame = _checked(table, decimal, dayfirst, timezone)
