@@ -90,11 +90,12 @@ def compile_schedule(
     steps = _UnitSteps(net, system, points, left, given=series is not None)
     planned = _planned(net, system, columns, left, points.steps)
     _refuse_the_rest(left)
+    unrated = system.units.by_set_point & ~system.units.renewable
     notes = [
         *points.notes,
         *system.notes,
         *idle_notes(left),
-        *points.constant_notes(np.arange(len(points.rows)) < len(system.loads)),
+        *points.constant_notes(np.r_[np.ones(len(system.loads), bool), unrated]),
         *steps.notes,
     ]
     schedule = Schedule(

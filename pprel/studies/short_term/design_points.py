@@ -1,6 +1,8 @@
 """The nearest point at which a margin changes sign, in the space of independent normals.
 
-The margin is `offset + sum(slope * input(z))`. A search goes along a ray to the sign change, turns
+    minimise |u|  such that  offset + sum_i slope_i input_i(z_i) = 0,  with z = mixing u
+
+`input_i` is the tabulated MW or load factor. A search goes along a ray to the sign change, turns
 to the gradient there, and repeats. Unlike the HL-RF iteration it always ends on the limit, which
 matters where a power curve has a kink or is flat.
 """
