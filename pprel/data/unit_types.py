@@ -1,12 +1,12 @@
-"""What the free text in a unit's `type` says of it."""
+"""What kind of unit a row is: a slack, or a renewable by its flag or by its `type`."""
 
 import re
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.data.columns import read
-from pprel.data.schema import label
+from pprel.data.columns import native, read
+from pprel.data.schema import COLUMNS, label
 
 # Whole words, as in "WP" or "RTPV"; stems, as in "Windpark"; and any word that starts with "PV".
 _WORDS = frozenset(
@@ -15,6 +15,17 @@ _WORDS = frozenset(
 _STEMS = ("wind", "solar", "solaire", "photovolt", "fotovolt", "eolien", "éolien", "eolic", "eólic")
 _NOT_WIND = ("winding", "window", "windsor")
 _CAMEL_CASE = re.compile(r"(?<=[A-Z]{2})(?=[A-Z][a-z])|(?<=[a-z])(?=[A-Z]{2})")
+
+
+def is_slack(net: pandapowerNet, table: str) -> np.ndarray:
+    """Which rows are an `ext_grid` or a slack `gen`."""
+    return native(net[table], "slack", table == "ext_grid") > 0
+
+
+def is_renewable(net: pandapowerNet, table: str) -> np.ndarray:
+    """By `rel_renewable`, or where that is empty, by the `type` of a unit that is no slack."""
+    flag = read(net[table], COLUMNS["rel_renewable"])
+    return np.where(flag.given, flag.value > 0, says_pv_or_wind(net, table) & ~is_slack(net, table))
 
 
 def says_pv_or_wind(net: pandapowerNet, table: str) -> np.ndarray:

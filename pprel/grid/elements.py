@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Kind, Note, name_rows
 from pprel.data import schema
 from pprel.data.columns import in_service, native, values
+from pprel.data.unit_types import is_slack
 from pprel.data.validation import structure
 from pprel.errors import InputError
 
@@ -191,11 +192,6 @@ def _couplers(net: pandapowerNet) -> Couplers:
     return Couplers(
         rows.table, rows.row, rows.index, _buses(net, rows), _buses(net, rows, "element")
     )
-
-
-def is_slack(net: pandapowerNet, table: str) -> np.ndarray:
-    """Which rows are an `ext_grid` or a slack `gen`."""
-    return native(net[table], "slack", table == "ext_grid") > 0
 
 
 def _sources(net: pandapowerNet, injections: Injections, islanding: bool) -> Sources:

@@ -12,8 +12,9 @@ from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import native
 from pprel.data.schema import LOAD_TABLES
 from pprel.data.timeseries import Source, TimeSeries, resolve, step_of_local_stamps_h
+from pprel.data.unit_types import is_slack
 from pprel.errors import InputError
-from pprel.grid.elements import INJECTION_TABLES, Rows, demand_mva, is_slack, note_rows
+from pprel.grid.elements import INJECTION_TABLES, Rows, demand_mva, note_rows
 
 P, Q = 0, 1
 FOLLOWED = dict.fromkeys(INJECTION_TABLES, ("scaling", "in_service")) | {

@@ -9,9 +9,9 @@ from pprel.core.assumptions import Note
 from pprel.data import schema
 from pprel.data.columns import native, read
 from pprel.data.typical.short_circuit import own_rating_mva
-from pprel.data.unit_types import says_pv_or_wind
+from pprel.data.unit_types import is_renewable, is_slack
 from pprel.grid.capability import Curve, capability_curves
-from pprel.grid.elements import Rows, demand_mva, is_slack, note_rows, refuse_rows
+from pprel.grid.elements import Rows, demand_mva, note_rows, refuse_rows
 
 TABLES = ("ext_grid", *schema.UNIT_TABLES)
 NO_LIMIT = 1e8  # pandapower's converters write 1e9 for "none"
@@ -68,8 +68,7 @@ def read_units(net: pandapowerNet, rows: Rows) -> Units:
     slack = rows.gather(lambda table: is_slack(net, table), bool)
     controllable = rows.gather(lambda table: native(net[table], "controllable", 0), bool)
     marked, dispatchable = flag("rel_renewable"), flag("rel_dispatchable")
-    typed = rows.gather(lambda table: says_pv_or_wind(net, table), bool) & ~slack
-    renewable = np.where(np.isnan(marked), typed, marked > 0)
+    renewable = rows.gather(lambda table: is_renewable(net, table), bool)
     steered = (dispatchable > 0) | (flag("rel_islanding") > 0)
     held = (rows.table == "sgen") & (dispatchable == 0) & ~(steered | controllable | renewable)
 

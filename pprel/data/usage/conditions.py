@@ -6,8 +6,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.data import schema
-from pprel.data.columns import given, native, values
-from pprel.data.unit_types import says_pv_or_wind
+from pprel.data.columns import given, native, read, values
+from pprel.data.unit_types import is_renewable, is_slack
 
 Condition = Callable[[pandapowerNet, str], np.ndarray | bool]
 
@@ -29,10 +29,6 @@ def _flag(net: pandapowerNet, table: str, name: str) -> np.ndarray | bool:
     return table in schema.COLUMNS[name].tables and values(net, table, name)
 
 
-def _is_slack(net: pandapowerNet, table: str) -> np.ndarray:
-    return native(net[table], "slack", table == "ext_grid") > 0
-
-
 def _steered(net: pandapowerNet, table: str) -> np.ndarray | bool:
     return _flag(net, table, "rel_islanding") | _flag(net, table, "rel_dispatchable")
 
@@ -48,18 +44,12 @@ def _empty(net: pandapowerNet, table: str, *names: str) -> np.ndarray:
     return np.all([np.isnan(native(net[table], name)) for name in names], axis=0)
 
 
-def _renewable(net: pandapowerNet, table: str) -> np.ndarray:
-    flag = values(net, table, "rel_renewable")
-    typed = says_pv_or_wind(net, table) & ~_is_slack(net, table)
-    return np.where(given(net, table, "rel_renewable"), flag, typed)
-
-
 def _at_set_point(net: pandapowerNet, table: str) -> np.ndarray:
     """Whether `p_mw` is the most that the unit can give."""
     limits = ("max_p_mw", "min_p_mw") if table == "storage" else ("max_p_mw",)
-    unrated = _empty(net, table, *limits) & ~_is_slack(net, table)
+    unrated = _empty(net, table, *limits) & ~is_slack(net, table)
     held = given(net, table, "rel_dispatchable") & ~_steered(net, table) & (table == "sgen")
-    return unrated | held | _renewable(net, table)
+    return unrated | held | is_renewable(net, table)
 
 
 def _option(name: str, default: bool = False) -> Condition:
@@ -69,17 +59,20 @@ def _option(name: str, default: bool = False) -> Condition:
 _ENFORCED = _option("enforce_q_lims")
 CONDITIONS: dict[str, Condition] = {
     "unit": lambda _, table: table in ("ext_grid", *schema.UNIT_TABLES),
-    "no_injection": lambda net, table: _is_slack(net, table) | (table not in _INJECTING),
+    "no_injection": lambda net, table: is_slack(net, table) | (table not in _INJECTING),
     "device": _has_device,
-    "not_slack": lambda net, table: ~_is_slack(net, table),
+    "not_slack": lambda net, table: ~is_slack(net, table),
     "steered": _steered,
-    "steered_or_slack": lambda net, table: _steered(net, table) | _is_slack(net, table),
+    "steered_or_slack": lambda net, table: _steered(net, table) | is_slack(net, table),
     "islanding": lambda net, table: _flag(net, table, "rel_islanding"),
-    "renewable": _renewable,
+    "renewable": is_renewable,
+    "profiled": lambda net, table: (
+        "profiles" in net and read(net[table], schema.label("profile")).given
+    ),
     "at_set_point": _at_set_point,
     "no_q_limits": lambda net, table: _empty(net, table, "min_q_mvar", "max_q_mvar"),
     "no_minimum": lambda net, table: _empty(net, table, "min_p_mw"),
-    "q_limited_gen": lambda net, table: _ENFORCED(net, table) & ~_is_slack(net, table),
+    "q_limited_gen": lambda net, table: _ENFORCED(net, table) & ~is_slack(net, table),
     "islands": lambda net, _: _anywhere(net, "rel_islanding"),
     "converter": lambda net, _: any(len(net.get(table, ())) for table in _CONVERTERS),
     "shaped_law": lambda net, table: np.isin(

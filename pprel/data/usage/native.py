@@ -71,7 +71,11 @@ _NO_MINIMUM = Gap("minimum outputs never curtail load")
 _MINIMUM = Use((_SET_POINT,), USED, (_NO_MINIMUM,))
 _CONTROLLABLE = Gap("rel_dispatchable says which units may move")
 _ENERGY = use((_SET_POINT._replace(partly=True),), (Gap("a store never runs out", flatters=True),))
-_OUTPUT = use(_UNIT_POWER.distribution, (DISPATCHED._replace(unless="at_set_point"),))
+_OUTPUT = Use(
+    _UNIT_POWER.distribution,
+    (DISPATCHED._replace(unless="at_set_point"),),
+    (DISPATCHED._replace(unless="at_set_point or profiled"),),
+)
 _GEN_POWER = _OUTPUT._replace(
     distribution=(*_OUTPUT.distribution, Gap("a slack follows the load", "not_slack"))
 )
@@ -239,8 +243,8 @@ TABLES: dict[str, Use] = {
     "protection": use(USED, (NO_NETWORK, NO_SWITCHING.warned())),
 }
 
-# What no load flow or optimal power flow reads, or reads only through a column above: the columns
-# of one row's names, drawing, short circuits and unbalance, and the ranges that controllers use.
+# What changes no load flow or optimal power flow, or only through a column above: names, drawings,
+# nameplates, the data of short circuits and unbalance, and the ranges that controllers use.
 # fmt: off
 INERT = frozenset("""
     name type std_type zone geo sn_mva sn_a_mva sn_b_mva sn_c_mva

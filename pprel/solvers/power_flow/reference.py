@@ -154,7 +154,7 @@ class Reference:
                 cells[rows.row[rows.by_table[table]]] = values[rows.by_table[table]]
                 net[table][name] = cells
 
-    def _start(self, state: FlowState) -> dict[str, np.ndarray]:
+    def _start(self, state: FlowState) -> dict[str, list[float]]:
         """No-load voltages, for where runpp's own start fails: no reactance, or FACTS."""
         v = state.nodes["v_start"]
         links = state.links[state.links["far_node"] == 0]
@@ -162,7 +162,8 @@ class Reference:
         spare = np.ones(len(self.spare), complex)
         spare[ends["far_gate"]] = v[links["node"]] * ends["ratio"]
         start = np.r_[v[state.bus_node[self.model.vm_slots]], spare]
-        return {"init_vm_pu": np.abs(start), "init_va_degree": np.angle(start, deg=True)}
+        # As lists: beside a trafo3w, an xward or a vsc, pandapower compares them with a word.
+        return {"init_vm_pu": list(np.abs(start)), "init_va_degree": list(np.angle(start, True))}
 
     def _run(self, **start: Any) -> pp.pandapowerNet | None:
         net = copy_tables(self.net)  # a failed runpp leaves its auxiliary elements behind

@@ -3,11 +3,13 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
 
 from pprel.solvers.power_flow.mesh import NO_CHORDS, NO_COUPLING, factorise_loops
 from pprel.solvers.power_flow.model import FlowModel
 from pprel.solvers.power_flow.sweep import zip_shares
-from pprel.solvers.power_flow.topology import ISLAND, LINK, NODE, distances_km, find_islands
+from pprel.solvers.power_flow.topology import ISLAND, LINK, NODE, find_islands
 
 NO_SHARES = np.zeros((0, 4))
 
@@ -87,7 +89,9 @@ class FlowState:
 
     def distance_km(self) -> np.ndarray:
         """By bus, from the nearest source."""
-        model = self.model
-        km = np.full(len(model.buses), np.inf)
-        distances_km(model.buses, model.ends, model.sources, self.gates, km)
-        return km[model.vm_slots]
+        model, gates, ends = self.model, self.gates, self.model.ends
+        km = np.where(gates[ends["gate"]] & gates[ends["far_gate"]], ends["km"], np.inf)
+        first_end = np.r_[model.buses["first_end"], np.int32(len(ends))]
+        graph = csr_matrix((km, ends["far_bus"].copy(), first_end), (len(model.buses),) * 2)
+        sources = model.sources["bus"][gates[model.sources["gate"]]]
+        return dijkstra(graph, indices=sources, min_only=True)[model.vm_slots]

@@ -4,8 +4,6 @@ Buses joined by ideal couplers are one node. Node 0 stands for all that is dead 
 are numbered breadth first from the source: an island is a range, and parents come first.
 """
 
-import heapq
-
 import numpy as np
 
 from pprel.core.kernels import kernel
@@ -203,23 +201,3 @@ def _factorise(island: np.void, nodes: np.ndarray) -> None:
         nodes[node["parent"]]["z"] += node["up"] * node["down"]
         node["up"] *= -node["z"]
     island["y"] = nodes[island["root"]]["z"]
-
-
-@kernel
-def distances_km(
-    buses: np.ndarray, ends: np.ndarray, sources: np.ndarray, gates: np.ndarray, km: np.ndarray
-) -> None:
-    """Dijkstra's distance from the nearest source, into `km`, which comes full of infinity."""
-    heap = [(0.0, np.int64(source["bus"])) for source in sources if gates[source["gate"]]]
-    for _, bus in heap:
-        km[bus] = 0.0
-    while heap:
-        here_km, bus = heapq.heappop(heap)
-        if here_km > km[bus]:
-            continue
-        for k in range(buses[bus]["first_end"], buses[bus]["stop_end"]):
-            end = ends[k]
-            far, far_km = np.int64(end["far_bus"]), here_km + end["km"]
-            if far_km < km[far] and gates[end["gate"]] and gates[end["far_gate"]]:
-                km[far] = far_km
-                heapq.heappush(heap, (far_km, far))

@@ -68,7 +68,10 @@ class Study:
         rows = pd.MultiIndex.from_arrays([self.modes.table, self.modes.index])
         self.element_of_mode = pd.factorize(rows.to_numpy())[0].astype(np.int64)
         self.first_mode = np.unique(self.element_of_mode, return_index=True)[1]
-        announce([*self._data_notes, *self.profiles.notes, *self.responder.notes()])
+        searches = isinstance(options.operator_rule, Search)
+        self._data_notes += model_notes(net, grid, power_flow=options.power_flow, searches=searches)
+        self._data_notes += self.profiles.notes
+        announce([*self._data_notes, *self.responder.notes(), *self._operator_notes()])
 
     def require_data(self) -> None:
         """Refuse now what only some faults would come upon."""
@@ -98,17 +101,11 @@ class Study:
 
     def notes(self) -> list[Note]:
         """Everything that the study has relied on so far."""
+        return [*self._data_notes, *self.response_notes(), *self._operator_notes()]
+
+    def _operator_notes(self) -> list[Note]:
         operator = self.model.operator
-        searches = isinstance(operator, Search)
-        return [
-            *self._data_notes,
-            *model_notes(
-                self.net, self.grid, power_flow=self.options.power_flow, searches=searches
-            ),
-            *self.profiles.notes,
-            *self.response_notes(),
-            *(operator.notes(self.grid) if isinstance(operator, Search) else ()),
-        ]
+        return list(operator.notes(self.grid)) if isinstance(operator, Search) else []
 
     def response_notes(self) -> list[Note]:
         """Those of the notes that solving adds to."""
