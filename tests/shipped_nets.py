@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import simbench
 
+_SLOW = ("schutterwald", "oberrhein_substations", "simbench_urban", "simbench_mvlv")
 _BUILDERS = {
     "oberrhein": pn.mv_oberrhein,
     "oberrhein_substations": lambda: pn.mv_oberrhein(include_substations=True),
@@ -65,6 +66,11 @@ def sharing(name):
     return pytest.mark.xdist_group("simbench" if name.startswith("simbench") else name)
 
 
+def marks(name):
+    """Nets that take seconds to load or to study are in the slow set."""
+    return [sharing(name), *[pytest.mark.slow] * (name in _SLOW)]
+
+
 def each(*names):
     """Run a test for each `name`."""
-    return pytest.mark.parametrize("name", [pytest.param(n, marks=sharing(n)) for n in names])
+    return pytest.mark.parametrize("name", [pytest.param(n, marks=marks(n)) for n in names])

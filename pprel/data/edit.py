@@ -23,13 +23,24 @@ _OTHER_RATE = {
 def set_data(net: pandapowerNet, table: str, index: Any = None, **values: Any) -> None:
     """Write reliability data on rows of a table. If anything is wrong, nothing is written.
 
-    `index` is a label, several labels or a boolean mask; by default, every row. Each keyword is
-    a `rel_*` column, named without the prefix. Its value is a scalar, a list in the order of
-    `index`, or a Series or dict by label. `None` empties a cell.
-
     A line's own failure rate replaces a guessed one, be that per km or per line.
 
-    >>> set_data(net, "line", [38, 52], failures_per_km_yr=0.11, repair_h=16)
+    Args:
+        net: a pandapower net, which gains the columns.
+        table: the name of one of its tables, such as `"line"`.
+        index: a label, several labels or a boolean mask. By default, every row.
+        **values: `rel_*` columns, named without the prefix. Each is a scalar, a list in the order
+            of `index`, or a Series or dict by label. `None` empties a cell.
+
+    Raises:
+        InputError: for an unknown table, row or column, or a value that its column does not take.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> pprel.set_data(net, "line", [3, 5], failures_per_km_yr=0.11, repair_h=[16, 8])
+        >>> net.line.loc[[3, 5], "rel_repair_h"].tolist()
+        [16.0, 8.0]
     """
     version.require_writable(net)
     frame = _table(net, table)

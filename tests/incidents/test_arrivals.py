@@ -56,24 +56,27 @@ def test_power_law_critical_value():
     assert value["cvm"] == approx(0.2232, abs=0.008)
 
 
-@pytest.mark.parametrize(("events", "durbin"), [(2, 0.8673), (5, 0.9884), (10, 1.0258)])
+@pytest.mark.parametrize(
+    ("events", "durbin"), [(2, 0.8673), (5, 0.9884), (10, 1.0258), (20, 1.0486)]
+)
 def test_durbin_table(events, durbin):
     value = critical_value(events, samples=200_000).critical_value["ks"]
     assert value * events**0.5 == approx(durbin, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", goodness.MODELS)
 def test_rounded_constant_rate_logs_are_rejected_one_time_in_twenty(model):
     rng = np.random.default_rng(1)
     rejected = []
-    for _ in range(400):
+    for _ in range(600):
         days = np.floor(rng.uniform(0, 200, rng.poisson(80)))
         arrivals = times.Arrivals(np.sort(days), 200, True, None, [])
         merged = np.unique(days)
         observed = goodness._rounded_statistics(merged[None], 200, model)
-        null = goodness._rounded_null(arrivals, len(merged), model, 19, rng)
-        rejected.append((null >= observed).sum(axis=0) == 0)
-    assert np.mean(rejected, axis=0) == approx([0.05] * 3, abs=0.033)  # three standard errors
+        null = goodness._rounded_null(arrivals, len(merged), model, 39, rng)
+        rejected.append((null >= observed).sum(axis=0) <= 1)
+    assert np.mean(rejected, axis=0) == approx([0.05] * 3, abs=0.027)  # three standard errors
 
 
 def test_ignoring_the_rounding_rejects_a_constant_rate():

@@ -6,6 +6,7 @@ import pandapower as pp
 import pytest
 from ageing_nets import HORIZON_YR, Feeder
 from pytest import approx
+from slow_set import cases
 from small_nets import agrees, one_line
 from typer.testing import CliRunner
 
@@ -50,7 +51,7 @@ def test_descent_finds_the_optimum_without_limits(rule):
     assert plan.system["total_cost"] == approx(all_plans(rule)[0].min(), rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", cases(range(4), quick=[0, 1]))
 def test_every_age_and_count_under_a_budget(seed):
     small, edf = feeder(3, seed), bool(seed % 2)
     policies = [(0, 0), *((age_yr, count) for age_yr in range(1, 25) for count in (1, 2))]

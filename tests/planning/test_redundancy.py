@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pytest import approx
+from slow_set import cases
 from typer.testing import CliRunner
 
 import pprel
@@ -156,7 +157,7 @@ def brute_front(catalogue, load, limit, min_capacity_mw):
     return np.array(front[1:])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", cases(range(6), quick=range(3)))
 def test_random_catalogues_equal_brute_force(seed, monkeypatch):
     monkeypatch.setattr(joining, "_WIDTH", 2)  # so that the exact join has to find the answer
     monkeypatch.setattr(joining, "_GRID", 8)

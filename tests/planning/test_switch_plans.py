@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from slow_set import cases
 from small_nets import agrees, tied_feeder
 from switch_cases import Feeders
 
@@ -76,7 +77,7 @@ def test_a_target_takes_the_cheapest_set_or_names_the_best(case, every_set):
     assert error.value.best == pytest.approx(every_set.query("cost <= 20")["saidi_h"].min())
 
 
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", cases([2, 3, 4], quick=[2]))
 def test_the_local_search_finds_the_optimum_of_random_feeders(seed):
     case = Feeders(seed)
     found = plan_switches(

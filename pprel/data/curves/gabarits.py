@@ -62,13 +62,19 @@ def add_gabarit(
     vm_pu: float | Iterable[float],
     duration_s: float | Iterable[float | None] | None,
 ) -> None:
-    """Write a ride-through curve to `net.rel_gabarit`, in place of any of that name.
+    """Write a ride-through curve to `net.rel_gabarit`. If anything is wrong, nothing is written.
 
-    A unit rides through a voltage of at least `vm_pu` for up to `duration_s`; `None` means
-    indefinitely. Give one point, or two lists. If anything is wrong, nothing is written.
+    Args:
+        net: a pandapower net.
+        name: what the units' `rel_gabarit` calls it. A curve of that name is replaced.
+        vm_pu: the lowest voltage ridden through: one point, or a list.
+        duration_s: for how long, at each point. `None` means indefinitely.
 
-    >>> add_gabarit(net, "grid code", [0.05, 0.7], [0.15, 1.5])
-    >>> set_data(net, "sgen", gabarit="grid code")
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.mv_feeder()
+        >>> pprel.add_gabarit(net, "grid code", [0.05, 0.7], [0.15, 1.5])
+        >>> pprel.set_data(net, "sgen", gabarit="grid code")
     """
     version.require_writable(net)
     rows, table = _rows(name, vm_pu, duration_s), net.get(TABLE)

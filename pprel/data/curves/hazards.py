@@ -101,13 +101,21 @@ def read_hazards(net: pandapowerNet) -> dict[str, Piecewise]:
 def add_hazard(
     net: pandapowerNet, name: str, age_yr: Iterable[float], factor: Iterable[float]
 ) -> None:
-    """Write a hazard curve to `net.rel_hazard`, in place of any of that name.
+    """Write a hazard curve to `net.rel_hazard`. If anything is wrong, nothing is written.
 
-    At each age, the permanent failure rate is multiplied by its factor. Straight lines join the
-    points, and the curve is level outside them. If anything is wrong, nothing is written.
+    Straight lines join the points, and the curve is level outside them.
 
-    >>> add_hazard(net, "paper cable", [25, 40, 50], [1, 2, 6])
-    >>> set_data(net, "line", hazard="paper cable", age_yr=32)
+    Args:
+        net: a pandapower net.
+        name: what the elements' `rel_hazard` calls it. A curve of that name is replaced.
+        age_yr: the ages of its points.
+        factor: what the permanent failure rate is multiplied by at each age.
+
+    Example:
+        >>> import pprel
+        >>> net = pprel.networks.rbts_bus2()
+        >>> pprel.planning.add_hazard(net, "paper cable", [25, 40, 50], [1, 2, 6])
+        >>> pprel.set_data(net, "line", hazard="paper cable", age_yr=32)
     """
     version.require_writable(net)
     if not isinstance(name, str) or not name.strip():

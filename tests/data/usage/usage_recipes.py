@@ -117,8 +117,8 @@ def surplus(net, table):
 
 
 def group(net, _):
-    last = net.line.index[-2]
-    pprel.set_data(net, "line", last, common_mode="a", common_per_yr=2.0, common_repair_h=50.0)
+    main = net.line.index[net.line["rel_failures_per_yr"] > 0]
+    pprel.set_data(net, "line", main, common_mode="a", common_per_yr=2.0, common_repair_h=50.0)
 
 
 def steep(net, _):

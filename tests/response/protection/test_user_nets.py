@@ -38,7 +38,6 @@ def test_check_lists_the_settings_that_a_study_refuses_or_ignores():
         "rel_z_min_ohm": "error",
         "rel_f_trip_hz": "error",
         "rel_start_h": "warning",
-        "rel_failures_per_yr": "warning",
     }
     net.std_types["fuse"]["HV 63"] = net.std_types["fuse"]["HV 63A"]
     assert "rel_fuse_type" not in pprel.check(net).column.tolist()

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from pytest import approx
+from slow_set import cases
 from small_nets import MVA_PER_KA, built_once, new_net
 
 import pprel
@@ -96,7 +97,7 @@ class BruteForce:
         return list(hours.values())
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", cases(range(12), quick=range(6)))
 def test_each_load_is_back_as_early_as_any_set_of_switches_allows(seed):
     net = random_net(seed, meshed=seed % 2 == 1)
     brute = BruteForce(net)
@@ -109,7 +110,7 @@ def test_each_load_is_back_as_early_as_any_set_of_switches_allows(seed):
     assert result["interruptions"].to_numpy() == approx(rates @ (outages > 0))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", cases(range(6), quick=[1]))
 def test_the_last_state_of_each_fault_passes_runpp(seed):
     net = random_net(seed, meshed=seed % 3 == 2)
     pp.runpp(net, numba=False)
@@ -137,7 +138,7 @@ def test_the_last_state_of_each_fault_passes_runpp(seed):
             assert net.res_load.p_mw.sum() == approx(steps["served_mw"].iloc[-2])
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", cases([0, 1], quick=[1]))
 def test_both_engines_give_the_same_indices_for_a_seed(seed):
     net = random_net(seed, meshed=seed == 1)
     net.line["max_loading_percent_nminus1"] = 10.0  # so that every transfer meets a limit

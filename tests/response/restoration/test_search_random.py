@@ -3,6 +3,7 @@
 import numpy as np
 import pandapower as pp
 import pytest
+from slow_set import cases
 from small_nets import MVA_PER_KA, new_net
 
 import pprel
@@ -101,7 +102,7 @@ def check_safe(incident):
     assert not incident.state.trying
 
 
-@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("seed", cases([0, 1, 3], quick=[1, 3]))
 def test_the_same_loads_end_supplied_as_with_the_textbook_operator(seed):
     net = random_net(seed)
     textbook, *others = (study_of(net, name) for name in ("textbook", "search", TwoTrials()))

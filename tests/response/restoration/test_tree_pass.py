@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pytest import approx
+from slow_set import cases
 from small_nets import MVA_PER_KA, new_net
 
 import pprel
@@ -47,7 +48,7 @@ def random_feeders(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 6, 7, 9, 10])
+@pytest.mark.parametrize("seed", cases(range(12), quick=[0, 1, 6, 9]))
 def test_it_equals_the_general_rule(seed, monkeypatch):
     net = random_feeders(seed)
     options = {"power_flow": seed >= 6}

@@ -76,7 +76,7 @@ def test_two_units_by_hand():
     assert "350.4" in result.summary()
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_wind_derating_and_planned_outages_match_a_listing(seed):
     rng, steps = np.random.default_rng(seed), 40
     sizes_mw = rng.uniform(5, 20, 4)

@@ -14,9 +14,6 @@ import pprel
 def studied(name):
     net = shipped(name)
     pprel.add_typical_data(net)
-    if name == "schutterwald":  # its 3,000 lines are much alike, and would take 10 s
-        spared = np.arange(len(net.line)) % 5 > 0
-        pprel.set_data(net, "line", spared, failures_per_km_yr=0, transients_per_km_yr=0)
     return net, pprel.run_analytic(net)
 
 

@@ -47,7 +47,8 @@ def test_intervals_cover_the_truth(skewed, method):
             skewed, seed=seed, thresholds=[1], weather=None, variance_reduction=method
         )
         totals = simulator.new_totals()
-        totals.add(simulator.block(0, 1000))
+        for block in range(2):
+            totals.add(simulator.block(block, 1000))
         figures = totals.system_figures()
         truth = {"saifi": FAILURES, "saidi_h": FAILURES * REPAIR_H, "caidi_h": REPAIR_H}
         scores.append([(figures[n][0] - truth[n]) / figures[f"{n}_se"][0] for n in truth])
@@ -122,7 +123,7 @@ def test_control_agrees_with_plain_years_under_a_profile_and_a_weak_tie():
     pprel.set_data(net, "line", 1, failures_per_yr=3.0, repair_h=0.5)
     profile = pd.Series(0.2 + 0.8 * (np.arange(24) >= 16))
     options = {"profiles": profile, "power_flow": True, "progress": False}
-    plain = pprel.run_monte_carlo(net, years=20_000, **options)
+    plain = pprel.run_monte_carlo(net, years=40_000, **options)
     control = pprel.run_monte_carlo(net, years=5000, variance_reduction="control", **options)
     for name in ("saifi", "saidi_h", "ens_mwh"):
         assert agrees(plain.system, name, control.system[name])
