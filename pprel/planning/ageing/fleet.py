@@ -14,7 +14,7 @@ from pprel.data import schema
 from pprel.data.columns import failures_per_yr, given, native, values
 from pprel.data.curves.hazards import FLAT, Hazard, Weibull, read_hazards
 from pprel.data.edit import write
-from pprel.grid.elements import Rows, element_names
+from pprel.grid.elements import Rows, element_names, note_rows
 from pprel.grid.modes import COMMON_MODE, KINDS
 from pprel.planning.ageing.wear import IDLE, Policies, Policy, Trajectories, Wear, follow
 from pprel.studies.distribution.study import Study
@@ -113,9 +113,7 @@ class Fleet:
             ),
         )
         for kind, rows, text in cases:
-            for table in pd.unique(self.rows.table[rows]):
-                named = name_rows(self.rows.index[rows & (self.rows.table == table)])
-                yield Note(kind, table, f"For {table} {named} there is {text}.")
+            yield from note_rows(kind, self.rows, rows, f"For {{}} there is {text}.")
         yield from self._left_out()
 
     def _left_out(self) -> Iterator[Note]:
