@@ -1,11 +1,9 @@
 """The redundancy catalogues of Amara 2021."""
 
-import tomllib
-
 import pandas as pd
 
 from pprel.core import options
-from pprel.networks.folders import data_folder
+from pprel.networks.folders import read_toml
 
 CATALOGUES = ("amara2021", "amara2021_budget")
 
@@ -20,8 +18,7 @@ def redundancy_catalogue(name: str = "amara2021") -> tuple[pd.DataFrame, pd.Data
     Returns:
         The catalogue, with a row a version, and the load curve.
     """
-    text = (data_folder("amara2021") / "catalogues.toml").read_text(encoding="utf-8")
-    data = tomllib.loads(text)[options.choice("name", name, CATALOGUES)]
+    data = read_toml("amara2021", "catalogues.toml")[options.choice("name", name, CATALOGUES)]
     catalogue = pd.concat(map(pd.DataFrame, data["subsystems"]))
     catalogue.insert(1, "version", catalogue.index + 1)
     return catalogue.reset_index(drop=True), pd.DataFrame(data["load"])

@@ -6,7 +6,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.per_unit import PerUnitCase, build, read_tables, read_toml
+from pprel.networks.folders import read_toml
+from pprel.networks.per_unit import PerUnitCase, build, read_tables
 
 
 def three_bus(variant: str = "plc") -> pandapowerNet:

@@ -1,18 +1,21 @@
-"""What every builder starts from: its data folder and an empty net."""
+"""What every builder starts from: its data files and an empty net."""
 
 import copy
+import tomllib
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandapower as pp
 from pandapower import pandapowerNet
 
 
-def data_folder(name: str) -> Path:
-    """A network's folder: inside the package in a wheel, beside it in a source tree."""
+def read_toml(name: str, file: str = "network.toml") -> dict[str, Any]:
+    """A network's data file, from inside the package in a wheel, or beside it in a source tree."""
     here = Path(__file__).resolve().parent
     shipped = here / "data" / name
-    return shipped if shipped.is_dir() else here.parents[1] / "networks" / name
+    folder = shipped if shipped.is_dir() else here.parents[1] / "networks" / name
+    return tomllib.loads((folder / file).read_text(encoding="utf-8"))
 
 
 def empty_net() -> pandapowerNet:

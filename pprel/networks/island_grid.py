@@ -7,7 +7,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.sketch import NetBuilder, Row, read_data
+from pprel.networks.folders import read_toml
+from pprel.networks.sketch import NetBuilder, Row
 
 _FOLLOWING_CASE, _THICK_CASE = 2, 3
 _THICK_MM2 = 240
@@ -36,7 +37,7 @@ def lv_grid(case: int | str = 1) -> pandapowerNet:
     Returns:
         A new net with its reliability data.
     """
-    number, data = _case(case), read_data("lv_grid")
+    number, data = _case(case), read_toml("lv_grid")
     sketch = NetBuilder(f"{data['name']}, case {number}", data["vn_kv"])
     for node, place in enumerate(data["places"], 1):
         sketch.bus(str(node), *place)
@@ -56,7 +57,7 @@ def lv_grid_profile(case: int | str = 1) -> pd.DataFrame:
     Returns:
         A row an hour, for a study's `profiles`.
     """
-    number, data = _case(case), read_data("lv_grid")
+    number, data = _case(case), read_toml("lv_grid")
     curve = data["curve"]
     weeks = np.repeat(curve["seasons"], _WEEKS_A_SEASON)
     exact = np.einsum("w,d,h->wdh", weeks, curve["days"], curve["hours"]).ravel()

@@ -1,9 +1,7 @@
 """Turn a transmission case, given as per-unit tables, into a pandapower net."""
 
 import math
-import tomllib
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -11,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core.constants import HOURS_PER_YEAR
-from pprel.networks.folders import data_folder, empty_net
+from pprel.networks.folders import empty_net, read_toml
 
 BASE_MVA = 100.0
 KM_PER_MILE = 1.609344
@@ -36,16 +34,11 @@ class PerUnitCase:
     f_hz: float = 50.0
 
 
-def read_toml(folder: str, file: str) -> dict[str, Any]:
-    """One of a network's data files."""
-    return tomllib.loads((data_folder(folder) / file).read_text(encoding="utf-8"))
-
-
 def read_tables(folder: str) -> dict[str, pd.DataFrame]:
     """The tables of a network's data file, with failure rates per year."""
     tables = {
         name: pd.DataFrame(table["rows"], columns=table["columns"])
-        for name, table in read_toml(folder, "network.toml").items()
+        for name, table in read_toml(folder).items()
     }
     for table in tables.values():
         if "failures_per_h" in table:

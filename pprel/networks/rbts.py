@@ -1,7 +1,6 @@
 """The distribution networks of the Roy Billinton Test System (Allan et al. 1991)."""
 
 import math
-import tomllib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.folders import data_folder, empty_net
+from pprel.networks.folders import empty_net, read_toml
 
 MV_KV, LV_KV = 11.0, 0.415
 LINE_FAILURES_PER_KM_YR, LINE_REPAIR_H = 0.065, 5.0
@@ -157,7 +156,7 @@ def _build(folder: str, case: str) -> pandapowerNet:
     letter = str(case).strip().upper()
     if letter not in CASES:
         raise InputError(f"{folder} has no case {case!r}. Choose one of {', '.join(CASES)}.")
-    data = tomllib.loads((data_folder(folder) / "network.toml").read_text(encoding="utf-8"))
+    data = read_toml(folder)
     drawing, supplies = _draw(data, CASES[letter])
     net = empty_net()
     net.name = f"{data['name']}, case {letter}"

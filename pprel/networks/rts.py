@@ -5,7 +5,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.per_unit import PerUnitCase, build, read_tables, read_toml
+from pprel.networks.folders import read_toml
+from pprel.networks.per_unit import PerUnitCase, build, read_tables
 
 AREAS = {"A": 100, "B": 200, "C": 300}  # what each adds to a bus number
 AREA_SPACING = 12.0

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pandapower import pandapowerNet
 
 from pprel.errors import InputError
-from pprel.networks.sketch import NetBuilder, Row, read_data
+from pprel.networks.folders import read_toml
+from pprel.networks.sketch import NetBuilder, Row
 
 TIES = ("D2", "C1", "E1")
 DG_MODES = (None, "parallel", "backup")
@@ -30,7 +31,7 @@ def mv_feeder(
     Returns:
         A new net with its reliability data.
     """
-    data = read_data("mv_feeder")
+    data = read_toml("mv_feeder")
     sections = {section["number"]: section for section in data["sections"]}
     kept = list(ties) if isinstance(ties, Iterable) and not isinstance(ties, str) else [ties]
     if dg not in DG_MODES:

@@ -1,6 +1,5 @@
 """A network written row by row, with buses by name, and created a table at a time."""
 
-import tomllib
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from pandapower import pandapowerNet
 
 from pprel.data import schema
 from pprel.data.edit import write
-from pprel.networks.folders import data_folder, empty_net
+from pprel.networks.folders import empty_net
 
 Row = dict[str, Any]
 _CREATE = {
@@ -20,11 +19,6 @@ _CREATE = {
     "gen": pp.create_gens,
     "sgen": pp.create_sgens,
 }
-
-
-def read_data(folder: str) -> Row:
-    """The `network.toml` of a network's folder."""
-    return tomllib.loads((data_folder(folder) / "network.toml").read_text(encoding="utf-8"))
 
 
 class NetBuilder:

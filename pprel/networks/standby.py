@@ -2,7 +2,8 @@
 
 from pandapower import pandapowerNet
 
-from pprel.networks.sketch import NetBuilder, read_data
+from pprel.networks.folders import read_toml
+from pprel.networks.sketch import NetBuilder
 
 
 def standby_generator() -> pandapowerNet:
@@ -14,7 +15,7 @@ def standby_generator() -> pandapowerNet:
     Returns:
         A new net with its reliability data.
     """
-    data = read_data("standby_generator")
+    data = read_toml("standby_generator")
     sketch = NetBuilder(data["name"], data["vn_kv"])
     for x, name in enumerate(("Supply", "Load", "Changeover", "Breaker", "Generator")):
         sketch.bus(name, x, 0)
