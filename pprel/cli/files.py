@@ -3,8 +3,6 @@
 import json
 import pickle
 import sqlite3
-import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,25 +15,18 @@ from pandapower.io_utils import DeserializationNotAllowed
 from pprel.cli.output import one_line
 from pprel.errors import InputError
 from pprel.io.atomic import write_atomically
+from pprel.io.workbook import DAMAGE
 
 _SMALLEST_SQLITE_PAGE = 512
 # pandapower's readers check nothing, so a foreign file fails wherever it happens to.
 _READ_ERRORS = (
+    *DAMAGE,
     AttributeError,
     DeserializationNotAllowed,
-    EOFError,
     ImportError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    SyntaxError,  # broken XML in a workbook
-    TypeError,
     UserWarning,
-    ValueError,
     pickle.UnpicklingError,
     sqlite3.Error,
-    zipfile.BadZipFile,
-    zlib.error,
 )
 
 

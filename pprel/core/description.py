@@ -61,22 +61,27 @@ class Description:
 
 
 def flat(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Any index that means something becomes the first columns, and every header is unique text."""
+    """Like `plain_columns`, for a report: a net's index is named so, and every header is unique."""
     if name in _BY_INDEX and table.index.names == [None] and "index" not in table:
         table = table.rename_axis("index")
-    counts_rows = table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table)))
-    headers = [
-        " ".join(map(str, header)).strip() if isinstance(header, tuple) else str(header)
-        for header in table.columns
-    ]
-    table = table.set_axis(headers, axis="columns")
-    table = table.reset_index(drop=counts_rows, allow_duplicates=True)
+    table = plain_columns(table)
     unique: list[str] = []
-    for header in map(str, table.columns):
+    for header in table.columns:
         while header in unique:
             header += "_"
         unique.append(header)
     return table.set_axis(unique, axis="columns")
+
+
+def plain_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Any index that means something becomes the first columns, and every header is text."""
+    counts_rows = table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table)))
+    headers = [
+        " ".join(str(part) for part in name if part != "") if isinstance(name, tuple) else str(name)
+        for name in table.columns
+    ]
+    table = table.set_axis(headers, axis="columns")
+    return table.reset_index(drop=counts_rows, allow_duplicates=True).rename(columns=str)
 
 
 def network_map(coloured: str, result: object, net: Any) -> list[Picture]:

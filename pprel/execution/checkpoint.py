@@ -9,7 +9,6 @@ import json
 import os
 import time
 import zipfile
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from tokenize import TokenError
@@ -19,6 +18,7 @@ import numpy as np
 
 from pprel.errors import InputError
 from pprel.io.atomic import check_writable, write_atomically
+from pprel.io.workbook import DAMAGE
 
 FORMAT = 1
 FIRST_RELEASE = "0.1.0"
@@ -27,10 +27,7 @@ _EVERY_S = 5.0
 _MOST_TIME_SHARE = 0.05  # spent on writing
 _REMEDY = "It is left as it is. Choose another name, or delete it to start afresh."
 # What zipfile, numpy and json raise on bytes that are not theirs.
-_UNREADABLE = (
-    *(zipfile.BadZipFile, zlib.error, TokenError, SyntaxError),
-    *(OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError),
-)
+_UNREADABLE = (*DAMAGE, TokenError)
 
 State = dict[str, np.ndarray]
 

@@ -13,7 +13,7 @@ from pprel.errors import InputError
 from pprel.io.table import MAX_ROWS, MAX_UNPACKED_MB, too_large
 
 # What zipfile, the XML parsers and openpyxl raise on a damaged or foreign archive.
-_DAMAGE = (
+DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -42,7 +42,7 @@ def open_sheets(source: str, raw: bytes) -> Iterator[dict[str, Any]]:
             yield {sheet.title: sheet for sheet in book.worksheets}
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(
             f"{source} is cut short or is no xlsx workbook. Save it again as xlsx or CSV."
         ) from error

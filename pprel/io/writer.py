@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pprel.core.description import plain_columns
 from pprel.errors import InputError
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384  # Excel's own limits
@@ -26,7 +27,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     The index is written unless it is an unnamed 0, 1, 2, ... An empty value is an empty cell.
     """
     stream = io.StringIO()
-    rows = ([_guard(cell) for cell in row] for row in _rows(_flat(frame)))
+    rows = ([_guard(cell) for cell in row] for row in _rows(plain_columns(frame)))
     csv.writer(stream).writerows(rows)
     return stream.getvalue().encode("utf-8-sig")
 
@@ -42,7 +43,9 @@ def xlsx_bytes(
     """
     import openpyxl  # slow to import, and few runs need it
 
-    tables = {title: _flat(frame) for title, frame in sheets.items()} or {"empty": pd.DataFrame()}
+    tables = {title: plain_columns(frame) for title, frame in sheets.items()} or {
+        "empty": pd.DataFrame()
+    }
     for title, frame in tables.items():
         if frame.shape[1] > SHEET_COLUMNS:
             raise InputError(f"{title!r} has over {SHEET_COLUMNS:,} columns. Write it as CSV.")
@@ -69,19 +72,6 @@ def legal_text(text: str) -> str:
 def _guard(cell: Any) -> Any:
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
-
-
-def _flat(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with its index among the columns, and one line of text as its header."""
-    names = [
-        " ".join(str(part) for part in name if part != "") if isinstance(name, tuple) else str(name)
-        for name in frame.columns
-    ]
-    frame = frame.set_axis(names, axis="columns")
-    if frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame))):
-        return frame
-    frame = frame.reset_index(allow_duplicates=True)
-    return frame.set_axis([str(name) for name in frame.columns], axis="columns")
 
 
 def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
