@@ -13,7 +13,7 @@ import pandas as pd
 from pprel.core.assumptions import Note, announce, notes_table
 from pprel.core.description import Description, Headline, log_fit
 from pprel.core.formatting import amount
-from pprel.core.options import spelt
+from pprel.core.options import choice, spelt
 from pprel.core.summary import (
     summary_html,
     summary_text,
@@ -166,12 +166,9 @@ def read_log(
         if any(option is not None for option in options):
             raise InputError("This log is read already. Pass the options with its file or table.")
         return source
-    if on_bad_rows not in ("error", "report"):
-        raise InputError(
-            f"{spelt('on_bad_rows', on_bad_rows)} is unknown. Use 'error' or 'report'."
-        )
-    if duration_unit is not None and duration_unit not in UNITS_H:
-        raise InputError(f"{spelt('duration_unit', duration_unit)} is unknown. Use s, min, h or d.")
+    choice("on_bad_rows", on_bad_rows, ("error", "report"))
+    if duration_unit is not None:
+        choice("duration_unit", duration_unit, UNITS_H)
     table = _table(source, columns or {}, encoding, sheet)
     cells = LogCells(
         table, match_columns(table.source, table.columns, columns or {}), [*table.notes]

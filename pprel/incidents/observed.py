@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import name_rows
-from pprel.core.options import spelt
+from pprel.core.options import choice, spelt
 from pprel.errors import InputError
 from pprel.incidents.log import LogSource, OutageLog, as_log
 from pprel.incidents.log_columns import LABELS, remedy
@@ -54,15 +54,15 @@ def observed_indices(
     """
     log = as_log(log)
     keys = [by] if isinstance(by, str) else list(by or ())
-    if major_events not in ("include", "exclude"):
-        raise InputError(f"major_events={major_events!r} is unknown. Use 'include' or 'exclude'.")
+    choice("major_events", major_events, ("include", "exclude"))
     total, served = _served(customers)
     amounts, days = _amounts(log, sustained_after_min)
     groups = [_groups(log, key, days, served) for key in keys]
+    major = np.zeros(len(days), bool)
     if major_events == "exclude":
         major = days.isin(_major_days(amounts, days, total, threshold_min).index)
         amounts.loc[major] = 0
-    table = _sums(log, amounts, groups, major if major_events == "exclude" else None)
+    table = _sums(log, amounts, groups, counted=~major)
     base: Any = total
     if served is not None and "feeder" in keys:
         base = served.reindex(table.index.get_level_values("feeder")).to_numpy()
@@ -181,7 +181,7 @@ def _sums(
     log: OutageLog,
     amounts: pd.DataFrame,
     groups: list[tuple[np.ndarray, pd.Index]],
-    left_out: np.ndarray | None,
+    counted: np.ndarray,
 ) -> pd.DataFrame:
     index: pd.Index = pd.Index(["all"])
     cell = np.zeros(len(amounts), np.int64)
@@ -189,9 +189,8 @@ def _sums(
         cell, index = cell * len(values) + positions, values
     if len(groups) > 1:
         index = pd.MultiIndex.from_product([values for _, values in groups])
-    counted = np.ones(len(cell), bool) if left_out is None else ~left_out
     if not log.steps["incident"].is_unique:
-        counted &= ~log.steps[["incident"]].assign(cell=cell).duplicated().to_numpy()
+        counted = counted & ~log.steps[["incident"]].assign(cell=cell).duplicated().to_numpy()
     sums = {
         name: np.bincount(cell, column, len(index)).astype(str(column.dtype))
         for name, column in amounts.items()

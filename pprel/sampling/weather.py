@@ -1,13 +1,12 @@
 """Two-state weather, which bunches the failures of exposed elements."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
+from pprel.core import options
 from pprel.core.kernels import kernel
-from pprel.errors import InputError
 
 _BOUNDS = {
     "normal_h": (1.0, np.inf),
@@ -45,12 +44,8 @@ class Weather:
 
     def __post_init__(self) -> None:
         for name, (low, high) in _BOUNDS.items():
-            value = getattr(self, name)
-            is_number = isinstance(value, Real) and not isinstance(value, bool)
-            if not (is_number and np.isfinite(float(value)) and low <= float(value) <= high):
-                span = f"from {low:g} to {high:g}" if high < np.inf else f"of at least {low:g}"
-                raise InputError(f"Weather: {name}={value!r} must be a number {span}.")
-            object.__setattr__(self, name, float(value))
+            value = options.number(f"Weather: {name}", getattr(self, name), low, high)
+            object.__setattr__(self, name, value)
 
 
 class Sky(NamedTuple):
