@@ -11,6 +11,7 @@ from scipy import special
 
 from pprel.execution.progress import progress_bar
 from pprel.execution.workers import Job, Workers
+from pprel.sampling.estimators import mean_of
 from pprel.studies.short_term.chunks import (
     TYPICAL_DRAWS,
     Chunk,
@@ -87,9 +88,7 @@ class Enumeration:
     ) -> IndexEstimate:
         """One index at the `wanted` steps. Without `detail`, only its value and bounds."""
         problem, effort = self._problem, self._effort
-        wanted = wanted.copy()
-        for family in problem.families:
-            wanted[family.steps] &= index == "plc" or family.has_renewables
+        wanted = wanted & problem.at_risk(index)
         question = ChunkSettings(index, problem.forecast, effort.gap, detail, probe)
         # The likeliest sets are read one by one, whatever they add to the index.
         listed = detail * (ALWAYS_TOL if len(self._sets) <= _LISTED_SETS else _LISTED_TOL)
@@ -168,14 +167,10 @@ class Enumeration:
         low, high = _interval(drawn.value, squares, largest, count)
         estimate.lower += np.maximum(np.minimum(low, tail) - drawn.unsolved / count, 0)
         estimate.upper += np.maximum(np.minimum(high, tail), drawn.value / count)
-        estimate.se = _standard_error(drawn.value, squares, count)
-        estimate.mw_se = _standard_error(drawn.place_mw.sum(axis=1), mw_squares, count)
+        estimate.se = mean_of(drawn.value, squares, count).se
+        estimate.mw_se = mean_of(drawn.place_mw.sum(axis=1), mw_squares, count).se
         estimate.counts[f"{index}_samples"] = count
         visited.add(drawn, 1 / count)
-
-
-def _standard_error(total: np.ndarray, squares: np.ndarray, count: int) -> np.ndarray:
-    return np.sqrt(np.maximum(squares - total**2 / count, 0) / (count * max(count - 1, 1)))
 
 
 def _interval(

@@ -91,6 +91,13 @@ class ShortTermProblem:
         least_mw = np.where(self._bottomless, 0, minimum_mw)
         self.forecast = np.column_stack([finite_mw, least_mw, self.level])
 
+    def at_risk(self, index: str) -> np.ndarray:
+        """The steps at which the index can be above 0: the PGC needs renewables."""
+        steps = np.zeros(len(self.forecast), bool)
+        for family in self.families:
+            steps[family.steps] = index == "plc" or family.has_renewables
+        return steps
+
     def x_at(self, step: int, z: np.ndarray) -> np.ndarray:
         """The point of a step with these errors."""
         x = self.forecast[step].copy()

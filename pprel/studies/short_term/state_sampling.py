@@ -156,48 +156,40 @@ class _StepSampler:
         return all(Z_95 * se <= most for (_, se), most in zip(means, allowed, strict=True))
 
 
-class StateSampling:
-    """Samples the steps, each on its own."""
+def sample_states(
+    problem: ShortTermProblem, effort: Effort, *, importance: bool
+) -> dict[Index, IndexEstimate]:
+    """Sample the steps, each on its own."""
+    # An executor cannot be sent to its own workers.
+    build = partial(_StepSampler, problem, replace(effort, workers=Workers()), importance)
+    tasks = [(n, step) for n, f in enumerate(problem.families) for step in f.steps.tolist()]
+    found, results = _Sums(problem, len(tasks)), effort.workers.map(Job(build, build()), tasks)
+    with progress_bar(effort.progress, len(tasks), "step") as bar, closing(results):
+        for (_, step), (sums, solves) in zip(tasks, results, strict=True):
+            found.set_step(step, sums)
+            problem.count(solves)
+            bar.update()
+    return {index: _estimate(problem, found, index) for index in INDICES}
 
-    def __init__(self, problem: ShortTermProblem, effort: Effort, *, importance: bool) -> None:
-        self._problem, self._effort, self._importance = problem, effort, importance
 
-    def estimates(self) -> dict[Index, IndexEstimate]:
-        """Run the simulation."""
-        problem, effort = self._problem, self._effort
-        # An executor cannot be sent to its own workers.
-        build = partial(_StepSampler, problem, replace(effort, workers=Workers()), self._importance)
-        tasks = [(n, step) for n, f in enumerate(problem.families) for step in f.steps.tolist()]
-        found, results = _Sums(problem, len(tasks)), effort.workers.map(Job(build, build()), tasks)
-        with progress_bar(effort.progress, len(tasks), "step") as bar, closing(results):
-            for (_, step), (sums, solves) in zip(tasks, results, strict=True):
-                found.set_step(step, sums)
-                problem.count(solves)
-                bar.update()
-        return {index: self._estimate(found, index) for index in INDICES}
-
-    def _estimate(self, found: _Sums, index: Index) -> IndexEstimate:
-        sums, squares, count = found.sums[index], found.squares[index], found.count
-        shares = Shares(self._problem, index)
-        shares.add(sums, 1 / count)
-        shares.by_input[:] = np.nan
-        estimate = IndexEstimate(shares)
-        estimate.se = mean_of(sums.value, squares.value, count).se
-        estimate.mw_se = mean_of(sums.place_mw.sum(axis=1), found.mw_squares[index], count).se
-        estimate.place_se = np.array(
-            [
-                mean_of(sums.place_chance, squares.place_chance, count[:, None]).se,
-                mean_of(sums.place_mw, squares.place_mw, count[:, None]).se,
-            ]
-        )
-        possible = np.zeros(len(count), bool)
-        for family in self._problem.families:
-            possible[family.steps] = index == "plc" or family.has_renewables
-        # With few failures the standard error is no guide: allow for unseen ones.
-        unseen = (
-            _UNSEEN * found.largest / count * (found.failures[index] < _FEWEST_FAILURES) * possible
-        )
-        estimate.lower = np.maximum(estimate.lower - Z_95 * estimate.se, 0)
-        estimate.upper = np.minimum(estimate.upper + Z_95 * estimate.se + unseen, 1)
-        estimate.counts = {"samples": int(count.sum())}
-        return estimate
+def _estimate(problem: ShortTermProblem, found: _Sums, index: Index) -> IndexEstimate:
+    sums, squares, count = found.sums[index], found.squares[index], found.count
+    shares = Shares(problem, index)
+    shares.add(sums, 1 / count)
+    shares.by_input[:] = np.nan
+    estimate = IndexEstimate(shares)
+    estimate.se = mean_of(sums.value, squares.value, count).se
+    estimate.mw_se = mean_of(sums.place_mw.sum(axis=1), found.mw_squares[index], count).se
+    estimate.place_se = np.array(
+        [
+            mean_of(sums.place_chance, squares.place_chance, count[:, None]).se,
+            mean_of(sums.place_mw, squares.place_mw, count[:, None]).se,
+        ]
+    )
+    # With few failures the standard error is no guide: allow for unseen ones.
+    few = (found.failures[index] < _FEWEST_FAILURES) & problem.at_risk(index)
+    unseen = _UNSEEN * found.largest / count * few
+    estimate.lower = np.maximum(estimate.lower - Z_95 * estimate.se, 0)
+    estimate.upper = np.minimum(estimate.upper + Z_95 * estimate.se + unseen, 1)
+    estimate.counts = {"samples": int(count.sum())}
+    return estimate

@@ -25,7 +25,7 @@ from pprel.studies.short_term.margins import INDICES
 from pprel.studies.short_term.outage_sets import outage_probability
 from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.reserve import Commitment, ReserveRule, pro_rata
-from pprel.studies.short_term.state_sampling import StateSampling
+from pprel.studies.short_term.state_sampling import sample_states
 from pprel.studies.short_term.tables import Estimates, result_tables
 
 MODELS = ("ac", "dc", "copper_plate")
@@ -160,8 +160,7 @@ class ShortTermStudy:
         if self.settings.method == "form":
             every = np.ones(len(self.schedule), bool)
             return {index: self.enumeration.estimate(index, every) for index in INDICES}
-        importance = self.settings.importance
-        return StateSampling(self.problem, self._effort, importance=importance).estimates()
+        return sample_states(self.problem, self._effort, importance=self.settings.importance)
 
     def parts(self, estimates: Estimates, **facts: Any) -> dict[str, Any]:
         """The attributes of a result."""
