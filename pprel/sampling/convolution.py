@@ -69,10 +69,10 @@ def distribution(
     return Distribution(levels[first], probability, flow, rounding)
 
 
-def convolve(a: Distribution, b: Distribution, operator: np.ufunc = np.add) -> Distribution:
-    """The distribution of `operator(a, b)`: `np.add` in parallel, `np.minimum` in series."""
+def convolve(a: Distribution, b: Distribution) -> Distribution:
+    """The distribution of the sum of two independent quantities."""
     return distribution(
-        operator.outer(b.values, a.values),
+        np.add.outer(b.values, a.values),
         np.outer(b.probability, a.probability),
         np.outer(b.frequency, a.probability) + np.outer(b.probability, a.frequency),
         a.rounding + b.rounding,

@@ -3,7 +3,6 @@
 import itertools
 
 import numpy as np
-import pytest
 from pytest import approx
 from scipy import stats
 
@@ -17,15 +16,14 @@ def test_identical_units_follow_the_binomial_law():
     assert whole.rounding == 0
 
 
-@pytest.mark.parametrize("operator", [np.add, np.minimum, np.maximum])
-def test_multi_state_parts_match_a_listing(operator):
+def test_multi_state_parts_match_a_listing():
     rng = np.random.default_rng(1)
     parts = [(rng.integers(0, 9, 3) / 7, rng.dirichlet(np.ones(3))) for _ in range(4)]
     whole = distribution(*parts[0])
     for part in parts[1:]:
-        whole = convolve(whole, distribution(*part), operator)
+        whole = convolve(whole, distribution(*part))
     states = np.array(list(itertools.product(*(zip(*part, strict=True) for part in parts))))
-    value, chance = operator.reduce(states[..., 0], axis=1), states[..., 1].prod(axis=1)
+    value, chance = states[..., 0].sum(axis=1), states[..., 1].prod(axis=1)
     levels = rng.uniform(0, value.max(), 20)
     gap = levels[:, None] - value
     assert whole.below(levels).probability == approx((gap > 0) @ chance)

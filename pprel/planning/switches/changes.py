@@ -1,6 +1,5 @@
 """The candidate actions, and how they change a net."""
 
-import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,10 +7,10 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pprel.core.store import store_tables
 from pprel.data.edit import set_data
 from pprel.data.schema import MANUAL_SWITCHING_H, REMOTE_SWITCHING_H
 from pprel.errors import InputError
+from pprel.planning.decision import fresh_copy
 
 ACTIONS = ("automate", "switch", "recloser", "tie")
 Row = tuple[str, int]
@@ -56,8 +55,7 @@ def changed(net: pandapowerNet, chosen: Sequence[Candidate]) -> tuple[pandapower
     """A copy of the net with these actions done, and the row that holds the device of each."""
     for one in chosen:
         _require_place(net, one)
-    net = copy.deepcopy(net)
-    store_tables(net, {})
+    net = fresh_copy(net)
     rows = [(one.table, one.element) for one in chosen]
     switches = [at for at, one in enumerate(chosen) if one.adds and one.length_km is None]
     for at, index in zip(switches, _add_switches(net, [chosen[a] for a in switches]), strict=True):

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from pprel.errors import InputError
 from pprel.sampling.laws import Law
+from pprel.studies.distribution.analytic.expectation import alike_modes
 from pprel.studies.distribution.monte_carlo.schedule import areas_of, can_meet
 from pprel.studies.distribution.study import Study
 
@@ -78,10 +79,7 @@ def find_pairs(study: Study) -> Pairs:
 
 
 def _events(study: Study) -> list[Event]:
-    modes, alike = study.modes, defaultdict(list)
-    laws = map(Law, modes.repair_law, modes.repair_h, np.nan_to_num(modes.repair_shape))
-    for mode, key in enumerate(zip(modes.fault.tolist(), laws, strict=True)):
-        alike[key].append(mode)
+    alike = alike_modes(study.modes, np.arange(len(study.modes)))
     return [
         Event(variant, share, law, np.array(members), group)
         for group, ((fault, law), members) in enumerate(alike.items())
