@@ -22,21 +22,20 @@ def load_net(name: str, *, case: str | None = None, allow_pickle: bool = False) 
     """The network in a file, or the one with that name or SimBench code."""
     builders = _builders()
     if case is not None:
-        net = _build_case(name, case, builders)
-    elif name in builders:
-        net = _build(name, builders[name])
-    elif _SIMBENCH_CODE.fullmatch(name) and not os.path.isfile(name) and name.endswith("sw"):
-        net = _simbench(name)
-    elif os.path.exists(name) or Path(name).suffix or Path(name).name != name:
-        net = read_net(Path(name), allow_pickle=allow_pickle)
-    elif _SIMBENCH_CODE.fullmatch(name):
-        net = _simbench(name)
-    else:
-        raise InputError(
-            f"{name!r} is not a file, a network in pprel.networks or pandapower.networks, or a "
-            f"SimBench code.{_nearest(name, builders)}"
-        )
-    return net
+        return _build_case(name, case, builders)
+    if name in builders:
+        return _build(name, builders[name])
+    is_code = _SIMBENCH_CODE.fullmatch(name)
+    if is_code and name.endswith("sw") and not os.path.isfile(name):
+        return _simbench(name)
+    if os.path.exists(name) or Path(name).suffix or Path(name).name != name:
+        return read_net(Path(name), allow_pickle=allow_pickle)
+    if is_code:
+        return _simbench(name)
+    raise InputError(
+        f"{name!r} is not a file, a network in pprel.networks or pandapower.networks, or a "
+        f"SimBench code.{_nearest(name, builders)}"
+    )
 
 
 def _builders() -> dict[str, Callable[..., pandapowerNet]]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pprel.errors import InputError
 from pprel.io.table import fold, is_empty, quote
+from pprel.io.text import INVISIBLE
 from pprel.io.writer import legal_text, unguard
 
 
@@ -26,7 +27,7 @@ def label(cell: Any) -> str:
 
 def loose(cell: Any) -> str:
     """A label for comparing: its case, spacing and way of storing accents do not count."""
-    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", legal_text(label(cell)))
+    text = INVISIBLE.sub("", legal_text(label(cell)))
     return fold(unicodedata.normalize("NFKC", text))
 
 

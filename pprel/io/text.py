@@ -34,7 +34,7 @@ _MARKUP = {
     "a web page or an XML file": re.compile(r"\s*<(?:\?xml|!doctype|html|table)", re.IGNORECASE),
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 
 
 def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, tuple[Note, ...]]:
@@ -70,7 +70,7 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, tuple[No
         f"its code page, as in {spelt('encoding', 'cp1250')}.",
     )
     notes = (guess,) if chosen == "cp1252" and not encoding else ()
-    return (text if text.isascii() else _INVISIBLE.sub("", text)).rstrip("\x1a"), notes
+    return (text if text.isascii() else INVISIBLE.sub("", text)).rstrip("\x1a"), notes
 
 
 def _detect(raw: bytes) -> str:

@@ -13,7 +13,7 @@ from pprel.core.quantities import quantity
 from pprel.planning.decision import Decision
 from pprel.planning.switches.changes import Candidate, changed
 
-_INDICES = ("saifi", "saidi_h", "ens_mwh", "interruption_cost")
+INDICES = ("saifi", "saidi_h", "ens_mwh", "interruption_cost")
 _MOST_ROWS = 30
 
 
@@ -49,13 +49,13 @@ class SwitchPlan(Decision):
 
     def _title(self) -> str:
         objective = self.run["objective"]
-        aim = quantity(objective).label if objective in _INDICES else objective
+        aim = quantity(objective).label if objective in INDICES else objective
         return f"Switch plan for {aim}, of {self.run['candidates']:,} candidates"
 
     def _headline(self) -> Headline:
         system = self.system
         rows = [("Cost", amount(system["cost"]), f"for {system['actions']:.0f} of the candidates")]
-        for name in _INDICES:
+        for name in INDICES:
             if (before := system[f"{name}_before"]) or name != "interruption_cost":
                 rows.append(
                     quantity(name).headline(figure(system[name]), f"; {figure(before)} before")

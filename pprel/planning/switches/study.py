@@ -21,14 +21,13 @@ from pprel.planning.switches.evaluator import Evaluator
 from pprel.planning.switches.goal import Goal
 from pprel.planning.switches.layout import CandidateGrid, members
 from pprel.planning.switches.optimiser import Optimiser
-from pprel.planning.switches.result import SwitchPlan
+from pprel.planning.switches.result import INDICES, SwitchPlan
 from pprel.planning.switches.surrogate import FIGURES, Surrogate
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
 from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.study import Study
 
-_SHOWN = ("saifi", "saidi_h", "ens_mwh", "interruption_cost")
 _AGREEMENT = 1e-8
 
 
@@ -208,8 +207,8 @@ def _result(
             "has the whole study's indices; the curve and the gains are approximate."
         )
         notes.append(Note("warning", "", text))
-    system = {"cost": best.cost, "actions": len(plan), **dict(zip(_SHOWN, after, strict=True))}
-    system |= {f"{name}_before": value for name, value in zip(_SHOWN, before, strict=True)}
+    system = {"cost": best.cost, "actions": len(plan), **dict(zip(INDICES, after, strict=True))}
+    system |= {f"{name}_before": value for name, value in zip(INDICES, before, strict=True)}
     facts = {
         "candidates": len(listed),
         "optimal": bool(proof),
@@ -238,4 +237,4 @@ def _curve(optimiser: Optimiser) -> pd.DataFrame:
         (cost, chosen.bit_count(), *optimiser.figures(chosen), list(members(chosen)))
         for cost, _, chosen in optimiser.front.up_to_best()
     ]
-    return pd.DataFrame(rows, columns=["cost", "actions", *_SHOWN, "chosen"])
+    return pd.DataFrame(rows, columns=["cost", "actions", *INDICES, "chosen"])

@@ -11,6 +11,7 @@ from pandapower import pandapowerNet
 
 from pprel._version import __version__
 from pprel.core.assumptions import Note
+from pprel.core.store import store_tables
 from pprel.data.timeseries import read_time_series
 from pprel.execution.fingerprint import digest, net_fingerprint
 from pprel.execution.workers import Job
@@ -118,8 +119,7 @@ class _Recipe:
 
     def __getstate__(self) -> dict[str, Any]:
         net, options = copy.copy(self.net), self.options
-        for name in [name for name in net if name.startswith("res_rel_")]:
-            del net[name]
+        store_tables(net, {})  # a worker needs no earlier results
         if isinstance(options.profiles, str | PathLike):  # a worker may not see the file
             options = replace(options, profiles=read_time_series(options.profiles))
         return vars(self) | {"net": net, "options": options}
