@@ -82,11 +82,9 @@ def plot_day_ahead(
 def _step_axis(ax: Axes, steps: pd.DataFrame) -> tuple[np.ndarray, str]:
     if "time" not in steps:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-        x, label, margin = (
-            np.arange(len(steps), dtype=float),
-            "Step (0 is the forecast's first row)",
-            1.0,
-        )
+        x = np.arange(len(steps), dtype=float)
+        label = "Step (0 is the forecast's first row)"
+        margin = 1.0
     else:
         zone = steps["time"].iloc[0].tzinfo
         locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)

@@ -62,10 +62,8 @@ def distribution(
     order = possible[np.argsort(levels[possible], kind="stable")]
     levels = levels[order]
     first = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME * np.abs(levels))
-    probability, flow = (
-        np.add.reduceat(probability[order], first),
-        np.add.reduceat(flow[order], first),
-    )
+    probability = np.add.reduceat(probability[order], first)
+    flow = np.add.reduceat(flow[order], first)
     return Distribution(levels[first], probability, flow, rounding)
 
 

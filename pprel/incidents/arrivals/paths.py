@@ -60,9 +60,8 @@ def _batches(
     fit: ArrivalResult, means: np.ndarray, size: tuple[int, int], rng: np.random.Generator
 ) -> np.ndarray:
     """A batch is a whole day's incidents: a Poisson number of them a day would add variance."""
-    batches = np.floor(means + rng.random(size)).astype(
-        np.int64
-    )  # 0 or 1 while the mean is below 1
+    # 0 or 1 while the mean is below 1.
+    batches = np.floor(means + rng.random(size)).astype(np.int64)
     shares = (fit.batches["days"] / fit.batches["days"].sum()).to_numpy()
     counts = np.zeros(size, np.int64)
     for row, day in zip(counts, batches, strict=True):

@@ -46,13 +46,10 @@ class Money:
             self.per_square = 1000 * self._per_kw * study.mean_demand_mw()
 
         # By year, the present value of one unit of money; and of one that is spent on an action.
-        self.discount = self.action_discount = (1 + self._rate) ** -np.arange(
-            horizon_yr, dtype=float
-        )
+        years = np.arange(horizon_yr, dtype=float)
+        self.discount = self.action_discount = (1 + self._rate) ** -years
         if payment == "instalments":
-            self.action_discount = (self.discount[::-1].cumsum() / np.arange(1, horizon_yr + 1))[
-                ::-1
-            ]
+            self.action_discount = self.discount[::-1].cumsum()[::-1] / (horizon_yr - years)
 
     def interruptions(self, by_load: dict[str, np.ndarray]) -> np.ndarray:
         """The expected cost by load and year. The mean of N² is its squared mean plus variance."""

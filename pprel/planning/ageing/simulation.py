@@ -59,10 +59,8 @@ class Histories:
         sums = self._counter.count(spells, years).feeder_years.sum(axis=1)[:, : len(SUMMED)]
         index = dict(zip(SUMMED, (sums / self._weights.system_base).T, strict=True))
         spell, load, fresh, added_h = by_load(spells)
-        cell, sustained = (
-            year_of(spells["start_h"])[spell] * loads + load,
-            spells["sustained"][spell],
-        )
+        cell = year_of(spells["start_h"])[spell] * loads + load
+        sustained = spells["sustained"][spell]
         count, hours = (
             np.bincount(cell, sustained * figure, years * loads).reshape(years, loads)
             for figure in (fresh, added_h)

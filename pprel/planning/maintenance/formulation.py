@@ -58,10 +58,8 @@ class Formulation:
 
         counts = self._counts = problem.counts.total(level)
         costs = float(aim == "cost")
-        self._square_price, self._action_price = (
-            costs * problem.square_price,
-            costs * problem.action_discount,
-        )
+        self._square_price = costs * problem.square_price
+        self._action_price = costs * problem.action_discount
         self._level_price = costs * problem.level_price
         self._level_price += problem.counts.matrix @ (2 * self._square_price * counts)
         self._offset = costs * problem.fixed_cost - (self._square_price * counts**2).sum()

@@ -126,10 +126,8 @@ def plan_maintenance(
 
     chosen, idle = list(stored), list(stored)
     for item, element in enumerate(items):
-        chosen[element], idle[element] = (
-            problem.policy_set(item).policies.row(found.plan[item]),
-            IDLE,
-        )
+        chosen[element] = problem.policy_set(item).policies.row(found.plan[item])
+        idle[element] = IDLE
     outlook = horizon.outlook(chosen)
     untouched = horizon.outlook(idle)
     planned, baseline = horizon.expect(outlook), horizon.expect(untouched)

@@ -94,10 +94,8 @@ def design_redundancy(
         15.0
     """
     availability = _optional("availability", availability, 1)
-    budget, min_capacity_mw = (
-        _optional("budget", budget),
-        _optional("min_capacity_mw", min_capacity_mw),
-    )
+    budget = _optional("budget", budget)
+    min_capacity_mw = _optional("min_capacity_mw", min_capacity_mw)
     method = options.choice("method", method, ("auto", "exact", "ant_colony"))
     seed, ants = options.whole("seed", seed, 0), options.whole("ants", ants, 1, 10_000)
     cycles = options.whole("cycles", cycles, 1)

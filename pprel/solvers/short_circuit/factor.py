@@ -58,9 +58,8 @@ class Factor:
         z = np.zeros(len(self._remainder[0]), complex)
         for first in range(0, size, _COLUMNS_AT_ONCE):
             columns = np.eye(size, min(_COLUMNS_AT_ONCE, size - first), -first, dtype=complex)
-            z[self.core[first : first + _COLUMNS_AT_ONCE]] = self._lu.solve(columns).diagonal(
-                -first
-            )
+            own = self.core[first : first + _COLUMNS_AT_ONCE]
+            z[own] = self._lu.solve(columns).diagonal(-first)
         order, parent, lower, upper, own_z = self._tree
         z[order] = 1
         _scatter(order, parent, -lower * upper, own_z, z)

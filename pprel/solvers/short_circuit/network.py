@@ -91,10 +91,8 @@ class SequenceBranches:
 
 def _line_ports(read: Reader, used: np.ndarray, zero: bool) -> np.ndarray:
     tag = "0" if zero else ""
-    length_km, base_ohm = (
-        read.number("line", "length_km", used),
-        read.bus_kv("line", "from_bus") ** 2,
-    )
+    length_km = read.number("line", "length_km", used)
+    base_ohm = read.bus_kv("line", "from_bus") ** 2
     r, x = (read.number("line", f"{part}{tag}_ohm_per_km", used) for part in "rx")
     y_pu = inverse((r + 1j * x) * length_km / base_ohm)
     end_pu = np.zeros_like(y_pu)

@@ -140,10 +140,8 @@ class Bench:
         for table in _RESULT_ENDS.keys() & branches.by_table.keys():
             positions = branches.by_table[table]
             for side, end in enumerate(_RESULT_ENDS[table]):
-                value, rows = (
-                    native(self.net[f"res_{table}_sc"], name.format(end)),
-                    self.row[positions],
-                )
+                value = native(self.net[f"res_{table}_sc"], name.format(end))
+                rows = self.row[positions]
                 if place.share and side:
                     rows[positions == place.branch] = len(value) - 1
                 found[branches.first_terminal[positions] + side] = value[rows]

@@ -63,10 +63,8 @@ class FaultSolver:
         key = np.packbits(closed).tobytes() + np.packbits(on).tobytes()
         if (circuit := self._circuits.get(key)) is not None:
             return circuit
-        state, without = (
-            SequenceNetworks(self._model, closed, on),
-            partial(self._without, closed, on),
-        )
+        state = SequenceNetworks(self._model, closed, on)
+        without = partial(self._without, closed, on)
         if self._engine == "pandapower":
             circuit = ReferenceCircuit(state, self.counts, without, self._bench)
         else:

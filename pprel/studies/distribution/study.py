@@ -116,6 +116,7 @@ class Study:
         limits = self.model.evaluator.limits
         counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "diverged": 0}
         counts |= limits.solver.counts if limits else {}
+        routes = self.model.clearer.circuits.counts()
         return pd.Series(
             {
                 "method": method,
@@ -123,10 +124,7 @@ class Study:
                 "profile_steps": len(self.profiles.factors),
                 **facts,
                 **{f"states_{solver}": count for solver, count in counts.items()},
-                **{
-                    f"faults_{route}": n
-                    for route, n in self.model.clearer.circuits.counts().items()
-                },
+                **{f"faults_{route}": count for route, count in routes.items()},
                 **versions(),
             },
             dtype=object,

@@ -128,9 +128,8 @@ class ChunkAssessor:
         problem, family = self._problem, margin.family
         evaluate = margin.case.shedding if margin.index == "plc" else margin.case.curtailment
         known: tuple[np.ndarray, float] | None = None
-        for step in np.argsort(-risk_tol)[
-            : np.count_nonzero(risk_tol > _LOCATED_RISK_TOL)
-        ].tolist():
+        located = np.count_nonzero(risk_tol > _LOCATED_RISK_TOL)
+        for step in np.argsort(-risk_tol)[:located].tolist():
             parts, means = np.ones(1), np.zeros((1, len(problem.inputs)))
             if step in found.modes:
                 modes = found.modes[step]

@@ -190,9 +190,8 @@ class Assessor:
             heavy = problem.level[step] > _LIGHT_LOAD_SHARE * margin.least_loadability
             if heavy and not self._forced_in:
                 break
-            status = margin.case.shedding(
-                problem.point(margin.family, problem.forecast[step])
-            ).status
+            point = problem.point(margin.family, problem.forecast[step])
+            status = margin.case.shedding(point).status
             if status == "solved":
                 break
             lost.append(step)
@@ -205,9 +204,8 @@ class Assessor:
         risk_tol = np.array(
             [weight_tol[s] * _density(self._form.modes(s, margin.cuts)) for s in steps]
         )
-        queue = steps[np.argsort(-risk_tol)][
-            : np.count_nonzero(risk_tol > _SOLVE_RISK_TOL)
-        ].tolist()
+        risky = np.count_nonzero(risk_tol > _SOLVE_RISK_TOL)
+        queue = steps[np.argsort(-risk_tol)[:risky]].tolist()
         foretold = 0
         while queue and foretold < _TRUSTED_AFTER:
             # Alternate between the riskiest steps and others, to try the planes over a range.

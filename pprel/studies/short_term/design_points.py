@@ -87,10 +87,8 @@ def _descend(
             shortest, r = distance, min(distance, _FARTHEST)
             for k in range(size):
                 best[k] = trial[k]
-                below, above = (
-                    _lookup(table[k], r * z[k] - 0.02),
-                    _lookup(table[k], r * z[k] + 0.02),
-                )
+                below = _lookup(table[k], r * z[k] - 0.02)
+                above = _lookup(table[k], r * z[k] + 0.02)
                 fall[k] = slope[k] * (below - above)
             _times(mixing.T, fall, turn)
             if not _normalise(turn):

@@ -141,12 +141,10 @@ class Enumeration:
     def _sample_tail(
         self, estimate: IndexEstimate, question: ChunkSettings, wanted: np.ndarray
     ) -> None:
-        problem, effort, visited, index = (
-            self._problem,
-            self._effort,
-            estimate.shares,
-            question.index,
-        )
+        problem = self._problem
+        effort = self._effort
+        visited = estimate.shares
+        index = question.index
         draws = islice(problem.sets.draw(np.random.default_rng(effort.seed)), effort.max_samples)
         visits = (Visit(problem.sets.components(out), weight * wanted) for out, weight in draws)
         drawn, tail = Shares(problem, index), self.tail * wanted

@@ -45,11 +45,9 @@ class MarginModel:
         self.case = problem.solver.case(tuple(sorted({*out, *family.planned})))
         size = problem.forecast.shape[1]
         cut_pool = cut_pool or CutPool(np.zeros((0, size + 1)), np.zeros((0, size)), {}, np.inf)
-        self.cuts, self._safe, self._status = (
-            cut_pool.cuts.copy(),
-            cut_pool.safe,
-            dict(cut_pool.status),
-        )
+        self.cuts = cut_pool.cuts.copy()
+        self._safe = cut_pool.safe
+        self._status = dict(cut_pool.status)
         self.least_loadability = cut_pool.least_loadability
         # With nothing at all, a unit or the load drops out of the solve, and the plane would not
         # see it come back.

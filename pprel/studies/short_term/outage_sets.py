@@ -45,9 +45,8 @@ class OutageSets:
             (special.comb(size, np.arange(size + 1)) * odds ** np.arange(size + 1)).tolist()
             for size, odds in zip(self._size, self._top_odds, strict=True)
         ]
-        self._log_any_from = np.r_[
-            np.cumsum((self._size * np.log1p(self._top_odds))[::-1])[::-1], 0
-        ]
+        log_any = self._size * np.log1p(self._top_odds)
+        self._log_any_from = np.r_[np.cumsum(log_any[::-1])[::-1], 0]
         self._frontier: list[tuple[float, OutageSet]] = []
 
     def components(self, outage: OutageSet) -> tuple[int, ...]:

@@ -112,9 +112,8 @@ class _StepSampler:
     ) -> tuple[str, dict[Index, np.ndarray]]:
         problem, x = self._problem, np.frombuffer(packed)
         case = problem.solver.case(tuple(sorted({*out, *family.planned})))
-        found = (case.curtailment if family.has_renewables else case.shedding)(
-            problem.point(family, x)
-        )
+        evaluate = case.curtailment if family.has_renewables else case.shedding
+        found = evaluate(problem.point(family, x))
         return found.status, {i: curtailed_mw(problem, family, x, found, i) for i in INDICES}
 
     def _add(

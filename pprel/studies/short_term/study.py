@@ -124,9 +124,8 @@ class ShortTermStudy:
         self.notes += unused_notes(net, "short_term", MODEL_FEATURES[settings.model])
         announce(self.notes)
 
-        self.lead_time_h = settings.lead_time_h + growing * schedule.step_h * np.arange(
-            len(schedule)
-        )
+        elapsed_h = schedule.step_h * np.arange(len(schedule))
+        self.lead_time_h = settings.lead_time_h + growing * elapsed_h
         probability = outage_probability(
             components.failures_per_yr, components.repair_h, self.lead_time_h
         )

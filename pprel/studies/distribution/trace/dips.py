@@ -49,12 +49,10 @@ def trace_dips(study: Study, incident: Incident, fault: Fault, location: FaultLo
         try:
             flow = clearer.circuits.fault(start, fault.part, location)
             sequence = clearer.sequence(fault, location, start, refused.__contains__)
-            vm_pu, dip, ikss_ka, clearing_s = (
-                flow.vm_pu,
-                sequence.dip,
-                flow.ikss_ka,
-                sequence.time_s,
-            )
+            vm_pu = flow.vm_pu
+            dip = sequence.dip
+            ikss_ka = flow.ikss_ka
+            clearing_s = sequence.time_s
             devices = _devices(study, flow, sequence)
         except InputError as missing:  # the steps did without short-circuit data
             vm_pu = np.full(len(grid.bus_section), np.nan)

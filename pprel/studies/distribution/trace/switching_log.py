@@ -82,9 +82,8 @@ class SwitchingLog:
     def _shots(self) -> list[Row]:
         """Reclosings onto a permanent fault change nothing for customers."""
         devices, rows = self._grid.devices, []
-        for device in np.flatnonzero(
-            self._incident.tripped & (devices.reclose_shots >= 1)
-        ).tolist():
+        recloses = self._incident.tripped & (devices.reclose_shots >= 1)
+        for device in np.flatnonzero(recloses).tolist():
             for shot in range(1, int(devices.reclose_shots[device]) + 1):
                 time_h = min(shot * devices.reclose_h[device], self._second_change_h())
                 reason = f"shot {shot} meets the fault, and it trips again"
