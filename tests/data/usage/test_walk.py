@@ -65,10 +65,11 @@ def verdict(study, table, name, before):
     if (note := named(result, table, name)) == "Used only in part":
         return "named"
     if (key := (table, how.net, repr(how.beside))) not in before:
-        before[key] = figures(STUDIES[study](net))
-    if same(before[key], figures(result)):
-        return "named" if note else "silent"
-    return "said to be ignored, and is not" if note else "changes"
+        before[key] = STUDIES[study](net)
+    if note:  # other tables may list the input itself, such as an element's rate
+        ignored = same(before[key].system.to_numpy(float), result.system.to_numpy(float))
+        return "named" if ignored else "said to be ignored, and is not"
+    return "silent" if same(figures(before[key]), figures(result)) else "changes"
 
 
 def walk(study, table):

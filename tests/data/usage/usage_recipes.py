@@ -389,6 +389,8 @@ BY_TABLE = {
     ("bus", "max_vm_pu"): Recipe(0.91, (capacitor_behind_a_tie,)),
     ("xward", "r_ohm"): Recipe(0.1, ({"x_ohm": 10.0},)),
     ("ext_grid", "bus"): Recipe(1),
+    ("motor", "cos_phi"): Recipe(0.4, (rel(priority=1.0),)),
+    **{("asymmetric_load", f"q_{x}_mvar"): Recipe(2.5, (rel(priority=1.0),)) for x in "abc"},
     ("gen", "controllable"): Recipe(False),
     ("storage", "p_mw"): Recipe(-2.5),
     ("storage", "min_p_mw"): Recipe(-0.3, net=island),
