@@ -1,4 +1,4 @@
-"""What kind of unit a row is: a slack, or a renewable by its flag or by its `type`."""
+"""What kind of unit a row is: a slack, a renewable, or one that may be moved."""
 
 import re
 
@@ -26,6 +26,22 @@ def is_renewable(net: pandapowerNet, table: str) -> np.ndarray:
     """By `rel_renewable`, or where that is empty, by the `type` of a unit that is no slack."""
     flag = read(net[table], COLUMNS["rel_renewable"])
     return np.where(flag.given, flag.value > 0, says_pv_or_wind(net, table) & ~is_slack(net, table))
+
+
+def is_controllable(net: pandapowerNet, table: str) -> np.ndarray:
+    """As pandapower's optimal power flow reads the column: an empty cell is true of a `gen`."""
+    return native(net[table], "controllable", table == "gen") > 0
+
+
+def is_held(net: pandapowerNet, table: str) -> np.ndarray:
+    """The sgens whose `rel_dispatchable` is False, and which nothing else lets move."""
+    if table != "sgen":
+        return np.zeros(len(net[table]), bool)
+    dispatchable, islanding = (
+        read(net.sgen, COLUMNS[name]).value for name in ("rel_dispatchable", "rel_islanding")
+    )
+    moves = (islanding > 0) | is_controllable(net, table) | is_renewable(net, table)
+    return (dispatchable == 0) & ~moves
 
 
 def says_pv_or_wind(net: pandapowerNet, table: str) -> np.ndarray:

@@ -29,6 +29,8 @@ _SIMBENCH_TABLES = {
     "gen": ("powerplants", "renewables"),
     "storage": ("storage",),
 }
+_LEAST_STEP_H = 0.99 / 3600
+_YEAR_2200_MS = 7.3e12
 _CONSTANT = "Loads and generation are constant at the net's own values"
 
 # `None` takes `net.profiles` when present, and `False` keeps every power constant.
@@ -54,6 +56,7 @@ class SetPoints:
         self.stored = False  # whether that is `net.profiles`
         power_mva = rows.gather(lambda table: demand_mva(net, table), complex)
         self.power = np.array([power_mva.real, power_mva.imag])
+        self.by_weather = np.zeros(len(rows), bool)  # follows one of net.profiles["renewables"]
         self.series: dict[Term, np.ndarray] = {}
         self.terms: list[list[tuple[Term, ...]]] = [[()] * len(rows) for _ in (P, Q)]
         self.notes: list[Note] = []
@@ -156,6 +159,7 @@ class SetPoints:
         names = rows.gather(lambda t: net[t].get("profile", [None] * len(net[t])), object)
         names[rows.gather(lambda table: is_slack(net, table), bool)] = None  # it follows the load
         used: dict[str, pd.DataFrame] = {}
+        homes: dict[Term, str] = {}
         for position, (table, name) in enumerate(zip(rows.table, names, strict=True)):
             if table not in _SIMBENCH_TABLES or pd.isna(name) or name == "":
                 continue
@@ -163,10 +167,11 @@ class SetPoints:
                 header = f"{name}{suffix}"
                 term = ((table, header), "profile")
                 if term not in self.series:
-                    home = _simbench_home(stored, table, header, rows.index[position])
+                    home = homes[term] = _simbench_home(stored, table, header, rows.index[position])
                     used[home] = stored[home]
                     self.series[term] = _simbench_values(stored[home], home, header)
                 self.terms[side][position] += (term,)
+                self.by_weather[position] = homes[term] == "renewables"
         if used:
             self.origin, self.stored = "SimBench's net.profiles", True
             self.steps, self.step_h, guesses = _simbench_steps(used)
@@ -237,7 +242,27 @@ def _simbench_steps(used: dict[str, pd.DataFrame]) -> tuple[int, float, list[Not
     steps = lengths.pop()
     if first:
         source = f"net.profiles['{first}']"
-        return steps, step_of_local_stamps_h(source, stamps[first], "Europe/Berlin"), []
+        times, notes = _unshrunk(stamps[first])
+        step_h = step_of_local_stamps_h(source, times, "Europe/Berlin")
+        if step_h < _LEAST_STEP_H:
+            raise InputError(
+                f"{source}: its times are {step_h * 3600:.2g} s apart. Write them as dates with "
+                "times of day, or drop the column for steps of one hour."
+            )
+        return steps, step_h, notes
     step_h = 0.25 if steps == 366 * 96 else 1.0  # SimBench's own year, or the usual default
     text = f"net.profiles has no time column, so a step is taken as {step_h:g} h."
     return steps, step_h, [Note("guess", "profiles", text)]
+
+
+def _unshrunk(stamps: pd.Index) -> tuple[pd.Index, list[Note]]:
+    """pandapower's JSON writes dates as milliseconds since 1970, and reads them as nanoseconds."""
+    if not isinstance(stamps, pd.DatetimeIndex) or stamps.hasnans:
+        return stamps, []
+    nanoseconds = stamps.as_unit("ns").asi8
+    if np.abs(nanoseconds).max() > _YEAR_2200_MS:
+        return stamps, []
+    text = (
+        "The times of net.profiles are of 1 January 1970, as JSON leaves them: they are restored."
+    )
+    return pd.to_datetime(nanoseconds, unit="ms"), [Note("guess", "profiles", text)]

@@ -9,7 +9,7 @@ from pprel.core.assumptions import Note
 from pprel.data import schema
 from pprel.data.columns import native, read
 from pprel.data.typical.short_circuit import own_rating_mva
-from pprel.data.unit_types import is_renewable, is_slack
+from pprel.data.unit_types import is_controllable, is_held, is_renewable, is_slack
 from pprel.grid.capability import Curve, capability_curves
 from pprel.grid.elements import Rows, demand_mva, note_rows, refuse_rows
 
@@ -66,11 +66,11 @@ def read_units(net: pandapowerNet, rows: Rows) -> Units:
         return rows.gather(lambda table: read(net[table], schema.COLUMNS[name]).value)
 
     slack = rows.gather(lambda table: is_slack(net, table), bool)
-    controllable = rows.gather(lambda table: native(net[table], "controllable", 0), bool)
+    controllable = rows.gather(lambda table: is_controllable(net, table), bool)
     marked, dispatchable = flag("rel_renewable"), flag("rel_dispatchable")
     renewable = rows.gather(lambda table: is_renewable(net, table), bool)
     steered = (dispatchable > 0) | (flag("rel_islanding") > 0)
-    held = (rows.table == "sgen") & (dispatchable == 0) & ~(steered | controllable | renewable)
+    held = rows.gather(lambda table: is_held(net, table), bool)
 
     set_mw = -rows.gather(lambda table: demand_mva(net, table), complex).real
     cells_mw = np.array([_limit(net, rows, "min_p_mw"), _limit(net, rows, "max_p_mw")])
@@ -210,14 +210,27 @@ class ReactiveLimits:
     notes: list[Note]
 
 
-def read_reactive_limits(net: pandapowerNet, units: Units, *, used: bool = True) -> ReactiveLimits:
-    """A capability curve replaces the columns, at the table's `p_mw`, as it does in pandapower."""
+def read_reactive_limits(
+    net: pandapowerNet,
+    units: Units,
+    *,
+    used: bool = True,
+    outputs_mw: dict[int, np.ndarray] | None = None,
+) -> ReactiveLimits:
+    """A capability curve replaces the columns, at the table's `p_mw`, as it does in pandapower.
+
+    A unit among `outputs_mw` follows a time series, and has what its curve allows at every step.
+    """
     low, high = _limit(net, units, "min_q_mvar"), _limit(net, units, "max_q_mvar")
     storage = units.table == "storage"
     low, high = np.where(storage, -high, low), np.where(storage, -low, high)
     curves, notes = capability_curves(net, units)
-    curved, narrows = np.zeros((2, len(units)), bool)
+    curved, narrows, by_step = np.zeros((3, len(units)), bool)
     for unit, curve in curves.items():
+        if outputs_mw and unit in outputs_mw:
+            lows, highs = curve.at(outputs_mw[unit])
+            low[unit], high[unit], by_step[unit] = lows.max(), highs.min(), True
+            continue
         p_mw = native(net[units.table[unit]], "p_mw", 0)[units.row[unit]]
         low[unit], high[unit] = curve.at(p_mw)
         reach_mw = max(units.min_p_mw[unit], 0), units.max_p_mw[unit]
@@ -228,6 +241,8 @@ def read_reactive_limits(net: pandapowerNet, units: Units, *, used: bool = True)
     notes += note_rows("method", units, curved & ~narrows, text)
     text += " They stay so when it is moved, although the curve is narrower at other outputs."
     notes += note_rows("warning", units, narrows, text)
+    text = "The reactive limits of {} are the narrowest that its capability curve has in any step."
+    notes += note_rows("method", units, by_step, text)
     return ReactiveLimits(
         np.where(np.isnan(low), -np.inf, low),
         np.where(np.isnan(high), np.inf, high),

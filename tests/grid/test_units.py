@@ -197,3 +197,68 @@ def test_asifi_weighs_a_motor_by_its_nameplate_and_names_a_load_with_no_rating()
     result = pprel.run_analytic(net)
     assert result.system["asifi"] == approx(1 / 2)
     assert warned(result, "load 1 has no sn_mva")
+
+
+def on_profile(home, factors, time=None):
+    """The town, with a `gen` of 12 MW that is set to 10 MW, and follows a profile of `home`."""
+    net = town()
+    pp.create_gen(net, 1, 10.0, max_p_mw=12.0, profile="own")
+    frame = pd.DataFrame({"own": factors} | ({} if time is None else {"time": time}))
+    net["profiles"] = {home: frame}
+    return net
+
+
+def lost_mwh(net, **options):
+    return pprel.run_adequacy(net, model="copper_plate", **options).system["eens_mwh"]
+
+
+@pytest.mark.parametrize("cell", [True, None])
+def test_a_gen_is_controllable_unless_it_says_otherwise(cell):
+    net = on_profile("powerplants", [0.5, 0.8])
+    net.gen["controllable"] = cell
+    assert lost_mwh(net) == 0
+    net.gen["controllable"] = False
+    assert lost_mwh(net) == approx(5 + 2)
+
+
+def test_a_profile_among_the_renewables_holds_a_controllable_unit_too():
+    assert lost_mwh(on_profile("renewables", [0.5, 0.8])) == approx(5 + 2)
+
+
+def test_the_times_of_profiles_outlive_json():
+    time = pd.date_range("2024-01-01", periods=3, freq="30min")
+    net = pp.from_json_string(pp.to_json(on_profile("renewables", [0.5, 0.8, 1.0], time)))
+    assert lost_mwh(net) == approx((5 + 2) / 2)
+    net.profiles["renewables"]["time"] = pd.date_range("2024-01-01", periods=3, freq="ms")
+    with pytest.raises(pprel.InputError, match="apart"):
+        lost_mwh(net)
+
+
+def test_a_negative_output_in_a_time_series_is_a_warning():
+    net = town()
+    pp.create_sgen(net, 1, 10.0, rel_renewable=True)
+    with pytest.warns(pprel.DataWarning, match="sgen 0 is negative"):
+        lost_mwh(net, profiles=pd.DataFrame({"sgen.0.p_mw": [10.0, -3.0]}))
+
+
+@pytest.mark.parametrize(("forecast_mw", "plc"), [(2.0, 0), (4.0, 1)])
+def test_a_capability_curve_holds_at_the_forecast(forecast_mw, plc):
+    """The town needs 3 Mvar and the supply has 1. The farm has 3 at 2 MW, and none at 4 MW."""
+    net = town()
+    net.load["q_mvar"] = 0.3
+    net.ext_grid[["max_p_mw", "min_q_mvar", "max_q_mvar"]] = 20.0, -1.0, 1.0
+    points = {"p_mw": [0, 2, 4.0], "q_min_mvar": -1.0, "q_max_mvar": [3, 3, 0.0]}
+    net["q_capability_curve_table"] = pd.DataFrame({"id_q_capability_curve": 0} | points)
+    curve = {"id_q_capability_characteristic": 0, "reactive_capability_curve": True}
+    pp.create_sgen(net, 1, 2.0, rel_renewable=True, **curve)
+    day = pprel.run_day_ahead(net, pd.DataFrame({"sgen.0.p_mw": [forecast_mw]}), load_sigma=0)
+    assert day.system["plc"] == approx(plc, abs=1e-3)
+
+
+def test_an_sgen_that_is_held_or_a_store_that_only_charges_gets_no_warning():
+    net = town()
+    pp.create_sgen(net, 1, 4.0, max_p_mw=12.0, rel_dispatchable=False)
+    pp.create_storage(net, 1, 0.0, 5.0, min_p_mw=0.0, max_p_mw=2.0)
+    result = pprel.run_adequacy(net, model="copper_plate")
+    assert result.system["eens_mwh"] == approx(6 * 8760)
+    assert "warning" not in set(result.assumptions["kind"])

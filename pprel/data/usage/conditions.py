@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 
 from pprel.data import schema
 from pprel.data.columns import given, native, read, values
-from pprel.data.unit_types import is_renewable, is_slack
+from pprel.data.unit_types import is_held, is_renewable, is_slack
 
 Condition = Callable[[pandapowerNet, str], np.ndarray | bool]
 
@@ -48,8 +48,7 @@ def _at_set_point(net: pandapowerNet, table: str) -> np.ndarray:
     """Whether `p_mw` is the most that the unit can give."""
     limits = ("max_p_mw", "min_p_mw") if table == "storage" else ("max_p_mw",)
     unrated = _empty(net, table, *limits) & ~is_slack(net, table)
-    held = given(net, table, "rel_dispatchable") & ~_steered(net, table) & (table == "sgen")
-    return unrated | held | is_renewable(net, table)
+    return unrated | is_held(net, table) | is_renewable(net, table)
 
 
 def _option(name: str, default: bool = False) -> Condition:
@@ -71,6 +70,7 @@ CONDITIONS: dict[str, Condition] = {
     ),
     "at_set_point": _at_set_point,
     "no_q_limits": lambda net, table: _empty(net, table, "min_q_mvar", "max_q_mvar"),
+    "only_charges": lambda net, table: native(net[table], "min_p_mw") >= 0,
     "no_minimum": lambda net, table: _empty(net, table, "min_p_mw"),
     "q_limited_gen": lambda net, table: _ENFORCED(net, table) & ~is_slack(net, table),
     "islands": lambda net, _: _anywhere(net, "rel_islanding"),

@@ -70,7 +70,10 @@ _GEN_Q_LIMIT = use(
 _NO_MINIMUM = Gap("minimum outputs never curtail load")
 _MINIMUM = Use((_SET_POINT,), USED, (_NO_MINIMUM,))
 _CONTROLLABLE = Gap("rel_dispatchable says which units may move")
-_ENERGY = use((_SET_POINT._replace(partly=True),), (Gap("a store never runs out", flatters=True),))
+_ENERGY = use(
+    (_SET_POINT._replace(partly=True),),
+    (Gap("a store never runs out", "only_charges", flatters=True), Gap("the store only charges")),
+)
 _OUTPUT = Use(
     _UNIT_POWER.distribution,
     (DISPATCHED._replace(unless="at_set_point"),),

@@ -78,7 +78,9 @@ RAMP = use((_NO_FREQUENCY,), (NO_TRIPS.warned(),))
 START = use((_NO_ISLAND,), (NO_TRIPS.warned(),))
 ISLANDING = use(USED, (NO_NETWORK, Gap("every unit can supply an island").warned((False,))))
 EARTHING = use((_BY_ZONE, Gap("no fault is phase-to-earth", "earth_faults")), (NO_SWITCHING,))
-DISPATCHABLE = use((NO_LOAD_FLOW,), (DISPATCHED._replace(partly=True).warned((False,)),))
+DISPATCHABLE = use(
+    (NO_LOAD_FLOW,), (DISPATCHED._replace(unless="at_set_point", partly=True).warned((False,)),)
+)
 RENEWABLE = use((Gap("a unit keeps its set point unless it is steered", "steered"),), USED)
 FORECAST_ERROR = Use((_NO_FORECAST,), (_NOT_RENEWABLE.warned(),), (_NO_FORECAST.warned(),))
 POWER_CURVE = Use(

@@ -176,7 +176,9 @@ def _unrated(net: pandapowerNet) -> Iterator[Problem]:
             unrated &= is_transformer(net)
         if unrated.any() and (failures_per_yr(net, table)[live] > 0).any():
             rows = f"{table} {name_rows(frame.index[unrated])}"
-            problem = f"with no failure rate, {rows} can never fail, though others of its table do"
+            problem = (
+                f"with no failure rate, {rows} can never fail alone, though others of its table do"
+            )
             remedy = "Give a rate, or 0 if that is meant, or call pprel.add_typical_data(net)"
             yield from at(frame, table, names[0], unrated, problem, remedy, severity="warning")
 

@@ -55,10 +55,14 @@ def compile_units(net: pandapowerNet, elements: Elements, notes: list[Note]) -> 
 
 
 def compile_reactive(
-    net: pandapowerNet, units: Units, ac: bool, notes: list[Note]
+    net: pandapowerNet,
+    units: Units,
+    ac: bool,
+    notes: list[Note],
+    outputs_mw: dict[int, np.ndarray] | None = None,
 ) -> ReactiveRange:
     """The reactive power that the AC model may ask of each unit."""
-    limits = read_reactive_limits(net, units, used=ac)
+    limits = read_reactive_limits(net, units, used=ac, outputs_mw=outputs_mw)
     low, high = limits.min_q_mvar, limits.max_q_mvar
     follows = np.isin(units.table, ("sgen", "storage")) & (limits.empty == 2)
     held = np.where(follows, limits.set_mvar, [low, high])

@@ -16,9 +16,11 @@ from pprel.errors import InputError
 from pprel.grid.elements import join_rows, note_rows, refuse_rows
 from pprel.grid.set_points import FOLLOWED, P, ProfileSource, Q, SetPoints, bind, idle_notes
 from pprel.grid.units import Units, output_range_mw, raised_notes
+from pprel.solvers.dispatch.injections import compile_reactive
 from pprel.solvers.dispatch.system import System, compile_system
 
 _NOISE_MW = 1e-9
+_IDLE_SHARE = 0.01  # of its peak, which a farm at rest may draw for itself
 _MOST_SIZE_RATIO = 100  # of a farm's size to its forecast or the load; a larger one is no rating
 
 _Columns = dict[tuple[str, int, str], np.ndarray]
@@ -88,6 +90,8 @@ def compile_schedule(
     points = SetPoints(net, join_rows(system.loads, system.units), source)
     left = dict(points.others)
     steps = _UnitSteps(net, system, points, left, given=series is not None)
+    if model == "ac" and steps.outputs_mw:
+        system = _with_curves_at(net, system, steps.outputs_mw)
     planned = _planned(net, system, columns, left, points.steps)
     _refuse_the_rest(left)
     unrated = system.units.by_set_point & ~system.units.renewable
@@ -111,6 +115,17 @@ def compile_schedule(
         notes,
     )
     return replace(schedule, system=_sized(schedule))
+
+
+def _with_curves_at(
+    net: pandapowerNet, system: System, outputs_mw: dict[int, np.ndarray]
+) -> System:
+    """Read the reactive limits again, now that the outputs by step are known."""
+    old: list[Note] = []
+    compile_reactive(net, system.units, True, old)
+    notes = [note for note in system.notes if note not in old]
+    reactive = compile_reactive(net, system.units, True, notes, outputs_mw)
+    return replace(system, reactive=reactive, notes=notes)
 
 
 def _sized(schedule: Schedule) -> System:
@@ -138,7 +153,7 @@ class _UnitSteps:
         shape = (points.steps, len(units))
         self.rated_mw = np.broadcast_to(np.where(stated, stated_mw, np.inf), shape)
 
-        free = has_p & units.free
+        free = has_p & units.free & ~points.by_weather[first:]
         if given:
             text = (
                 "The time series sets the output of {}, which is dispatched freely. Give its "
@@ -152,10 +167,11 @@ class _UnitSteps:
         follows = units.renewable | units.held | (has_p & ~free)
         self.available_mw = np.empty(shape)
         self.available_mw[:] = np.where(stated, stated_mw, units.max_p_mw)
-        cut = np.zeros(len(units), bool)
+        cut, draws = np.zeros((2, len(units)), bool)
         for unit in np.flatnonzero(follows).tolist():
             set_mw = -points.by_step(P, np.array([first + unit]), but="in_service")[:, 0]
             cut[unit] = (set_mw > self.rated_mw[:, unit] + _NOISE_MW).any()
+            draws[unit] = set_mw.min() < -_IDLE_SHARE * np.abs(set_mw).max()
             self.available_mw[:, unit] = np.clip(set_mw, 0, self.rated_mw[:, unit])
         by_speed = self._wind(net)
         least_mw = np.where(units.renewable, 0, least_mw)
@@ -163,8 +179,18 @@ class _UnitSteps:
             least_mw = np.minimum(least_mw, self.available_mw)
         self.minimum_mw = np.broadcast_to(least_mw, shape)
 
-        text = "The forecast of {} exceeds its max_p_mw, and is cut to it."
-        self.notes += note_rows("warning", units, cut & ~by_speed, text)
+        by_step = np.flatnonzero((follows & has_p) | by_speed).tolist()
+        self.outputs_mw = {unit: self.available_mw[:, unit] for unit in by_step}
+
+        storage = units.table == "storage"
+        for rows, limit in ((~storage, "max_p_mw"), (storage, "min_p_mw")):
+            text = f"The forecast of {{}} exceeds its {limit}, and is cut to it."
+            self.notes += note_rows("warning", units, cut & rows & ~by_speed, text)
+        text = (
+            "The output of {} is negative in some steps, where it counts as 0 and not as load. "
+            "Check the sign, or enter what it draws as a load."
+        )
+        self.notes += note_rows("warning", units, draws & has_p & ~storage & ~by_speed, text)
         self.notes += raised_notes(units, np.where(follows, 0, self.available_mw.max(axis=0)))
         if points.origin:
             self.notes += _forecast_notes(units, (has_p & ~free) | by_speed, given=given)
