@@ -9,6 +9,7 @@ import typer
 from pandapower import pandapowerNet
 
 from pprel.cli.output import print_text
+from pprel.core.assumptions import Note, announce
 from pprel.core.result import StudyResult
 from pprel.errors import InputError
 from pprel.io.atomic import check_writable
@@ -55,6 +56,8 @@ class Delivery:
 
     def show(self, result: StudyResult, net: pandapowerNet | None = None) -> None:
         """Print the summary, or what a report in JSON holds."""
+        # Also those that only the run has found; `plain_messages` prints each once.
+        announce(Note(*row) for row in result.assumptions.to_numpy())
         if self.as_json:
             typer.echo(report_json(result, net), nl=False)
         else:

@@ -259,3 +259,9 @@ def test_the_module_runs_as_a_program(monkeypatch, capsys):
         runpy.run_module("pprel", run_name="__main__")
     assert stop.value.code == 0
     assert capsys.readouterr().out.startswith("pprel ")
+
+
+def test_a_warning_that_only_the_run_finds_reaches_stderr_once():
+    options = ["--method", "monte-carlo", "--years", "20", "--no-power-flow"]
+    result = CliRunner().invoke(app, ["assess", "rbts_bus2", *options])
+    assert result.stderr.count("simulated years") == 1

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pprel.errors.DataWarning")
 
 WINDING_MVA = (63.0, 25.0, 38.0)
 ENGINES = ("auto", "pandapower")
-EACH_WAY = pytest.mark.parametrize(("source", "loaded", "off"), permutations(range(3)))
+EACH_WAY = pytest.mark.parametrize(("source", "loaded", "off"), list(permutations(range(3))))
 
 
 @built_once

@@ -204,7 +204,6 @@ def _simulated_parts(
     )
     long_run.resume()
     finished = long_run.run(partial(_years_needed, sample, length), means.progress)
-    found += long_run.notes()
     if not finished:
         found.append(partial_note(sample.years))
     elif length.precision and sample.years < sample.years_needed(length.precision):

@@ -104,7 +104,9 @@ def _outage_sets(
     ]
     frame = pd.DataFrame(rows, columns=["outages", "order", "probability", *INDICES])
     frame = frame.astype({"order": int, "probability": float, "plc": float, "pgc": float})
-    return frame.assign(**{f"{i}_if_out": frame[i] / frame["probability"] for i in INDICES})
+    # A sampled risk over an exact probability can come out above 1.
+    if_out = {f"{i}_if_out": (frame[i] / frame["probability"]).clip(upper=1) for i in INDICES}
+    return frame.assign(**if_out)
 
 
 def _components(
