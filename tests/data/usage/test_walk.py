@@ -11,6 +11,7 @@ from usage_recipes import prepared, recipe, write
 import pprel
 from pprel.data import schema
 from pprel.data.usage import native, rel
+from pprel.errors import UnsupportedError
 
 pytestmark = pytest.mark.filterwarnings("ignore::pprel.DataWarning")
 
@@ -61,7 +62,10 @@ def verdict(study, table, name, before):
         short_of_power(net)
     changed = copy.deepcopy(net)
     write(changed, table, name, how.value)
-    result = STUDIES[study](changed)
+    try:
+        result = STUDIES[study](changed)
+    except UnsupportedError as refusal:
+        return "named" if f"net.{table}" in str(refusal) else str(refusal)
     if (note := named(result, table, name)) == "Used only in part":
         return "named"
     if (key := (table, how.net, repr(how.beside))) not in before:

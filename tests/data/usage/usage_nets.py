@@ -154,6 +154,7 @@ def capability_curve(net, table):
     net[table]["id_q_capability_characteristic"] = pd.array([0] * len(net[table]), "Int64")
     net[table]["curve_style"] = "straightLineYValues"
     pp.control.util.auxiliary.create_q_capability_characteristics_object(net)
+    net[table]["reactive_capability_curve"] = False
 
 
 def step_tables(net, table):

@@ -82,6 +82,7 @@ def third_way(net, _):
 
 def capacitor_behind_a_tie(net, _):
     pp.create_shunt(net, 0, -6.0)
+    net.bus.loc[net.ext_grid["bus"], "min_vm_pu"] = 0.99
     net.load["scaling"] = 0.5
     net.line.loc[2, "in_service"] = False
     pprel.set_data(net, "line", 2, tie=True)
