@@ -25,7 +25,7 @@ _REASONS = {
     **dict.fromkeys(schema.AGEING_NAMES, "the illustrative ageing data of Ocnasu 2008"),
     "breaker": "MV feeder heads, HV lines and substation transformers are taken to have breakers",
     "fuse": "MV/LV transformers and LV feeder heads are taken to have fuses",
-    "switch": "an MV network drawn with no sectionalisers is taken to have them at line ends",
+    "switch": "an MV network first met with no sectionalisers is taken to have them at line ends",
 }
 
 

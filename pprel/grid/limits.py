@@ -23,6 +23,7 @@ INTACT, OUTAGE = 0, 1
 _PLACEHOLDERS_MVA = (99.999, 9900.0, 9999.0)
 _PLACEHOLDERS_KA = (99.999, 9999.0, 99999.0)
 _NO_BRANCH_CARRIES_MVA = 99_000.0
+_BAND_PU = 0.2
 _SAME = 2e-6  # takes in the digits that files drop, and tells 99.999 from 100
 _LEAST_TRANSFORMER_PU = 0.01  # no transformer has a lower impedance on its own rating
 
@@ -50,6 +51,18 @@ def compile_voltage_limits(net: pandapowerNet) -> VoltageLimits:
     bus = _Table(net, "bus")
     low = bus.limit("min_vm_pu", 0.9, "0.9")
     high = bus.limit("max_vm_pu", 1.1, "1.1", none_from=2)
+    # A default gives way to the limit that is stated.
+    stated_low, stated_high = (
+        low == native(net.bus, "min_vm_pu"),
+        high == native(net.bus, "max_vm_pu"),
+    )
+    moved = (low >= high) & (stated_low != stated_high)
+    low, high = (
+        np.where(moved & stated_high, high - _BAND_PU, low),
+        np.where(moved & stated_low, low + _BAND_PU, high),
+    )
+    text = f"The one voltage limit of {{}} passes the other's default: {_BAND_PU} pu is the band."
+    bus.note("default", moved, text)
     if (crossed := (low > high) & bus.used).any():
         raise InputError(
             f"net.bus, rows {name_rows(net.bus.index[crossed])}: min_vm_pu is above max_vm_pu. "

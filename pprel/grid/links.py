@@ -27,7 +27,7 @@ class Links:
     nodes: int
 
 
-def compile_links(net: pandapowerNet, elements: Elements) -> Links:
+def compile_links(net: pandapowerNet, elements: Elements, *, windings: bool = True) -> Links:
     """Join the elements. Out-of-service ones keep their place, as links that are not usable."""
     branches, couplers, sources = elements.branches, elements.couplers, elements.sources
     bus_on = elements.bus_in_service
@@ -53,7 +53,7 @@ def compile_links(net: pandapowerNet, elements: Elements) -> Links:
     # As in runpp, a bus out of service takes a transformer or an impedance along. A line stays
     # charged from its other end, and a trafo3w keeps its other windings.
     cut_off = branches.terminal_branch[~bus_on[branches.terminal_bus]]
-    survives = lines | (branches.table == "trafo3w")
+    survives = lines | (branches.table == "trafo3w") & windings
     node_on[first_branch_node + cut_off[~survives[cut_off]]] = False
     return Links(
         ends=np.column_stack([bus, other]),

@@ -18,16 +18,19 @@ class Grid:
     """A net's topology. A section is all that is reached without crossing a device.
 
     `graph` has the sections as vertices and the devices as edges, so a switch state is a mask
-    over `devices`.
+    over `devices`. `as_first_read` is for going on from a checkpoint of 0.1.0, which dropped a
+    trafo3w with any of its buses, and took every impedance for a line.
     """
 
-    def __init__(self, net: pandapowerNet) -> None:
+    def __init__(self, net: pandapowerNet, *, as_first_read: bool = False) -> None:
         self.elements = compile_elements(net, islanding=True)
         self.source_limit_mw = source_limits_mw(net, self.elements.sources)
-        self.links = compile_links(net, self.elements)
+        self.links = compile_links(net, self.elements, windings=not as_first_read)
         self.devices = compile_devices(net, self.elements, self.links)
         self.stands_for_trafo = self.elements.branches.table == "impedance"  # by branch
-        self.stands_for_trafo[self.stands_for_trafo.copy()] = is_transformer(net)
+        self.stands_for_trafo[self.stands_for_trafo.copy()] = is_transformer(net) & (
+            not as_first_read
+        )
 
         section, device_nodes = _sections(self.links, self.devices)
         self.graph = Graph(int(section.max(initial=-1)) + 1, section[device_nodes])

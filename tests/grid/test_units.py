@@ -262,3 +262,11 @@ def test_an_sgen_that_is_held_or_a_store_that_only_charges_gets_no_warning():
     result = pprel.run_adequacy(net, model="copper_plate")
     assert result.system["eens_mwh"] == approx(6 * 8760)
     assert "warning" not in set(result.assumptions["kind"])
+
+
+def test_a_shunt_draws_what_rundcpp_gives_it():
+    net = town()
+    net.ext_grid["max_p_mw"] = 11.0
+    pp.create_shunt(net, 1, 0.0, 0.8, vn_kv=10.0)
+    pp.rundcpp(net)
+    assert lost_mwh(net) / 8760 == approx(net.res_ext_grid.at[0, "p_mw"] - 11, rel=1e-3)

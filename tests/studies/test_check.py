@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 import pandas as pd
 import pytest
 from small_nets import tied_feeder
@@ -63,7 +64,7 @@ REFUSED = {
     "power curve": (data("sgen", renewable=True, power_curve="flat"), cell("sgen", "max_p_mw", 1)),
     "min_p_mw": (cell("sgen", "min_p_mw", 2.0), cell("sgen", "max_p_mw", 1.0)),
     "min_q_mvar": (cell("ext_grid", "min_q_mvar", 2.0), cell("ext_grid", "max_q_mvar", 1.0)),
-    "min_vm_pu": (cell("bus", "min_vm_pu", 1.2),),
+    "min_vm_pu": (cell("bus", "min_vm_pu", 1.2), cell("bus", "max_vm_pu", 1.1)),
     "x_ohm_per_km": (cell("line", "x_ohm_per_km", np.nan),),
     "r_ohm_per_km": (tie_line,),
     "const_z": (cell("load", "const_z_p_percent", 150.0),),
@@ -128,3 +129,27 @@ def test_a_line_with_no_rate_among_rated_ones_is_a_warning(study):
         summary = study(net).summary()
     assert [warning.filename for warning in caught] == [__file__]
     assert "line 2 can never fail" in " ".join(" ".join(summary.splitlines()[:6]).split())
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "text"),
+    [("ext_grid", "max_p_mw", "8,5"), ("line", "max_loading_percent", "50%")],
+)
+def test_text_where_pandapower_has_a_number_is_an_error(table, name, text):
+    net = sound()
+    net[table][name] = text
+    assert pprel.check(net)[["severity", "column"]].to_numpy().tolist() == [["error", name]]
+    net[table][name] = "85"
+    assert pprel.check(net).empty
+
+
+def test_a_default_voltage_limit_gives_way_to_a_stated_one():
+    net = sound()
+    net.bus.loc[1, "min_vm_pu"] = 1.12
+    assert pprel.check(net).empty
+
+
+def test_a_net_with_large_shunt_loads_converges_as_in_runpp():
+    net = pp.networks.case145()
+    pprel.add_typical_data(net)
+    assert "error" not in set(pprel.check(net)["severity"])

@@ -51,7 +51,7 @@ NO_NETWORK = Gap("the copper plate has no network", "network")
 NO_VOLTAGES = Gap("there are no voltages, losses or reactive power", "ac")
 NO_UNITS = Gap(
     "with no load flow and no island, units play no part",
-    "load_flow or islands or frequency or fault_currents or no_injection",
+    "load_flow or islands or frequency or fault_currents or thevenin or may_stay or no_injection",
 )
 NO_RATES = Gap("a trace follows one given failure", "rates")
 

@@ -83,6 +83,13 @@ CONDITIONS: dict[str, Condition] = {
     "fault_currents": lambda net, _: (
         len(net.get("protection", ())) > 0 or _anywhere(net, *_SETTINGS, "rel_gabarit")
     ),
+    "thevenin": lambda net, _: _anywhere(net, "rel_z_min_ohm", "rel_z_max_ohm", "rel_z_step_ohm"),
+    "may_stay": lambda net, table: _flag(net, table, "rel_p_refuse") > 0,
+    "grouped": lambda net, table: given(net, table, "rel_common_mode"),
+    "high_set": lambda net, table: given(net, table, "rel_instant_ka"),
+    "inverse": lambda net, table: values(net, table, "rel_relay_curve") != "definite",
+    "relay_objects": lambda net, _: len(net.get("protection", ())) > 0,
+    "stored_profiles": lambda net, _: "profiles" in net,
     "earth_faults": lambda net, _: _anywhere(net, "rel_share_1ph"),
     "frequency": lambda net, _: _anywhere(net, "rel_f_trip_hz", "rel_f_safe_hz"),
     "consider_line_temperature": _option("consider_line_temperature"),

@@ -38,15 +38,20 @@ _HOLDS_VOLTAGE = Gap(
 _FREE_VOLTAGE = Gap("each unit's voltage is free within the limits of its bus")
 _BUS_LIMITS = Gap("only the voltage limits of buses are checked", flatters=True)
 _ONE_SLACK = Gap("the slack is not distributed")
+_OWN_CELLS = Gap("only the AC model reads a shunt's table of steps", "ac", flatters=True)
 _TEMPERATURE = Gap(
     "net.user_pf_options has no consider_line_temperature", "consider_line_temperature"
 )
 
 _AC = (NO_NETWORK, NO_VOLTAGES)
 _TOPOLOGY = use(USED, (NO_NETWORK,))
-_NETWORK = use((NO_LOAD_FLOW,), (NO_NETWORK,))
-_AC_NETWORK = use((NO_LOAD_FLOW,), _AC)
-_MOSTLY_AC = use((NO_LOAD_FLOW,), (NO_NETWORK, _IN_PART))
+_ELECTRIC = (
+    NO_LOAD_FLOW._replace(unless="load_flow or fault_currents or thevenin"),
+    Gap("only short circuits are worked out, and no load flow", "load_flow", partly=True),
+)
+_NETWORK = use(_ELECTRIC, (NO_NETWORK,))
+_AC_NETWORK = use(_ELECTRIC, _AC)
+_MOSTLY_AC = use(_ELECTRIC, (NO_NETWORK, _IN_PART))
 _FIXED_POWER = use((Gap("there is no load flow", "load_flow or islands"),), USED)
 _REACTIVE = use((NO_LOAD_FLOW._replace(partly=True),), (NO_VOLTAGES,))
 _VOLTAGE = use((NO_LOAD_FLOW,), (NO_VOLTAGES, _FREE_VOLTAGE))
@@ -90,6 +95,11 @@ _CHARGING = Use(
 _THERMAL = Gap("conductor temperatures are not worked out from the weather", flatters=True)
 
 
+def is_text(name: str) -> bool:
+    """Whether one of `COLUMNS` holds words. The others hold numbers or truth values."""
+    return name.endswith(("_side", "_type")) or name in ("et", "profile")
+
+
 def _all(answers: Use, names: str, neutral: object = 0) -> dict[str, Native]:
     return dict.fromkeys(names.split(), Native(answers, neutral))
 
@@ -99,6 +109,14 @@ _PLACED = {
     **_all(use((NO_UNITS,), USED), "in_service", True),
     **_all(use((NO_UNITS,), (NO_NETWORK,)), "bus", None),
 }
+_NO_PROFILES = Gap("the net has no net.profiles", "stored_profiles")
+_PROFILE = _all(
+    Use((_NO_PROFILES, NO_UNITS), (Gap("only a forecast sets powers by step"),), (_NO_PROFILES,)),
+    "profile",
+)
+_NO_PROFILE = _all(
+    use(*[(Gap("only loads, gens, sgens and storages follow one", flatters=True),)] * 2), "profile"
+)
 _CURVE = "reactive_capability_curve"
 _TAPS = {
     **_all(_MOSTLY_AC, "tap_pos tap_neutral tap_step_percent tap_step_degree"),
@@ -107,6 +125,7 @@ _TAPS = {
     **_all(_TAP_RANGE, "autoTap"),
 }
 _STATIC_UNIT = {
+    **_PROFILE,
     **_PLACED,
     **_all(_OUTPUT, "p_mw"),
     **_all(_OUTPUT, "scaling", 1),
@@ -161,11 +180,12 @@ COLUMNS: dict[str, dict[str, Native]] = {
     },
     "switch": {
         **_all(_TOPOLOGY, "bus element et", None), **_all(_TOPOLOGY, "closed", True),
-        **_all(use((NO_LOAD_FLOW,), (NO_NETWORK,)), "z_ohm"),
+        **_all(_NETWORK, "z_ohm"),
         **_all(use(*[(gap, Gap("the ratings of switches are not checked", flatters=True))
                      for gap in (NO_LOAD_FLOW, NO_NETWORK)]), "in_ka"),
     },
     "load": {
+        **_PROFILE,
         **_PLACED, **_all(EVERYWHERE, "p_mw"), **_all(EVERYWHERE, "scaling", 1),
         **_all(_REACTIVE, "q_mvar"),
         **_all(_ZIP, "const_z_p_percent const_i_p_percent const_z_q_percent const_i_q_percent"),
@@ -189,6 +209,7 @@ COLUMNS: dict[str, dict[str, Native]] = {
         **_all(use((NO_LOAD_FLOW, _HOLDS_VOLTAGE), (NO_VOLTAGES,)), "min_q_mvar max_q_mvar", None),
     },
     "gen": {
+        **_PROFILE,
         **_PLACED, **_all(use(USED, (DISPATCHED._replace(partly=True),)), "slack"),
         **_all(_GEN_POWER, "p_mw"), **_all(_GEN_POWER, "scaling", 1),
         **_all(_VOLTAGE, "vm_pu", 1), **_all(_SLACK_WEIGHT, "slack_weight"),
@@ -215,7 +236,8 @@ COLUMNS: dict[str, dict[str, Native]] = {
         **_all(use((NO_LOAD_FLOW,), (NO_NETWORK,)), "bus", None),
         **_all(use((NO_LOAD_FLOW,), USED), "in_service", True),
         **_all(use((NO_LOAD_FLOW,), USED), "p_mw"), **_all(use((NO_LOAD_FLOW,), USED), "step", 1),
-        **_all(_AC_NETWORK, "q_mvar vn_kv step_dependency_table"),
+        **_all(use((NO_LOAD_FLOW,), USED), "vn_kv"), **_all(_AC_NETWORK, "q_mvar"),
+        **_all(use((NO_LOAD_FLOW,), (_OWN_CELLS,)), "step_dependency_table"),
         **_all(_AC_NETWORK, "id_characteristic_table", None),
     },
     "ward": {
@@ -230,6 +252,8 @@ COLUMNS: dict[str, dict[str, Native]] = {
     },
 }
 # fmt: on
+for _table in ("asymmetric_load", "asymmetric_sgen", "motor", "shunt", "ward", "xward"):
+    COLUMNS[_table] |= _NO_PROFILE
 
 # Tables that are used or ignored whole. `runpp` solves the first ones, and dispatch refuses them.
 _DC_SIDE = use(

@@ -115,7 +115,7 @@ def _data(net: pandapowerNet, table: str, name: str) -> tuple[np.ndarray, np.nda
         zero_is_none = column.type == "number" and column.default == 0
         return cells, given & (cells != 0) if zero_is_none else given
     neutral = native.COLUMNS[table][name].neutral
-    if name.endswith(("_side", "_type")) or name == "et":
+    if native.is_text(name):
         return columns.read(frame, schema.label(name))
     cells = columns.native(frame, name)
     return cells, (np.abs(cells) < _NO_LIMIT) & (cells != (np.nan if neutral is None else neutral))

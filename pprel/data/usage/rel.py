@@ -35,6 +35,8 @@ _NO_SHORT_OUTAGES = Gap("there is no rel_short_outages_per_yr", "short_outages")
 
 # Failures
 RATE = use((NO_RATES, NO_UNITS), (_ON_THE_PLATE,))
+_NO_GROUP = Gap("the row has no rel_common_mode", "grouped")
+COMMON_REPAIR = Use(*((*answer, _NO_GROUP) for answer in RATE))
 REPAIR = use((NO_UNITS,), (_ON_THE_PLATE,))
 SHORT_OUTAGE = use((NO_RATES, _NO_SHORT_OUTAGES), (_NO_SHORT_OUTAGES,))
 REPAIR_LAW = Use(
@@ -60,6 +62,8 @@ DETECTOR = use(
 REFUSAL = use((_NO_DEVICE,), (_ON_THE_PLATE, NO_SWITCHING.warned()))
 CLEARING = use((_NO_DEVICE, _BY_ZONE), (NO_SWITCHING,))
 SETTING = use(USED, (NO_NETWORK, NO_SWITCHING.warned()))
+HIGH_SET = use((Gap("there is no rel_instant_ka", "high_set or relay_objects"),), SETTING.adequacy)
+MULTIPLIER = use((Gap("the curve is not inverse", "inverse or relay_objects"),), SETTING.adequacy)
 
 # Loads
 CUSTOMERS = use(USED, (Gap("the indices count power, not customers or money"),))

@@ -28,6 +28,7 @@ _LOWEST_PER_YR = {
     **dict.fromkeys(("bus", "switch"), 2e-5),
 }
 _LOWEST_PER_KM_YR = 2e-4
+_SMALL_UNIT_MW = 10.0
 _PERMANENT_RATES = ("rel_failures_per_km_yr", "rel_failures_per_yr", "rel_weibull_shape")
 
 
@@ -170,7 +171,9 @@ def _unrated(net: pandapowerNet) -> Iterator[Problem]:
         live = columns.in_use(net, table)
         unrated = live & ~np.any([given(net, table, name) for name in names], axis=0)
         if table == "gen":  # a condenser has no power to lose, and a slack may be the upstream grid
-            gives = np.fmax(native(frame, "max_p_mw"), native(frame, "p_mw")) > 0
+            # Typical data leaves small units without a rate.
+            least_mw = _SMALL_UNIT_MW * guesses.in_force(net, table, names[0]).any()
+            gives = np.fmax(native(frame, "max_p_mw"), native(frame, "p_mw")) > least_mw
             unrated &= gives & (native(frame, "slack", 0) == 0) & ~says_pv_or_wind(net, table)
         if table == "impedance":  # the others may be reactors or equivalents
             unrated &= is_transformer(net)

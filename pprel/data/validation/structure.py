@@ -7,7 +7,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data import schema
-from pprel.data.columns import in_service, native
+from pprel.data.columns import in_service, in_use, native, read
+from pprel.data.usage.native import COLUMNS as NATIVE
+from pprel.data.usage.native import is_text
 from pprel.data.validation.problems import Problem, at
 
 BRANCH_ENDS = {
@@ -24,12 +26,14 @@ _BUS_COLUMNS = {
     **dict.fromkeys(("tcsc", "dcline"), ("from_bus", "to_bus")),
     **dict.fromkeys((*_AT_A_BUS, *schema.UNIT_TABLES, *schema.LOAD_TABLES), ("bus",)),
 }
+_CHECKED_APART = ("length_km", "vn_kv", "parallel", "element")
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar", "scaling")
 _FINITE = {
     **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
     **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), _PHASES),
     "gen": ("p_mw", "scaling"),
     "motor": ("pn_mech_mw", "scaling"),
+    **dict.fromkeys(("ward", "xward"), ("ps_mw", "pz_mw")),
 }
 
 
@@ -69,6 +73,7 @@ def bad_numbers(net: pandapowerNet) -> Iterator[Problem]:
                 bad = live & ~np.isfinite(native(frame, name))
                 remedy = "Write a number, or take the row out of service"
                 yield from at(frame, table, name, bad, "not a finite number", remedy)
+    yield from _texts(net)
     length_km, vn_kv = native(net.line, "length_km"), native(net.bus, "vn_kv")
     bad = ~(np.isfinite(length_km) & (length_km >= 0))
     yield from at(net.line, "line", "length_km", bad, "not a length", "Write the length in km")
@@ -79,6 +84,20 @@ def bad_numbers(net: pandapowerNet) -> Iterator[Problem]:
         bad = ~(np.isfinite(count) & (count >= 1) & (count == np.floor(count)))
         remedy = "Write a whole number of 1 or more; `in_service` switches a branch off"
         yield from at(net[table], table, "parallel", bad, "not a number of circuits", remedy)
+
+
+def _texts(net: pandapowerNet) -> Iterator[Problem]:
+    """Text where pandapower expects a number, such as "8,5", which would read as an empty cell."""
+    for table, declared in NATIVE.items():
+        frame = net.get(table)
+        if frame is None or not len(frame):
+            continue
+        for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
+            own = name in declared and name not in (*_FINITE.get(table, ()), *_CHECKED_APART)
+            if dtype.kind == "O" and own and not is_text(name):
+                bad = read(frame, schema.label(name)).given & np.isnan(native(frame, name))
+                remedy = "Write a number with a decimal point and no unit, or empty the cell"
+                yield from at(frame, table, name, bad & in_use(net, table), "not a number", remedy)
 
 
 def _index(frame: pd.DataFrame, table: str) -> Iterator[Problem]:

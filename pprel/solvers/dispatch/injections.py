@@ -128,7 +128,10 @@ def fixed_demand_mva(net: pandapowerNet, ac: bool, notes: list[Note]) -> np.ndar
         p_mw = native(frame, "ps_mw", 0) + (not ac) * native(frame, "pz_mw", 0)
         parts[table] = p_mw + 1j * native(frame, "qs_mvar", 0)
     if not ac:
-        parts["shunt"] = native(net.shunt, "p_mw", 0) * native(net.shunt, "step", 1)
+        shunt = net.shunt
+        vm_pu = native(net.bus, "vn_kv")[net.bus.index.get_indexer(shunt["bus"])]
+        vm_pu = np.nan_to_num(vm_pu / native(shunt, "vn_kv"), nan=1.0)  # of its own rated voltage
+        parts["shunt"] = native(shunt, "p_mw", 0) * native(shunt, "step", 1) * vm_pu**2
     demand = np.zeros(len(net.bus), complex)
     for table, power_mva in parts.items():
         used = in_service(net[table]) & (power_mva != 0)

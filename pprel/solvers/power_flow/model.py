@@ -99,7 +99,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Fl
     net = prepared.net
     try:
         ports, y_shunt = per_unit(copy_tables(net), prepared.options)
-    except (UserWarning, NotImplementedError, ValueError, FloatingPointError) as error:
+    except (UserWarning, NotImplementedError, TypeError, ValueError, FloatingPointError) as error:
         raise InputError(f"pandapower cannot model the net: {error}\n{prepared.remedy}") from error
     first_slot = len(y_shunt)
     source_slot = first_slot + len(elements.branches)

@@ -74,6 +74,7 @@ class IslandMatrix:
         self.xward_node, self.xward_vm_pu = self.size + np.arange(len(xwards)), xwards["vm_pu"]
         if len(xwards):
             self._add_xwards(state.bus_node[xwards["bus"]] - root, xwards["y"])
+        self._shunt_mw = np.bincount(self.bus_node, model.buses["y"][self.buses].real, self.size)
         self.ref, self.first_source = np.unique(self.source_node, return_index=True)
         self.free = np.setdiff1d(np.arange(self.size), self.ref)
 
@@ -131,7 +132,7 @@ class IslandMatrix:
         angle = np.angle(v)
         if self._dc_factors is not None:
             shift = np.angle(self.ends["ratio"] * v[self.near] / v[self.far])
-            p_mw = problem.gen_mw - problem.demand.real
+            p_mw = problem.gen_mw - problem.demand.real - self._shunt_mw
             p_mw -= np.bincount(
                 self.near, np.abs(self.y_mutual) * shift * (self.near != self.far), self.size
             )

@@ -100,7 +100,8 @@ def prepare(net: pandapowerNet, elements: Elements, remedy: str = _REMEDY) -> Pr
     copy.line["max_i_ka"] = copy.line["df"] = copy.trafo["df"] = 1.0
     limits = compile_branch_limits(net, elements)
     for table in BRANCH_ENDS:
-        copy[table] = copy[table].reset_index(drop=True)
+        plain = copy[table].drop(columns="max_loading_percent", errors="ignore")
+        copy[table] = plain.reset_index(drop=True)
     return Prepared(copy, options, limits, shares, unusable, notes + limits.notes, remedy)
 
 

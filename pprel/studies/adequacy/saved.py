@@ -1,18 +1,21 @@
 """The checkpoint of an adequacy study, and what it takes to go on from one of pprel 0.1.0."""
 
+from contextlib import suppress
 from functools import cached_property
 from os import PathLike
 
 import numpy as np
 from pandapower import pandapowerNet
 
+from pprel.core.assumptions import Note
 from pprel.data import schema
-from pprel.data.columns import native
+from pprel.data.columns import in_service, native
 from pprel.errors import InputError
 from pprel.execution.checkpoint import FIRST_RELEASE, Checkpoint, State
 from pprel.execution.fingerprint import digest, net_fingerprint
 from pprel.grid.set_points import ProfileSource
 from pprel.solvers.power_flow.prepare import copy_tables
+from pprel.studies.adequacy.notes import CONSTANT_AS_SAVED
 from pprel.studies.adequacy.problem import AdequacyProblem, compile_problem
 
 _STEPS = "the loads and capacities by step"
@@ -35,7 +38,7 @@ class SavedYears:
         seed: int,
     ) -> None:
         self._net, self._problem = net, problem
-        self._profiles = False if profiles is None else profiles
+        self._profiles = profiles
         inputs = {
             "the study": "adequacy",
             "model": problem.schedule.system.model,
@@ -74,15 +77,47 @@ class SavedYears:
 
     @cached_property
     def _as_first_read(self) -> AdequacyProblem:
-        net = copy_tables(self._net)
-        for table in schema.FAILING_TABLES:
-            unread = [*_UNREAD, *["type"] * (table in schema.UNIT_TABLES)]
-            net[table] = net[table].drop(columns=unread, errors="ignore")
-        # A storage without a negative minimum gave up to its max_p_mw.
-        low_mw, high_mw = native(net.storage, "min_p_mw"), native(net.storage, "max_p_mw")
-        net.storage["min_p_mw"] = np.where(low_mw < 0, low_mw, np.nan)
-        net.storage["max_p_mw"] = np.where(low_mw < 0, high_mw, np.maximum(high_mw, 0))
-        return compile_problem(net, self._profiles, self._problem.schedule.system.model)
+        return _first_problem(self._net, self._profiles, self._problem.schedule.system.model)
+
+
+def resumable_problem(
+    net: pandapowerNet, profiles: ProfileSource, model: str, path: str | PathLike[str], seed: int
+) -> tuple[AdequacyProblem, list[Note]]:
+    """Today's reading of the net, as far as a checkpoint of 0.1.0 at `path` allows it."""
+
+    def is_saved(problem: AdequacyProblem) -> bool:
+        return SavedYears(path, net, profiles, problem, seed).began_in_first_release()
+
+    try:
+        problem = compile_problem(net, profiles, model)
+    except InputError as error:
+        with suppress(InputError):
+            if is_saved(first := _first_problem(net, profiles, model)):
+                text = (
+                    "The checkpoint is of pprel 0.1.0, and the run goes on with that release's "
+                    f"reading of the net. A new run is refused: {error}"
+                )
+                return first, [Note("warning", "", text)]
+        raise
+    if problem.schedule.set_points.stored and is_saved(flat := compile_problem(net, False, model)):
+        return flat, [Note("warning", "profiles", CONSTANT_AS_SAVED)]
+    return problem, []
+
+
+def _first_problem(net: pandapowerNet, profiles: ProfileSource, model: str) -> AdequacyProblem:
+    net = copy_tables(net)
+    for table in schema.FAILING_TABLES:
+        unread = [*_UNREAD, *["type"] * (table in schema.UNIT_TABLES)]
+        net[table] = net[table].drop(columns=unread, errors="ignore")
+    # A storage without a negative minimum gave up to its max_p_mw.
+    low_mw, high_mw = native(net.storage, "min_p_mw"), native(net.storage, "max_p_mw")
+    net.storage["min_p_mw"] = np.where(low_mw < 0, low_mw, np.nan)
+    net.storage["max_p_mw"] = np.where(low_mw < 0, high_mw, np.maximum(high_mw, 0))
+    # A trafo3w went with any of its buses.
+    ends = net.trafo3w[["hv_bus", "mv_bus", "lv_bus"]]
+    whole = ends.isin(net.bus.index[in_service(net.bus)]).all(axis=1)
+    net.trafo3w["in_service"] = in_service(net.trafo3w) & whole
+    return compile_problem(net, False if profiles is None else profiles, model)
 
 
 def _steps_digest(problem: AdequacyProblem) -> str:

@@ -30,7 +30,7 @@ from pprel.studies.adequacy.long_profiles import ProfileBlocks
 from pprel.studies.adequacy.problem import AdequacyProblem, compile_problem
 from pprel.studies.adequacy.result import AdequacyResult
 from pprel.studies.adequacy.sample import Block, Sample
-from pprel.studies.adequacy.saved import SavedYears
+from pprel.studies.adequacy.saved import SavedYears, resumable_problem
 
 _MOST_YEARS = 20_000_000
 _DEFAULT_MAX_YEARS = {"dc": 100_000, "copper_plate": 2_000_000}  # of 8760 h
@@ -132,14 +132,13 @@ def run_adequacy(
     )
     means = _Means(seed, Workers(n_jobs, executor), progress)
     found = require(net, distribution=False, quiet=True)
-    problem = compile_problem(net, profiles, model)
     wants_exact = model == "copper_plate" and method != "monte_carlo" and years is None
+    if checkpoint is None or wants_exact:
+        problem = compile_problem(net, profiles, model)
+    else:
+        problem, reread = resumable_problem(net, profiles, model, checkpoint, seed)
+        found += reread
     exact = problem.exact() if wants_exact else None
-    if exact is None and checkpoint is not None and problem.schedule.set_points.stored:
-        constant = compile_problem(net, False, model)
-        if SavedYears(checkpoint, net, False, constant, seed).began_in_first_release():
-            problem = constant
-            found.append(Note("warning", "profiles", notes.CONSTANT_AS_SAVED))
     found += notes.model_notes(problem)
     simulates = ("simulation",) * (exact is None)
     found += unused_notes(net, "adequacy", (*MODEL_FEATURES[model], *simulates))

@@ -36,6 +36,7 @@ class StudyOptions:
     engine: str = "auto"
     profiles: ProfileSource = None  # checked against the net, when they are compiled
     sustained_after_min: float = 3
+    as_first_read: bool = False  # no keyword of any study: see `Grid`
     operator_rule: Operator = field(init=False)
     shedding_rule: SheddingRule = field(init=False)
 

@@ -41,7 +41,7 @@ class Study:
         self._data_notes += unused_notes(net, "distribution", _features(options, method))
 
         self.net = net
-        grid = self.grid = Grid(net)
+        grid = self.grid = Grid(net, as_first_read=options.as_first_read)
         _require_supply(grid)
         self.parts = compile_parts(grid)
         self.profiles = compile_profiles(net, grid.elements, options.profiles)

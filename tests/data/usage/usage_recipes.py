@@ -117,6 +117,11 @@ def surplus(net, table):
     net[table].loc[0, "max_p_mw"] = 50.0
 
 
+def stored_profiles(net, _):
+    frame = pd.DataFrame(dict.fromkeys(("half", "half_pload", "half_qload"), (0.0, 0.1)))
+    net["profiles"] = dict.fromkeys(("load", "renewables", "storage"), frame)
+
+
 def group(net, _):
     main = net.line.index[net.line["rel_failures_per_yr"] > 0]
     pprel.set_data(net, "line", main, common_mode="a", common_per_yr=2.0, common_repair_h=50.0)
@@ -326,6 +331,7 @@ BY_NAME = {
             ),
         ),
     ),
+    "profile": Recipe("half", (stored_profiles,)),
     "autoTap": Recipe(1),
     **dict.fromkeys(("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"), Recipe(0.3)),
     **dict.fromkeys(("gf_pu", "bf_pu", "gt_pu", "bt_pu"), Recipe(0.5)),

@@ -80,6 +80,11 @@ class PooledStudy(Study):
         named = {name: digest(value) for name, value in given.items()}
         return {"the study": "monte_carlo", **named, **net_fingerprint(self.net)}
 
+    def first_digests(self) -> dict[str, str]:
+        """0.1.0 took the times of net.profiles as JSON leaves them, a million times too close."""
+        shrunk_h = pd.Timedelta(round(self.profiles.step_h * 3.6e6)) / pd.Timedelta(hours=1)
+        return {"profiles": digest(_powers(replace(self.profiles, step_h=shrunk_h)))}
+
     def _reports(self) -> list[Report]:
         return [report for report in (self.earlier, *self.job.reports.values()) if report]
 

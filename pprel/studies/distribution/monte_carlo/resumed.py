@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pprel.core.assumptions import Note
 from pprel.data.columns import native
-from pprel.execution.checkpoint import Checkpoint
+from pprel.execution.checkpoint import Checkpoint, State
 from pprel.studies.distribution.indices import ASIDI, ASIFI, index_weights
 from pprel.studies.distribution.monte_carlo.totals import Totals
 from pprel.studies.distribution.study import Study
@@ -13,11 +14,25 @@ from pprel.studies.distribution.study import Study
 _BY_RATING = [ASIFI, ASIDI]
 
 
+AS_FIRST_READ = Note(
+    "warning",
+    "",
+    "The checkpoint is of pprel 0.1.0, which found other loads or feeders in this net: it dropped "
+    "a trafo3w with any of its buses, and took an impedance for a line. The run goes on with that "
+    "reading. Delete the checkpoint for the corrected figures.",
+)
+
+
+def has_other_rows(state: State, study: Study) -> bool:
+    """Whether these sums are by other loads, feeders or failing elements than the study's."""
+    rows = {"load": study.grid.loads, "feeder": study.feeders.heads, "element": study.first_mode}
+    return bool(state) and any(state[part].shape[1] != len(own) for part, own in rows.items())
+
+
 def fit_resumed(totals: Totals, study: Study, checkpoint: Checkpoint) -> None:
     """Refuse sums that have other rows, and keep 0.1.0's ASIFI and ASIDI what they were."""
     loads, state = study.grid.loads, totals.state()
-    rows = {"load": loads, "feeder": study.feeders.heads, "element": study.first_mode}
-    if state and any(state[part].shape[1] != len(own) for part, own in rows.items()):
+    if has_other_rows(state, study):
         raise checkpoint.refusal(
             "is of an earlier version, which found other loads, feeders or failing elements in "
             "this net"

@@ -11,7 +11,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core import options
-from pprel.core.assumptions import Note
+from pprel.core.assumptions import Note, announce
 from pprel.errors import PrecisionWarning
 from pprel.execution.checkpoint import Checkpoint
 from pprel.execution.long_run import LongRun, partial_note
@@ -22,7 +22,11 @@ from pprel.sampling.weather import Weather
 from pprel.studies.distribution.monte_carlo.export import outage_log, require_loggable
 from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.pooled import PooledStudy
-from pprel.studies.distribution.monte_carlo.resumed import fit_resumed
+from pprel.studies.distribution.monte_carlo.resumed import (
+    AS_FIRST_READ,
+    fit_resumed,
+    has_other_rows,
+)
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS
 from pprel.studies.distribution.options import ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
@@ -108,6 +112,14 @@ def run_monte_carlo(
         sustained_after_min=sustained_after_min,
     )
     study = PooledStudy(net, settings, sampling, variance_reduction)
+    file = (
+        None
+        if checkpoint is None
+        else Checkpoint(checkpoint, study.fingerprint(), study.first_digests)
+    )
+    if file and (saved := file.load()) and has_other_rows(saved.state, study):
+        settings = replace(settings, as_first_read=True)
+        study = PooledStudy(net, settings, sampling, variance_reduction)
     if options.flag("log", log):
         require_loggable(study, sampling.years, variance_reduction)
     totals = study.simulator.new_totals()
@@ -117,12 +129,14 @@ def run_monte_carlo(
         block_years=BLOCK_YEARS,
         most_years=sampling.most_years,
         workers=workers,
-        checkpoint=None if checkpoint is None else Checkpoint(checkpoint, study.fingerprint()),
+        checkpoint=file,
         remarks=study.report,
     )
     study.earlier = long_run.resume()
-    if long_run.checkpoint:
-        fit_resumed(totals, study, long_run.checkpoint)
+    if file:
+        fit_resumed(totals, study, file)
+    reread = [AS_FIRST_READ] * settings.as_first_read
+    announce(reread)
     years_needed = None
     if sampling.precision:
         rule = study.simulator.stopping_rule(sampling.precision, progress)
@@ -130,7 +144,7 @@ def run_monte_carlo(
     finished = long_run.run(years_needed, progress)
 
     parts = study.simulator.parts(totals)
-    parts["notes"] += long_run.notes()
+    parts["notes"] += [*long_run.notes(), *reread]
     if not finished:
         parts["notes"].append(partial_note(totals.years))
     elif years_needed and totals.years < years_needed():
