@@ -55,6 +55,7 @@ def feeders(buses: int) -> pp.pandapowerNet:
     net = tree(np.where(place == 0, 0, line), load_mw=0.03)
     ends = line[place == FEEDER_BUSES - 1] + 1
     ties = add_lines(net, ends[:-1:2], ends[1::2])
+    pprel.set_data(net, "line", ties, failures_per_km_yr=0.0)
     add_devices(net, line[place == 0], "breaker")
     add_devices(net, line[(place > 0) & (place % 10 == 0)], "switch")
     add_devices(net, ties, "switch", closed=False)

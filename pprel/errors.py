@@ -14,7 +14,7 @@ class DataWarning(UserWarning):
 
 
 class PrecisionWarning(UserWarning):
-    """A simulation stopped before it reached the precision asked for."""
+    """A simulation stopped before the precision asked for, or is too short for its errors."""
 
 
 class InfeasibleError(InputError):

@@ -26,13 +26,13 @@ def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
     return pd.DataFrame(list(dict.fromkeys(notes)), columns=list(Note._fields))
 
 
-def announce(notes: Iterable[Note]) -> None:
-    """Raise each note that is a warning as a `DataWarning`, at the line of the user's call."""
+def announce(notes: Iterable[Note], category: type[Warning] = DataWarning) -> None:
+    """Raise each note that is a warning, at the line of the user's call."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pprel":
         frame, level = frame.f_back, level + 1
     for text in dict.fromkeys(note.text for note in notes if note.kind == "warning"):
-        warnings.warn(text, DataWarning, stacklevel=level)
+        warnings.warn(text, category, stacklevel=level)
 
 
 def name_rows(labels: Iterable[object], most: int = 8) -> str:

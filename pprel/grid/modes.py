@@ -53,8 +53,7 @@ def read_outages(net: pandapowerNet, parts: Rows, *, needs_repair_h: bool = True
     can_fail = np.flatnonzero(np.isin(parts.table, FAILING_TABLES))
     rows = parts.take(can_fail)
     found = [*_own(net, rows, needs_repair_h), *_common(net, rows, needs_repair_h)]
-    place = can_fail.tolist()
-    members = [tuple(place[part] for part in own) for _, sets in found for own in sets]
+    members = [own for _, sets in found for own in zip(*can_fail[sets.T].tolist(), strict=True)]
     return Outages(Rates(**_joined([(columns, len(sets)) for columns, sets in found])), members)
 
 
@@ -84,7 +83,7 @@ def compile_modes(
 
 
 _Columns = dict[str, Any]
-_Found = tuple[_Columns, list[list[int]]]
+_Found = tuple[_Columns, np.ndarray]  # the array has a row of parts for each mode
 
 
 def _joined(pieces: list[tuple[_Columns, int]]) -> _Columns:
@@ -131,7 +130,7 @@ def _own(net: pandapowerNet, parts: Rows, needs_repair_h: bool) -> Iterator[_Fou
         )
         if kind == TRANSIENT:
             own["repair_law"] = np.array("constant", object)
-        yield own, chosen[:, None].tolist()
+        yield own, chosen[:, None]
 
 
 def opening(grid: Grid, device: int) -> Fault:
@@ -185,7 +184,7 @@ def _common(net: pandapowerNet, parts: Rows, needs_repair_h: bool) -> Iterator[_
             members = np.flatnonzero(label == group)
             own = {"table": np.array(COMMON_MODE, object), "row": number, "index": number}
             own |= {"group": np.array(group, object), "per_yr": rate, "repair_h": repair_h}
-            yield _columns(net, parts.take(members[:1]), COMMON, **own), [members.tolist()]
+            yield _columns(net, parts.take(members[:1]), COMMON, **own), members[None]
 
 
 def _given(cells: np.ndarray, members: np.ndarray, used: np.ndarray) -> np.ndarray:

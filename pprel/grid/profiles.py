@@ -14,6 +14,8 @@ from pprel.grid.elements import Elements, Injections, note_rows
 from pprel.grid.set_points import FOLLOWED, ProfileSource, SetPoints, Term, bind, idle_notes
 from pprel.grid.units import read_units
 
+_ROUNDING = 1e-4  # of a limit, as files round powers
+
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
@@ -32,6 +34,7 @@ class Profiles:
     notes: list[Note]
     signed_column: np.ndarray | None = None
     is_load: np.ndarray | bool = False
+    least_p_mw: np.ndarray | None = None  # by units' limits, if any set point is beyond
 
     @property
     def flow_column(self) -> np.ndarray:
@@ -41,7 +44,10 @@ class Profiles:
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Every injection's P and Q. The profile repeats past its end."""
         row = self.factors[step % len(self.factors)]
-        return self.p_mw * row[self.flow_column], self.q_mvar * row[self.q_column]
+        p_mw = self.p_mw * row[self.flow_column]
+        if self.least_p_mw is not None:
+            p_mw = np.maximum(p_mw, self.least_p_mw)
+        return p_mw, self.q_mvar * row[self.q_column]
 
 
 def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSource) -> Profiles:
@@ -68,9 +74,38 @@ def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSo
     for array in (factors, power, chosen, drawn):
         array.setflags(write=False)
     p_mw, q_mvar = power
+    ends_mw = p_mw * np.array([factors.min(axis=0), factors.max(axis=0)])[:, chosen[0]]
+    least_p_mw = _within_capacity(net, rows, -ends_mw.min(axis=0), notes)
     return Profiles(
-        points.step_h, factors, p_mw, q_mvar, drawn, chosen[1], notes, chosen[0], rows.is_load
+        points.step_h,
+        factors,
+        p_mw,
+        q_mvar,
+        drawn,
+        chosen[1],
+        notes,
+        chosen[0],
+        rows.is_load,
+        least_p_mw,
     )
+
+
+def _within_capacity(
+    net: pandapowerNet, rows: Injections, peak_mw: np.ndarray, notes: list[Note]
+) -> np.ndarray | None:
+    """No unit gives more than its stated limit, whatever its set point or profile."""
+    limited = [t for t in UNIT_TABLES if "max_p_mw" in net[t] or "min_p_mw" in net[t]]
+    giving = np.flatnonzero((peak_mw > 0) & ~rows.is_load)
+    giving = giving[np.isin(rows.table[giving], limited)]
+    if not len(giving):
+        return None
+    units = read_units(net, rows.take(giving))
+    beyond = units.stated & (peak_mw[giving] > units.max_p_mw * (1 + _ROUNDING))
+    text = "The set point of {} is above what its min_p_mw and max_p_mw let it give, and is cut."
+    notes += note_rows("warning", units, beyond, text)
+    least_p_mw = np.full(len(rows), -np.inf)
+    least_p_mw[giving[beyond]] = -units.max_p_mw[beyond]
+    return least_p_mw if beyond.any() else None
 
 
 def _shared_columns(points: SetPoints) -> tuple[np.ndarray, dict[bytes, int], np.ndarray]:
@@ -85,7 +120,7 @@ def _shared_columns(points: SetPoints) -> tuple[np.ndarray, dict[bytes, int], np
     by_content: dict[bytes, int] = {}
     by_terms: dict[tuple[Term, ...], tuple[int, float]] = {}
     # A power of zero is zero under any column, so it needs none of its own.
-    for side, position in np.argwhere(power != 0).tolist():
+    for side, position in np.argwhere((power != 0) & bool(points.series)).tolist():
         terms = points.terms[side][position]
         if terms not in by_terms:
             product, peak = np.ones(points.steps), 1.0

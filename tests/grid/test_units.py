@@ -270,3 +270,31 @@ def test_a_shunt_draws_what_rundcpp_gives_it():
     pp.create_shunt(net, 1, 0.0, 0.8, vn_kv=10.0)
     pp.rundcpp(net)
     assert lost_mwh(net) / 8760 == approx(net.res_ext_grid.at[0, "p_mw"] - 11, rel=1e-3)
+
+
+@pytest.mark.parametrize("dispatchable", [None, True])
+@pytest.mark.parametrize("kind", ["farm", "store", "store that only charges"])
+def test_a_set_point_beyond_the_units_limit_is_cut(kind, dispatchable):
+    """An island of 10 MW on a 4 MW gen and a unit that can give 2 MW, or nothing."""
+    net = town()
+    net.ext_grid["max_p_mw"] = 20.0
+    pprel.set_data(net, "ext_grid", failures_per_yr=0.0)
+    pprel.set_data(net, "line", device_from="breaker", device_to="breaker", repair_h=1.0)
+    pp.create_sgen(net, 1, 0.0, max_p_mw=4.0, rel_islanding=True)
+    if kind == "farm":
+        pp.create_sgen(net, 1, 9.0, max_p_mw=2.0, type="PV")
+    else:
+        pp.create_storage(net, 1, -9.0, 1e4, min_p_mw=-2.0 * (kind == "store"), max_p_mw=2.0)
+    table = "sgen" if kind == "farm" else "storage"
+    pprel.set_data(net, table, net[table].index[-1], dispatchable=dispatchable)
+    with pytest.warns(pprel.DataWarning, match="is cut"):
+        result = pprel.run_analytic(net, power_flow=False)
+    assert result.system["ens_mwh"] == approx(6 if "only" in kind else 4)
+
+
+def test_a_unit_that_must_draw_power_is_a_warning():
+    net = town()
+    pp.create_sgen(net, 1, 10.0)
+    pp.create_sgen(net, 1, -3.0, min_p_mw=-3.0, max_p_mw=0.0)
+    with pytest.warns(pprel.DataWarning, match="What sgen 1 draws"):
+        lost_mwh(net)

@@ -62,7 +62,12 @@ _ZIP = use(
 _SLACK_WEIGHT = use((_ONE_SLACK,), (_ONE_SLACK,))
 _NO_FLEXIBLE_LOAD = use(*[(Gap("a load asks for its p_mw, and any less is curtailment"),)] * 2)
 _UNIT_POWER = use((NO_UNITS._replace(unless="load_flow or islands or frequency"),), USED)
-_UNIT_P_LIMIT = use((_SET_POINT,), USED)
+_CUT_ONLY = Gap(
+    "without rel_islanding or rel_dispatchable, a limit only cuts the set point",
+    "steered",
+    partly=True,
+)
+_UNIT_P_LIMIT = use((_CUT_ONLY,), USED)
 _UNIT_Q_LIMIT = use((NO_LOAD_FLOW, _SET_POINT), (NO_VOLTAGES,))
 _GEN_Q_LIMIT = use(
     (
@@ -88,7 +93,7 @@ _GEN_POWER = _OUTPUT._replace(
     distribution=(*_OUTPUT.distribution, Gap("a slack follows the load", "not_slack"))
 )
 _CHARGING = Use(
-    (_SET_POINT, Gap("a store does not recharge", partly=True)),
+    (_CUT_ONLY, Gap("a store does not recharge", partly=True)),
     USED,
     (Gap("a store does not recharge", "no_minimum", partly=True),),
 )
@@ -214,7 +219,7 @@ COLUMNS: dict[str, dict[str, Native]] = {
         **_all(_GEN_POWER, "p_mw"), **_all(_GEN_POWER, "scaling", 1),
         **_all(_VOLTAGE, "vm_pu", 1), **_all(_SLACK_WEIGHT, "slack_weight"),
         **_all(use((_CONTROLLABLE,), (DISPATCHED.warned(),)), "controllable", True),
-        **_all(use((_SET_POINT._replace(unless="steered_or_slack"),
+        **_all(use((_CUT_ONLY._replace(unless="steered_or_slack"),
                     NO_LOAD_FLOW._replace(unless="load_flow or steered")), USED), "max_p_mw", None),
         **_all(_MINIMUM, "min_p_mw"),
         **_all(_GEN_Q_LIMIT, "min_q_mvar max_q_mvar", None), **_all(_GEN_Q_LIMIT, _CURVE),

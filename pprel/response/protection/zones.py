@@ -22,6 +22,9 @@ def tripped_devices(
         fed = graph.reach(sources[~zone[sources]], closed & ~bounds)
         # A failed source is cut off even though nothing feeds it.
         tripped = bounds & (graph.touching(fed) | devices.at_source)
+        if len(sections) > 1:  # a common mode can hold a source and what it feeds
+            failed = np.isin(graph.ends, np.intersect1d(sections, sources)).any(axis=1)
+            tripped |= closed & devices.at_source & failed
         asked = np.flatnonzero(tripped & ~devices.at_source).tolist()
         refusing = [device for device in asked if refuses(device)]
         if not refusing:

@@ -10,7 +10,14 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import in_service, native, values
 from pprel.grid.elements import Elements, Rows, demand_mva, note_rows, refuse_rows, rows_of
-from pprel.grid.units import TABLES, Units, check_units, read_reactive_limits, read_units
+from pprel.grid.units import (
+    TABLES,
+    Units,
+    check_units,
+    drawing_notes,
+    read_reactive_limits,
+    read_units,
+)
 
 
 class ReactiveRange(NamedTuple):
@@ -43,7 +50,7 @@ def compile_units(net: pandapowerNet, elements: Elements, notes: list[Note]) -> 
     live = elements.bus_in_service[bus]
     notes += note_rows("excluded", rows, ~live, "Left out, as the bus is out of service: {}.")
     units = read_units(net, rows.take(live))
-    notes += check_units(units)
+    notes += [*check_units(units), *drawing_notes(units)]
     text = (
         "A store gives up to -min_p_mw and takes up to max_p_mw, and a set point that charges is "
         "no load: {}."

@@ -212,7 +212,9 @@ def _simulated_parts(
         )
         found.append(Note("warning", "", text))
         warnings.warn(text, PrecisionWarning, stacklevel=3)
-    found += [*long_run.notes(), *notes.sample_notes(sample)]
+    doubts = [*long_run.notes(), *notes.sample_notes(sample)]
+    announce(doubts, PrecisionWarning)
+    found += doubts
     yearly = sample.yearly()
     run = {
         "method": "monte_carlo",

@@ -1,7 +1,9 @@
 """Settings as users leave them: what is listed, what is said, and a slack gen's restart."""
 
+import pandapower as pp
 import pytest
 from protection_nets import analytic, machine, says, trace, two_feeders
+from small_nets import one_line
 
 import pprel
 
@@ -56,3 +58,13 @@ def test_an_empty_selectivity_check_is_not_taken_for_a_pass():
     net.ext_grid["in_service"] = False
     with pytest.raises(pprel.InputError, match="no source"):
         pprel.check_selectivity(net)
+
+
+@pytest.mark.parametrize("other", ["ext_grid", "sgen"])
+def test_a_common_mode_of_a_source_and_its_own_zone_interrupts(other):
+    net = one_line(rate=0.0)
+    if other == "sgen":
+        pp.create_sgen(net, 1, 0.0, max_p_mw=2.0, rel_islanding=True)
+    pprel.set_data(net, "line", common_mode="fire", common_per_yr=1.0, common_repair_h=10.0)
+    pprel.set_data(net, other, common_mode="fire")
+    assert pprel.run_analytic(net).system[["saifi", "saidi_h"]].tolist() == pytest.approx([1, 10])

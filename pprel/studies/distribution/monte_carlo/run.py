@@ -28,6 +28,7 @@ from pprel.studies.distribution.monte_carlo.resumed import (
     has_other_rows,
 )
 from pprel.studies.distribution.monte_carlo.simulator import BLOCK_YEARS
+from pprel.studies.distribution.monte_carlo.stopping import sample_notes
 from pprel.studies.distribution.options import ProfileSource, StudyOptions
 from pprel.studies.distribution.result import Result
 from pprel.studies.distribution.tables import build_result
@@ -144,6 +145,7 @@ def run_monte_carlo(
     finished = long_run.run(years_needed, progress)
 
     parts = study.simulator.parts(totals)
+    announce([*sample_notes(totals), *long_run.notes()], PrecisionWarning)
     parts["notes"] += [*long_run.notes(), *reread]
     if not finished:
         parts["notes"].append(partial_note(totals.years))
