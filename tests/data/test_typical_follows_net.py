@@ -197,6 +197,9 @@ def test_pv_and_wind_are_renewable_converters_that_do_not_fail_like_steam_units(
     pprel.add_typical_data(net)
     assert not values(net, "gen", "rel_renewable").any()
     assert failures_per_yr(net, "gen").all()
+    pprel.set_data(net, "gen", 1, renewable=True)
+    pprel.add_typical_data(net)
+    assert failures_per_yr(net, "gen")[1] == 0
 
 
 def test_the_vector_group_is_the_one_that_the_type_names():

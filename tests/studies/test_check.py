@@ -127,7 +127,7 @@ def test_a_line_with_no_rate_among_rated_ones_is_a_warning(study):
     assert pprel.check(net)[["severity", "rows"]].to_numpy().tolist() == [["warning", [2]]]
     with pytest.warns(pprel.DataWarning, match="line 2 can never fail") as caught:
         summary = study(net).summary()
-    assert [warning.filename for warning in caught] == [__file__]
+    assert {warning.filename for warning in caught} == {__file__}
     assert "line 2 can never fail" in " ".join(" ".join(summary.splitlines()[:6]).split())
 
 

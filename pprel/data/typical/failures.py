@@ -12,7 +12,7 @@ from pprel.data.columns import native, read, values
 from pprel.data.typical import catalogues
 from pprel.data.typical.catalogues import CATALOGUES, DEFAULT_CATALOGUES, RTS_UNITS
 from pprel.data.typical.layout import HV, LARGEST_UNIT_MW, MV, Survey, buses, trafo_kinds
-from pprel.data.unit_types import is_renewable
+from pprel.data.unit_types import is_renewable, says_pv_or_wind
 
 FAILING_TABLES = (*schema.BRANCH_TABLES, "ext_grid", "gen", "sgen")
 
@@ -138,7 +138,7 @@ def _unit_figures(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The RTS has thermal and hydro units only, and a farm does not fail as one machine."""
     size_mw = _unit_size_mw(net, layout, table)
-    rows = (size_mw > 0) & ~is_renewable(net, table)
+    rows = (size_mw > 0) & ~(is_renewable(net, table) | says_pv_or_wind(net, table))
     ratio = np.where(rows, size_mw, 1)[:, None] / np.array(list(RTS_UNITS))
     nearest = np.abs(np.log(ratio)).argmin(axis=1)
     mttf_h, repair_h = np.array(list(RTS_UNITS.values()), dtype=float)[nearest].T

@@ -16,7 +16,7 @@ from pprel.data.curves import gabarits
 from pprel.data.curves.hazards import ageing_problems
 from pprel.data.impedances import is_transformer
 from pprel.data.typical.stale import stale_guesses
-from pprel.data.unit_types import is_renewable
+from pprel.data.unit_types import is_renewable, says_pv_or_wind
 from pprel.data.validation import defaults, problems, structure
 from pprel.data.validation.problems import Problem, at
 
@@ -174,7 +174,11 @@ def _unrated(net: pandapowerNet) -> Iterator[Problem]:
             # Typical data leaves small units without a rate.
             least_mw = _SMALL_UNIT_MW * guesses.in_force(net, table, names[0]).any()
             gives = np.fmax(native(frame, "max_p_mw"), native(frame, "p_mw")) > least_mw
-            unrated &= gives & (native(frame, "slack", 0) == 0) & ~is_renewable(net, table)
+            unrated &= (
+                gives
+                & (native(frame, "slack", 0) == 0)
+                & ~(is_renewable(net, table) | says_pv_or_wind(net, table))
+            )
         if table == "impedance":  # the others may be reactors or equivalents
             unrated &= is_transformer(net)
         if unrated.any() and (failures_per_yr(net, table)[live] > 0).any():

@@ -145,7 +145,8 @@ def run_monte_carlo(
     finished = long_run.run(years_needed, progress)
 
     parts = study.simulator.parts(totals)
-    announce([*sample_notes(totals), *long_run.notes()], PrecisionWarning)
+    if not log:  # a log is a history, and wanted however short
+        announce([*sample_notes(totals), *long_run.notes()], PrecisionWarning)
     parts["notes"] += [*long_run.notes(), *reread]
     if not finished:
         parts["notes"].append(partial_note(totals.years))
