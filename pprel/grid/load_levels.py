@@ -63,6 +63,7 @@ class LoadLevels:
             profiles.factors, axis=0, return_index=True, return_inverse=True
         )
         self._system_mw = self._net_load_mw(np.ones(len(feeder_of_injection), bool))
+        self.system_mw = self._system_mw[self._kind]  # the net load, by step
         self._harder = self._compare_steps() if len(self._distinct) <= FEW_STEPS else None
         kept = max(8, 4_000_000 // len(self._kind))
         self.windows = lru_cache(maxsize=kept)(self._windows)
@@ -71,6 +72,15 @@ class LoadLevels:
     def heaviest_step(self) -> int:
         """The step with the highest net load."""
         return int(self._distinct[np.argmax(self._system_mw)])
+
+    def window_from(self, time_steps: float, window_h: float) -> Case:
+        """Every distinct step that a window meets, from a start given in steps; heaviest last."""
+        last = int(time_steps + round(window_h / self._profiles.step_h, 9))
+        met = np.arange(int(time_steps), last + 1)[: len(self._kind)] % len(self._kind)
+        kinds = np.unique(self._kind[met])
+        if self._harder is not None:
+            kinds = kinds[~self._harder[np.ix_(kinds, kinds)].any(axis=0)]
+        return tuple(self._distinct[kinds[np.argsort(self._system_mw[kinds])]].tolist())
 
     def _net_load_mw(self, chosen: np.ndarray) -> np.ndarray:
         profiles = self._profiles
@@ -117,6 +127,11 @@ class LoadLevels:
         pairs, case_of_slot = np.unique(pair, return_inverse=True)
         worst = np.column_stack([by_local[pairs // kinds], by_system[pairs % kinds]])
         return Windows(1 - part, case_of_slot, self._distinct[worst], ordered=True)
+
+
+def by_step(profiles: Profiles, power: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """The sum of the injections' powers at each step, each following its column."""
+    return profiles.factors @ np.bincount(column, power, profiles.factors.shape[1])
 
 
 def _ranks(order: np.ndarray) -> np.ndarray:

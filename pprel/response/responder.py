@@ -7,13 +7,14 @@ import numpy as np
 from pprel.core.assumptions import Note
 from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
-from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows
+from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows, by_step
 from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.findings import Findings
 from pprel.response.incident import LOCATION, Incident
 from pprel.response.load_levels import PlansByLevel, plan_levels
 from pprel.response.model import ResponseModel
+from pprel.response.protection.clearing import FaultLocation
 from pprel.response.restoration import tree_pass
 from pprel.response.restoration.screening import Screen
 from pprel.response.state import Background
@@ -155,6 +156,29 @@ class Responder:
                 cache(lambda timeline: self._impact(timeline, repair_h)),
             )
         return self._plans[variant]
+
+    def worst_step(self, fault: Fault) -> int:
+        """The step of the profile in which this fault does most harm; of equals, the heaviest."""
+        if self.load_levels is None:
+            profiles = self.model.evaluator.profiles
+            return int(np.argmax(by_step(profiles, profiles.p_mw, profiles.flow_column)))
+        alone = Responder(
+            self.model, [fault], self._feeders, self._sustained_after_h, self.load_levels
+        )
+        plans, windows = alone.plans(0), alone.windows(0)
+        impact = [self._impact(timeline, fault.repair_h) for timeline in plans.timelines]
+        cases = windows.case_at(np.arange(len(self.model.evaluator.profiles.factors)) + 0.5)
+        harm = np.repeat(impact, np.diff(plans.edges))[cases]
+        return int(np.lexsort((-self.load_levels.system_mw, -harm.round(12)))[0])
+
+    def incident_at(
+        self, fault: Fault, step: int, path: EventPath, location: FaultLocation | None = None
+    ) -> Incident:
+        """A fault on the intact grid in the middle of a step, planned for all of its window."""
+        case: Case = (step,)
+        if self.load_levels is not None:
+            case = self.load_levels.window_from(step + 0.5, fault.repair_h)
+        return Incident(self.model, fault, self.intact, case, path, location)
 
     def overlapping(self, variants: tuple[int, ...], case: int) -> Timeline:
         """The timeline of the last fault, while the ones before it await their repair."""
