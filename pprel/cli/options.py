@@ -23,6 +23,7 @@ class OperatorName(StrEnum):
 class Shedding(StrEnum):
     PRIORITY = "priority"
     SECTIONS = "sections"
+    LEAST = "least"
 
 
 Engine = Annotated[EngineName, typer.Option(help="pandapower is the slow reference.")]
@@ -48,7 +49,10 @@ class ResponseOptions:
         typer.Option(help="Know where each fault is, or find it by detectors and trials."),
     ] = OperatorName.TEXTBOOK
     shedding: Annotated[
-        Shedding, typer.Option(help="Meet limits by dropping single loads, or whole sections.")
+        Shedding,
+        typer.Option(
+            help="Meet limits by dropping single loads, whole sections, or the fewest MW."
+        ),
     ] = Shedding.PRIORITY
     profiles: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Time series of load and generation.")

@@ -13,6 +13,7 @@ class Feature(Flag):
     SEARCH = auto()
     OWN_OPERATOR = auto()
     SECTION_SHEDDING = auto()
+    LEAST_SHEDDING = auto()
     OWN_SHEDDING = auto()
     PROFILE = auto()
     LIMITS = auto()  # a load flow checks each state
@@ -29,7 +30,7 @@ class Feature(Flag):
     FREQUENCY_CRITERION = auto()
 
 
-ANY_SHEDDING = Feature.SECTION_SHEDDING | Feature.OWN_SHEDDING
+ANY_SHEDDING = Feature.SECTION_SHEDDING | Feature.LEAST_SHEDDING | Feature.OWN_SHEDDING
 ANY_LOAD_FLOW = Feature.LIMITS | Feature.REFERENCE_ENGINE | Feature.VOLTAGE_CONTROL
 
 

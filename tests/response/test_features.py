@@ -110,6 +110,7 @@ CASES = {
     Feature.SEARCH: (two_feeders, {"operator": "search"}),
     Feature.OWN_OPERATOR: (two_feeders, {"operator": Idle()}),
     Feature.SECTION_SHEDDING: (two_feeders, {"shedding": "sections"}),
+    Feature.LEAST_SHEDDING: (two_feeders, {"shedding": "least"}),
     Feature.OWN_SHEDDING: (two_feeders, {"shedding": InRowOrder()}),
     Feature.PROFILE: (two_feeders, {"profiles": pd.DataFrame({"load_pu": [1, 0.5]})}),
     Feature.LIMITS: (two_feeders, FLOW),
@@ -151,7 +152,14 @@ def test_each_feature_is_found_and_the_tree_pass_takes_only_those_it_is_tested_f
     net, options = case(feature)
     model = Study(net, StudyOptions(**options), Method("analytic")).model
     assert model.features == feature | (Feature.LIMITS if options["power_flow"] else feature)
-    tested = ("SECTION_SHEDDING", "OWN_SHEDDING", "PROFILE", "LIMITS", "SPURIOUS_OPENING")
+    tested = (
+        "SECTION_SHEDDING",
+        "LEAST_SHEDDING",
+        "OWN_SHEDDING",
+        "PROFILE",
+        "LIMITS",
+        "SPURIOUS_OPENING",
+    )
     assert tree_pass.applies(model, 1000) == (feature.name in tested)
 
 

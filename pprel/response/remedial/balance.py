@@ -12,7 +12,7 @@ from pprel.grid.load_levels import Case
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import Ratings
-from pprel.response.remedial.shedding import Groups
+from pprel.response.remedial.groups import Groups
 from pprel.solvers.power_flow.islands import IslandFinder, Islands
 
 _NOISE_MW = 1e-9

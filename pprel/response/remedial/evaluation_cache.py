@@ -1,6 +1,7 @@
 """Evaluated states kept for reuse, also between identical units on one bus."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -49,8 +50,15 @@ class EvaluationCache:
         shed = np.empty_like(state.shed)
         shed[order] = state.shed
         output_mw = {order.item(unit): mw for unit, mw in state.output_mw.items()}
-        overloads = dict(state.overloads)
-        return State(switching.closed, switching.live, shed, state.breaches, overloads, output_mw)
+        return replace(
+            state,
+            closed=switching.closed,
+            live=switching.live,
+            shed=shed,
+            overloads=dict(state.overloads),
+            output_mw=output_mw,
+            _shed_for={order.item(k): limit for k, limit in state._shed_for.items()},
+        )
 
     def _recall(self, switching: SwitchingCase) -> State:
         closed, _, wanted, allowed, operable, case, waived = switching

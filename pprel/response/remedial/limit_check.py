@@ -5,7 +5,7 @@ Each is a ceiling on a quantity of the order of 1, so that excesses can be compa
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import MAX_MW, Ratings
 from pprel.solvers.power_flow import Circuit, Flow, FlowSolver
 from pprel.solvers.power_flow.islands import IslandFinder, Islands
+from pprel.solvers.power_flow.linear import Linearised, Slope
 
 # Above the solvers' error, so that both engines give the same verdict at a relaxed limit.
 TOLERANCE = 1e-5
@@ -124,33 +125,27 @@ class LimitCheck:
         source_pu = flow.source_p_mw / self._source_base_mw
         return np.concatenate((-flow.vm_pu, flow.vm_pu, flow.loading_percent / 100, source_pu))
 
-    def relief(
-        self, circuit: Circuit, limit: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
-    ) -> np.ndarray:
-        """By injection, the first-order fall of a limit's excess if it were switched off."""
+    def linearise(self, circuit: Circuit, loaded: Loaded, on: np.ndarray) -> Linearised:
+        """The sensitivities of a solved state."""
+        return circuit.linearise(loaded.p_mw, loaded.q_mvar, on, self.vm_pu(loaded))
+
+    def vm_pu(self, loaded: Loaded) -> np.ndarray:
+        """By bus; NaN where dead."""
+        return loaded.quantities[self._first[1] : self._first[2]]
+
+    def slope(self, linearised: Linearised, limit: int) -> Slope:
+        """How each injection moves the quantity that a limit bounds."""
         _, upper, loading, source, _ = self._first
         if limit < upper:
-            return circuit.voltage_relief(limit, p_mw, q_mvar, on)
-        if limit < loading:
-            return -circuit.voltage_relief(limit - upper, p_mw, q_mvar, on)
-        if limit < source:
-            return circuit.loading_relief(limit - loading, p_mw, q_mvar, on) / 100
-        base_mw = self._source_base_mw[limit - source]
-        return circuit.source_relief(limit - source, p_mw, q_mvar, on) / base_mw
-
-    def gradients(
-        self, circuit: Circuit, limits: np.ndarray, loaded: Loaded, on: np.ndarray
-    ) -> np.ndarray:
-        """Sorted limits by injections: the rise per MW drawn, plus 1j times that per Mvar."""
-        _, upper, loading, source, _ = self._first
-        chosen = limits.tolist()
-        branches = np.array([limit - loading for limit in chosen if loading <= limit < source])
-        rows = [circuit.voltage_gradient(limit) for limit in chosen if limit < upper]
-        rows += [-circuit.voltage_gradient(k - upper) for k in chosen if upper <= k < loading]
-        rows += list(circuit.loading_gradient(branches, loaded.p_mw, loaded.q_mvar, on) / 100)
-        for k in (limit - source for limit in chosen if limit >= source):
-            rows.append(circuit.source_gradient(k) / self._source_base_mw[k])
-        return np.array(rows).reshape(len(chosen), len(on))
+            slope, factor = linearised.voltage(limit), -1.0
+        elif limit < loading:
+            slope, factor = linearised.voltage(limit - upper), 1.0
+        elif limit < source:
+            slope, factor = linearised.loading(limit - loading), 0.01
+        else:
+            slope = linearised.source(limit - source)
+            factor = 1 / self._source_base_mw[limit - source]
+        return Slope(slope.per_mva * factor, slope.let_go * factor)
 
     def source_limit(self, source: int) -> int:
         """The limit on a source's output."""
@@ -197,24 +192,9 @@ class OperatingPoint:
     asked: np.ndarray  # as `Sharing` has it
     bounds: np.ndarray  # of `Ratings`
 
-    @cached_property
-    def s_mva(self) -> np.ndarray:
-        """By injection."""
-        return np.hypot(self.p_mw, self.q_mvar)
-
     def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
         """How far each limit is exceeded (negative if it holds); None with no solution."""
         flow = circuit.solve(self.p_mw, self.q_mvar, on, self.collapse_pu)
         if not flow.converged:
             return None
         return np.fmax(self.limits.quantities(flow) - self.ceiling, -1.0)
-
-    def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
-        """See `LimitCheck.relief`."""
-        return self.limits.relief(circuit, limit, self.p_mw, self.q_mvar, on)
-
-    def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
-        """By injection, its part in a voltage collapse; and 0, as no island of units collapses."""
-        weakest = circuit.weakest_bus(self.p_mw, self.q_mvar, on)
-        relief = circuit.voltage_relief(weakest, self.p_mw, self.q_mvar, on)
-        return relief * np.sign(relief.sum()), 0.0

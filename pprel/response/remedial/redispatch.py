@@ -1,6 +1,6 @@
 """An operating point at which units share islands and are redispatched, and overloads may last."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from pprel.grid.ratings import MAX_MW, MIN_MW
 from pprel.response.remedial.limit_check import Loaded, OperatingPoint
 from pprel.solvers.power_flow import Circuit
 from pprel.solvers.power_flow.islands import Islands
+from pprel.solvers.power_flow.linear import Linearised, Slope
 
 if TYPE_CHECKING:
     from pprel.response.remedial.least_move import LeastMove
@@ -17,6 +18,8 @@ _ROUNDS = 6
 _NEAR = 0.03  # a limit this close to its ceiling joins the linear program
 _MARGIN = 2e-4  # aimed for below a ceiling, as the sensitivities are not exact
 _NOISE_MW = 1e-9
+_KEPT_FIGURES, _KEPT_LINEARISED = 500_000, 4
+_LIGHTER = (0.7, 0.45, 0.25, 0.1, 0.02)  # shares of all powers at which a collapse is looked into
 
 
 class RedispatchedPoint(NamedTuple):
@@ -28,40 +31,71 @@ class RedispatchedPoint(NamedTuple):
 
 
 class Redispatch:
-    """An `OperatingPoint` in one switch state, whose excesses are those after redispatch."""
+    """An `OperatingPoint` in one switch state, whose excesses are those after redispatch.
+
+    Its methods take `on`, which tells by injection what is not switched off.
+    """
 
     def __init__(
         self,
         point: OperatingPoint,
+        circuit: Circuit,
         islands: Islands,
         waived: list[int],
         program: Callable[[], "LeastMove"],
     ) -> None:
-        self._point, self._islands, self._waived, self._program = point, islands, waived, program
-        self.s_mva = point.s_mva
+        self.point, self.islands = point, islands
+        self._circuit, self._waived, self._program = circuit, waived, program
         self._seen: dict[bytes, RedispatchedPoint | None] = {}
+        self._linearised: dict[tuple[bytes, bytes], Linearised] = {}
 
-    def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
+    def excess(self, on: np.ndarray) -> np.ndarray | None:
         """How far each limit is exceeded (negative if it holds); None with no solution."""
-        steered = self.steer(circuit, on)
+        steered = self.steer(on)
         return None if steered is None else steered.excess
 
-    def steer(self, circuit: Circuit, on: np.ndarray) -> RedispatchedPoint | None:
+    def steer(self, on: np.ndarray) -> RedispatchedPoint | None:
         """The state with the best set points found."""
         key = on.tobytes()
         if key not in self._seen:
-            steered = self._solve(circuit, self._point.asked, on)
+            steered = self._solve(self.point.asked, on)
             if steered is not None and steered.excess.max() > 0:
-                steered = self._redispatch(circuit, steered, on)
+                steered = self._redispatch(steered, on)
+            if len(self._seen) * len(self.point.ceiling) > _KEPT_FIGURES:
+                self._seen.clear()
             self._seen[key] = steered
         return self._seen[key]
 
-    def _solve(
-        self, circuit: Circuit, asked: np.ndarray, on: np.ndarray
-    ) -> RedispatchedPoint | None:
-        point = self._point
+    def levers(self, on: np.ndarray) -> np.ndarray:
+        """The units whose output can be moved."""
+        return np.flatnonzero(on & (self.islands.forms | self.point.limits.ratings.dispatchable))
+
+    def slope(self, steered: RedispatchedPoint, limit: int, on: np.ndarray) -> Slope:
+        """How each injection moves an excess, with an island's slack making up the MW."""
+        limits, key = self.point.limits, (on.tobytes(), steered.asked.tobytes())
+        if key not in self._linearised:
+            if len(self._linearised) == _KEPT_LINEARISED:
+                del self._linearised[next(reversed(self._linearised))]
+            self._linearised[key] = limits.linearise(self._circuit, steered.loaded, on)
+        slope, high_mw = limits.slope(self._linearised[key], limit), self.point.bounds[MAX_MW]
+        for inside, units in self._forming():
+            per_mvar = slope.per_mva.imag[units] @ high_mw[units] / high_mw[units].sum()
+            slope.per_mva[inside] -= 1j * per_mvar
+        return slope
+
+    def _forming(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """By island, the mask of its injections and the units that share its demand."""
+        islands = self.islands
+        for number in range(len(islands.slack)):
+            inside = islands.of_injection == number
+            units = np.flatnonzero(inside & islands.forms & (self.point.bounds[MAX_MW] > 0))
+            if len(units):
+                yield inside, units
+
+    def _solve(self, asked: np.ndarray, on: np.ndarray) -> RedispatchedPoint | None:
+        point = self.point
         loaded = point.limits.load(
-            circuit, self._islands, asked, point.bounds, on, point.collapse_pu
+            self._circuit, self.islands, asked, point.bounds, on, point.collapse_pu
         )
         if loaded is None:
             return None
@@ -70,14 +104,11 @@ class Redispatch:
             excess[self._waived] = -1.0
         return RedispatchedPoint(loaded, excess, asked)
 
-    def _redispatch(
-        self, circuit: Circuit, now: RedispatchedPoint, on: np.ndarray
-    ) -> RedispatchedPoint:
-        limits, islands = self._point.limits, self._islands
-        levers = np.flatnonzero(on & (islands.forms | limits.ratings.dispatchable))
+    def _redispatch(self, now: RedispatchedPoint, on: np.ndarray) -> RedispatchedPoint:
+        limits, islands, levers = self.point.limits, self.islands, self.levers(on)
         if not len(levers):
             return now
-        low_mw, high_mw = self._point.bounds[MIN_MW, levers], self._point.bounds[MAX_MW, levers]
+        low_mw, high_mw = self.point.bounds[MIN_MW, levers], self.point.bounds[MAX_MW, levers]
         balances = islands.of_injection[levers] == np.arange(len(islands.slack))[:, None]
         forms = islands.forms[levers]
         best, watched = now, np.zeros(limits.first_unit_limit, bool)
@@ -87,7 +118,7 @@ class Redispatch:
             down_mw, up_mw = np.maximum(output_mw - low_mw, 0), np.maximum(high_mw - output_mw, 0)
             if now.excess[rows].max(initial=0) <= 0 or not (down_mw + up_mw).any():
                 break
-            relief = limits.gradients(circuit, rows, now.loaded, on)[:, levers].real
+            relief = np.array([self.slope(now, k, on).per_mva.real[levers] for k in rows.tolist()])
             if not relief.any():
                 break
             excess = now.excess[rows]
@@ -99,7 +130,7 @@ class Redispatch:
             asked = now.asked.copy()
             asked[2, levers[forms]] = (output_mw + moves_mw)[forms]
             asked[0, levers[~forms]] = -(output_mw + moves_mw)[~forms]
-            if (tried := self._solve(circuit, asked, on)) is None:
+            if (tried := self._solve(asked, on)) is None:
                 break
             now, best = tried, min(best, tried, key=_violation)
             # Stop once the load flow confirms that the units cannot do it.
@@ -108,43 +139,48 @@ class Redispatch:
                 break
         return best
 
-    def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
+    def relief(self, limit: int, on: np.ndarray) -> np.ndarray:
         """By injection, the first-order fall of an excess if it were off and the units made up."""
-        steered, islands, limits = self.steer(circuit, on), self._islands, self._point.limits
+        steered = self.steer(on)
         if steered is None:
             return np.zeros(len(on))
-        _, p_mw, q_mvar = steered.loaded
-        gradient = limits.gradients(circuit, np.array([limit]), steered.loaded, on)[0]
-        low_mw, high_mw = self._point.bounds[MIN_MW], self._point.bounds[MAX_MW]
-        for number in range(len(islands.slack) if limit < limits.first_unit_limit else 0):
-            inside = islands.of_injection == number
-            units = np.flatnonzero(inside & islands.forms & (high_mw > 0))
-            if len(units):
-                # Redispatch lowers the unit whose output is of least use to this limit.
-                can_fall = units[-p_mw[units] > low_mw[units] + 1e-3 * high_mw[units]]
-                per_mw = gradient.real[can_fall if len(can_fall) else units].min()
-                per_mvar = gradient.imag[units] @ high_mw[units] / high_mw[units].sum()
-                gradient[inside] -= per_mw + 1j * per_mvar
-        return (gradient.real * p_mw + gradient.imag * q_mvar) * (on & ~islands.forms)
+        p_mw, q_mvar = steered.loaded.p_mw, steered.loaded.q_mvar
+        per_mva, let_go = self.slope(steered, limit, on)
+        low_mw, high_mw = self.point.bounds[MIN_MW], self.point.bounds[MAX_MW]
+        for inside, units in self._forming() if limit < self.point.limits.first_unit_limit else ():
+            # Redispatch lowers the unit whose output is of least use to this limit.
+            can_fall = units[-p_mw[units] > low_mw[units] + 1e-3 * high_mw[units]]
+            per_mva[inside] -= per_mva.real[can_fall if len(can_fall) else units].min()
+        return (per_mva.real * p_mw + per_mva.imag * q_mvar + let_go) * (on & ~self.islands.forms)
 
-    def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
-        """See `shedding.Point`. In an island of units, every load helps."""
-        point, islands = self._point, self._islands
-        power = point.limits.finder.balanced(islands, point.asked, point.bounds, on)
-        weakest = circuit.weakest_bus(power[0], power[1], on)
-        relief = circuit.voltage_relief(weakest, power[0], power[1], on)
-        number = islands.of_injection[np.abs(relief).argmax()]
+    def collapse(self, on: np.ndarray) -> tuple[np.ndarray, float]:
+        """By injection, its part in a collapse; and the load, if that is in an island of units.
+
+        The weakest bus is the one whose voltage moves most on the way to the collapse.
+        """
+        point, islands, limits = self.point, self.islands, self.point.limits
+        relief = np.hypot(point.p_mw, point.q_mvar) * (on & ~islands.forms)
+        solved = filter(None, (self._solve(point.asked * share, on) for share in _LIGHTER))
+        heavy, light = next(solved, None), next(solved, None)
+        if heavy is not None and light is not None:
+            moved_pu = np.nan_to_num(limits.vm_pu(heavy.loaded) - limits.vm_pu(light.loaded))
+            bus, loaded = int(np.abs(moved_pu).argmax()), heavy.loaded
+            per_mva = limits.linearise(self._circuit, loaded, on).voltage(bus).per_mva
+            part = (per_mva.real * loaded.p_mw + per_mva.imag * loaded.q_mvar) * (relief > 0)
+            if (part * moved_pu[bus]).max() > 0:
+                relief = part * np.sign(moved_pu[bus])
+        number = islands.of_injection[relief.argmax()]
         if number < 0:
-            return relief * np.sign(relief.sum()), 0.0
-        is_load = point.limits.grid.elements.injections.is_load
+            return relief, 0.0
+        is_load = limits.grid.elements.injections.is_load
         load_mw = np.abs(point.p_mw) * (is_load & (islands.of_injection == number))
         return load_mw * on, float(load_mw @ on)
 
-    def outcome(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    def outcome(self, on: np.ndarray) -> tuple[np.ndarray, list[int]]:
         """The power that each injection draws, and the waived limits that are exceeded."""
-        point, steered = self._point, self.steer(circuit, on)
+        point, steered = self.point, self.steer(on)
         if steered is None:
-            return point.limits.finder.balanced(self._islands, point.asked, point.bounds, on)[0], []
+            return point.limits.finder.balanced(self.islands, point.asked, point.bounds, on)[0], []
         quantities = steered.loaded.quantities
         return steered.loaded.p_mw, [k for k in self._waived if quantities[k] > point.ceiling[k]]
 

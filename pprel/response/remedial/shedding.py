@@ -1,259 +1,245 @@
-"""Switch off as little as the rule allows, until a state passes its load flow."""
+"""One remedial step: redispatch, curtail and shed until a state passes its load flow.
 
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from itertools import count
-from math import isfinite
-from typing import Protocol
+Every set of loads and units is judged by load flow, after the best redispatch for that set.
+
+1. Take the worst excess. The sensitivities of the solved state tell which groups relieve it, and
+   how many of them it takes in the rule's order. Repeat from the state that results.
+2. A limit that is still broken when nothing relieves it any more is given up. Start again without
+   it, so that nobody is shed for nothing.
+3. Put back whatever fits: loads, the last in the order first, and then units.
+4. Where another way could shed less, take it too, and keep the better: only the most effective
+   loads, or the units left running.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pprel.errors import InputError
-from pprel.response.remedial.rules import Candidates, SheddingRule
-from pprel.solvers.power_flow import Circuit
+from pprel.response.remedial.groups import Groups
+from pprel.response.remedial.redispatch import Redispatch
 
 DIVERGED = -1
-# In a mesh, or through a shared transformer, every load has some effect on every limit. One
-# counts as a relief from this share of the best effect per MVA on.
-_LEAST_EFFECT = 0.05
-_SECANT_STEPS = 6
+# Every load has some effect on every limit. One counts as a relief from this share of the best
+# effect per MVA on, and as a strong one from the second.
+_LEAST_EFFECT, _STRONG_EFFECT = 0.05, 0.5
+_NO_RELIEF = 1e-9
 _COLLAPSE_STEP = 0.05  # of an island's load
+_MOST_PARTNERS = 4  # curtailed units that are tried one by one beside a returning load
 
 
-class SheddingPoint(Protocol):
-    """The powers and limits at one step."""
+class Remedy(NamedTuple):
+    """What makes a state hold."""
 
-    @property
-    def s_mva(self) -> np.ndarray:
-        """By injection."""
-
-    def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
-        """How far each limit is exceeded; None with no solution."""
-
-    def relief(self, circuit: Circuit, limit: int, on: np.ndarray) -> np.ndarray:
-        """By injection, the fall of a limit's excess if it were switched off."""
-
-    def collapse(self, circuit: Circuit, on: np.ndarray) -> tuple[np.ndarray, float]:
-        """By injection, its part in a collapse; and the load, if that is in an island of units."""
+    on: np.ndarray  # by injection
+    breaches: frozenset[int]  # the limits that stay broken
+    shed_for: dict[int, int]  # by injection that is switched off, the limit that it relieves
 
 
-class Groups:
-    """What can be switched off, in order: each unit first, as that interrupts nobody.
-
-    The units that `forms` marks hold up an island, and are in no group.
-    """
-
-    def __init__(
-        self, rule: SheddingRule, candidates: Candidates, forms: np.ndarray | None = None
-    ) -> None:
-        is_load = candidates.grid.elements.injections.is_load
-        units = np.flatnonzero(~is_load)
-        units = units[np.argsort(-candidates.distance_km[units], kind="stable")]
-        ordered = rule.order(candidates)
-        if isinstance(ordered, np.ndarray) and ordered.ndim == 1:
-            members, sizes = ordered, np.ones(len(ordered), np.int64)
-        else:
-            arrays = [np.atleast_1d(group) for group in ordered]
-            members = np.concatenate([np.zeros(0, np.int64), *arrays])
-            sizes = np.array([len(array) for array in arrays], np.int64)
-        if members.dtype.kind not in "iu" or ((members < 0) | (members >= len(is_load))).any():
-            raise InputError(
-                f"{type(rule).__name__}.order must return positions in grid.elements.injections, "
-                f"whole numbers from 0 to {len(is_load) - 1}."
-            )
-        self.count = len(units) + len(sizes)
-        self.member = np.concatenate((units, members.astype(np.int64)))
-        self.group = np.concatenate(
-            (np.arange(len(units)), np.repeat(np.arange(len(units), self.count), sizes))
-        )
-        if forms is not None:
-            kept = ~forms[self.member]
-            self.member, self.group = self.member[kept], self.group[kept]
-        self.allowed = self.total(~candidates.allowed) == 0
-
-    def total(self, by_injection: np.ndarray) -> np.ndarray:
-        """The sum over each group."""
-        return np.bincount(self.group, by_injection[self.member], self.count)
-
-    def turns(self, queue: np.ndarray, injections: int) -> np.ndarray:
-        """By injection, its first place in a queue of groups, or the queue's length."""
-        place = np.full(self.count, len(queue))
-        place[queue] = np.arange(len(queue))
-        turn = np.full(injections, len(queue))
-        np.minimum.at(turn, self.member, place[self.group])
-        return turn
-
-    def cover(self, draw_mw: np.ndarray, need_mw: float) -> tuple[np.ndarray, bool]:
-        """The mask of the first injections that draw `need_mw` together, and whether they do."""
-        queue = np.flatnonzero(self.allowed & (self.total(draw_mw) > 0))
-        turn = self.turns(queue, len(draw_mw))
-        enough = np.bincount(turn, draw_mw, len(queue) + 1)[:-1].cumsum() >= need_mw
-        covered = bool(enough.any())
-        return turn < (enough.argmax() + 1 if covered else len(queue)), covered
+class _Way(NamedTuple):
+    least_effect: float
+    units_first: bool
 
 
 class Shedder:
-    """Sheds on one circuit. The rule is asked only if a limit is broken."""
+    """Relieves one switch state at all its operating points. `start` is what could be on."""
 
-    def __init__(self, circuit: Circuit, groups: Callable[[], Groups]) -> None:
-        self._circuit, self._get_groups = circuit, groups
+    def __init__(self, points: Sequence[Redispatch], groups: Groups, on: np.ndarray) -> None:
+        self.points, self.groups, self._wanted = list(points), groups, on
+        self._first_unit_limit = points[0].point.limits.first_unit_limit
+        for point in points if len(points[0].islands.slack) else ():
+            on = self._shed_in_steps(point, on)
+        self.start = on
+        self._took_weak = self._took_units = False
 
-    @property
-    def _groups(self) -> Groups:
-        return self._get_groups()
-
-    def relieve(
-        self, points: Sequence[SheddingPoint], on: np.ndarray
-    ) -> tuple[np.ndarray, frozenset[int]]:
-        """What stays on at all the operating points, and the limits that stay broken."""
-        while True:
-            before, breaches = on, set()
-            for point in points:
-                on, broken = self._relieve_at(point, on)
-                breaches |= broken
-            # Curtailing a unit for one point can overload another.
-            if len(points) == 1 or np.array_equal(before, on):
-                return on, frozenset(breaches)
-
-    def _relieve_at(self, point: SheddingPoint, on: np.ndarray) -> tuple[np.ndarray, set[int]]:
-        excess = point.excess(self._circuit, on)
-        if excess is None:
-            on, excess = self._shed_in_steps(point, on)
-        start = on
-        beyond_help: set[int] = set()
-        rounds: list[tuple[int, np.ndarray]] = []
-        while (limit := _worst(excess, beyond_help)) is not None:
-            queue, relief = self._relievers(point, limit, on)
-            if not len(queue):
-                beyond_help.add(limit)
-                continue
-            on, excess, taken = self._shortest(point, on, excess, queue, relief, limit)
-            rounds.append((limit, queue[:taken]))
-        if len(rounds) > 1 and not beyond_help:
-            on = self._take_back(point, start, on, rounds)
-        return on, {limit for limit in beyond_help if _over(excess, limit) > 0}
-
-    def _shed_in_steps(
-        self, point: SheddingPoint, on: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """While an island of units collapses, shed one more step of the load that it had."""
-        load_mw, excess = np.zeros(len(on)), None
-        while excess is None:
-            now_mw, island_mw = point.collapse(self._circuit, on)
-            if not island_mw:
+    def relieve(self, *, by_effect: bool) -> Remedy:
+        """The best remedy found. `by_effect` lets strong reliefs pass weak ones in the order."""
+        best = self._remedy(_Way(_LEAST_EFFECT, units_first=True))
+        for way in self._other_ways(by_effect):
+            if not any(self.rank(best)):
                 break
-            if not now_mw @ load_mw:  # another island than before
-                load_mw = now_mw
+            best = min(best, self._remedy(way), key=self.rank)
+        return best
+
+    def _other_ways(self, by_effect: bool) -> Iterator[_Way]:
+        if by_effect and self._took_weak:
+            yield _Way(_STRONG_EFFECT, units_first=True)
+        if self._took_units:
+            self._took_weak = False
+            yield _Way(_LEAST_EFFECT, units_first=False)
+            if by_effect and self._took_weak:
+                yield _Way(_STRONG_EFFECT, units_first=False)
+
+    def rank(self, remedy: Remedy) -> tuple[float, ...]:
+        """Lower is better."""
+        loss = self.groups.loss(self.start & ~remedy.on)
+        return DIVERGED in remedy.breaches, len(remedy.breaches), *loss
+
+    def excess(self, on: np.ndarray) -> np.ndarray | None:
+        """The worst of each limit over the points; None if one of them has no solution."""
+        found = [point.excess(on) for point in self.points]
+        solved = [excess for excess in found if excess is not None]
+        return np.max(solved, axis=0) if len(solved) == len(found) else None
+
+    def fits(self, on: np.ndarray, borne: np.ndarray) -> bool:
+        """Whether every point has a solution, with no excess above `borne`."""
+        for place, point in enumerate(self.points):
+            excess = point.excess(on)
+            if excess is None or np.count_nonzero(excess > borne):
+                self.points.insert(0, self.points.pop(place))  # the likeliest to fail again
+                return False
+        return True
+
+    def explain(self, on: np.ndarray, reasons: dict[int, int]) -> Remedy:
+        """The remedy that leaves `on`. `reasons` has limits by injection."""
+        excess = self.excess(on)
+        breaches = [DIVERGED] if excess is None else np.flatnonzero(excess > 0).tolist()
+        off = np.flatnonzero(self._wanted & ~on).tolist()
+        return Remedy(on, frozenset(breaches), {k: reasons.get(k, DIVERGED) for k in off})
+
+    def _remedy(self, way: _Way) -> Remedy:
+        borne, before = np.zeros(len(self.points[0].point.ceiling)), self.excess(self.start)
+        while True:
+            off = self._descend(way, borne)
+            excess = self.excess(self.groups.without(off, self.start))
+            if excess is None:
+                return self.explain(self.start, {})
+            given_up = excess > borne
+            if before is not None:
+                given_up &= before > 0  # the others come from shedding, and may go with less of it
+            if not given_up.any():
+                break
+            borne[given_up] = np.inf
+        on = self._put_back(off, np.maximum(borne, excess))
+        after = self.excess(on)
+        if before is not None and after is not None:
+            caused, cured = after[before <= 0].max(initial=0), before[after <= 0].max(initial=0)
+            if caused >= cured:
+                return self.explain(self.start, {})
+        members = zip(self.groups.member.tolist(), self.groups.group.tolist(), strict=True)
+        return self.explain(on, {k: off[group] for k, group in members if group in off})
+
+    def _descend(self, way: _Way, borne: np.ndarray) -> dict[int, int]:
+        """Switch groups off until nothing helps any more. By group, the limit that it went for."""
+        groups, on = self.groups, self.start
+        off: dict[int, int] = {}
+        free, stuck = groups.allowed.copy(), borne > 0
+        while (worst := self._worst(on, stuck)) is not None:
+            point, limit, over = worst
+            by_injection = point.collapse(on)[0] if limit == DIVERGED else point.relief(limit, on)
+            queue, relief, weak = self._relievers(point, by_injection, on, free, way)
+            if not len(queue):
+                if limit == DIVERGED:
+                    break
+                stuck[limit] = True
+                continue
+            if limit == DIVERGED:
+                taken = self._until_solved(point, queue, on)
+            else:
+                taken = min(int(np.searchsorted(relief.cumsum(), over)) + 1, len(queue))
+                while taken and point.excess(groups.without(queue[:taken], on)) is None:
+                    taken //= 2
+            free[queue[: taken or 1]] = False  # a group that brings a collapse is passed over
+            on = groups.without(queue[:taken], on)
+            off |= dict.fromkeys(queue[:taken].tolist(), limit)
+            self._took_weak |= bool(weak[:taken].any())
+            self._took_units |= not groups.has_load[queue[:taken]].all()
+        return off
+
+    def _worst(self, on: np.ndarray, stuck: np.ndarray) -> tuple[Redispatch, int, float] | None:
+        worst, most = None, 0.0
+        for point in self.points:
+            excess = point.excess(on)
+            if excess is None:
+                return point, DIVERGED, np.inf
+            excess = excess * ~stuck
+            if (over := float(excess.max())) > most:
+                worst, most = (point, int(excess.argmax()), over), over
+        return worst
+
+    def _relievers(
+        self,
+        point: Redispatch,
+        by_injection: np.ndarray,
+        on: np.ndarray,
+        free: np.ndarray,
+        way: _Way,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The groups that relieve a limit, in the rule's order; by how much; and if only weakly."""
+        groups = self.groups
+        relief = groups.total(by_injection) * free
+        helps = relief > _NO_RELIEF
+        loads = helps & groups.has_load
+        size_mva = groups.total(np.hypot(point.point.p_mw, point.point.q_mvar) * on)
+        effect = relief / np.maximum(size_mva, 1e-6)
+        best = effect[loads if loads.any() else helps].max(initial=0)
+        if loads.any() and not way.units_first:
+            helps = loads
+        queue = np.flatnonzero(helps & (effect >= way.least_effect * best))
+        # Groups may overlap, so each counts for what it adds to those before it.
+        turn = groups.turns(queue, len(on))
+        adds = np.bincount(turn, on, len(queue) + 1)[:-1] > 0
+        relief = np.maximum(np.bincount(turn, by_injection, len(queue) + 1)[:-1], 0)
+        return queue[adds], relief[adds], effect[queue[adds]] < _STRONG_EFFECT * best
+
+    def _until_solved(self, point: Redispatch, queue: np.ndarray, on: np.ndarray) -> int:
+        """How many of the queue must go for a solution; half of it at most, to look again."""
+        low, high = 1, (len(queue) + 1) // 2
+        while low < high:
+            middle = (low + high) // 2
+            solved = point.excess(self.groups.without(queue[:middle], on)) is not None
+            low, high = (low, middle) if solved else (middle + 1, high)
+        return high
+
+    def _put_back(self, off: dict[int, int], borne: np.ndarray) -> np.ndarray:
+        """Take groups out of `off` while they fit, and return what is then on."""
+        groups = self.groups
+        on, tried_with = groups.without(off, self.start), {}
+        while untried := [group for group in off if tried_with.get(group) is not on]:
+            full: set[int] = set()  # islands that lack power keep to the strict order
+            for group in sorted(untried, key=lambda k: (groups.has_load[k], k), reverse=True):
+                if group in off and off[group] not in full:
+                    back, on = self._bring_back(group, off, on, borne)
+                    if not back and off[group] >= self._first_unit_limit:
+                        full.add(off[group])
+                    for k in back:
+                        del off[k]
+                tried_with[group] = on
+            if full:
+                break
+        return on
+
+    def _bring_back(
+        self, group: int, off: dict[int, int], on: np.ndarray, borne: np.ndarray
+    ) -> tuple[list[int], np.ndarray]:
+        """The groups that return with this one, if it fits, and what is then on."""
+        groups = self.groups
+        units = [k for k in sorted(off) if not groups.has_load[k]] if groups.has_load[group] else []
+        # A load and a unit may fit together where neither fits alone.
+        tries = [[], *([unit] for unit in units[:_MOST_PARTNERS]), *[units] * (len(units) > 1)]
+        for partners in tries:
+            back = [group, *partners]
+            tried = groups.without(off.keys() - back, self.start)
+            if not np.count_nonzero(tried != on):
+                break
+            if self.fits(tried, borne):
+                return back, tried
+        return [], on
+
+    def _shed_in_steps(self, point: Redispatch, on: np.ndarray) -> np.ndarray:
+        """While an island of units collapses, shed one more step of the load that it had."""
+        load_mw = np.zeros(len(on))
+        while point.excess(on) is None:
+            if not (on & (load_mw > 0)).any() or len(point.islands.slack) > 1:
+                now_mw, island_mw = point.collapse(on)
+                if not island_mw:
+                    break
+                if not now_mw @ load_mw:  # another island than before
+                    load_mw = now_mw
             step_mw = _COLLAPSE_STEP * load_mw.sum()
             steps = np.floor(load_mw @ ~on / step_mw + 1e-9) + 1
-            off, _ = self._groups.cover(load_mw, (steps - 1e-9) * step_mw)
+            off, _ = self.groups.cover(load_mw, (steps - 1e-9) * step_mw)
             if not (off & on).any():
                 break
             on = on & ~off
-            excess = point.excess(self._circuit, on)
-        return on, excess
-
-    def _relievers(
-        self, point: SheddingPoint, limit: int, on: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The groups that relieve a limit, in the rule's order, and by how much."""
-        groups = self._groups
-        if limit == DIVERGED:
-            by_injection, _ = point.collapse(self._circuit, on)
-        else:
-            by_injection = point.relief(self._circuit, limit, on)
-        relief = groups.total(by_injection) * groups.allowed
-        effect = relief / np.maximum(groups.total(point.s_mva * on), 1e-12)
-        queue = np.flatnonzero((relief > 1e-12) & (effect >= _LEAST_EFFECT * effect.max(initial=0)))
-        return queue, relief[queue]
-
-    def _shortest(
-        self,
-        point: SheddingPoint,
-        on: np.ndarray,
-        excess: np.ndarray | None,
-        queue: np.ndarray,
-        relief: np.ndarray,
-        limit: int | None,
-    ) -> tuple[np.ndarray, np.ndarray | None, int]:
-        """Switch off the shortest head of the queue that makes a limit hold (None: all limits).
-
-        `excess` is that of the state with nothing taken.
-        """
-        turn = self._groups.turns(queue, len(on))
-        seen = {0: excess}
-
-        def over(taken: int) -> float:
-            if taken not in seen:
-                seen[taken] = point.excess(self._circuit, on & (turn >= taken))
-            return _over(seen[taken], limit)
-
-        taken = _first_within(over, [0.0, *relief.cumsum().tolist()])
-        return on & (turn >= taken), seen[taken], taken
-
-    def _take_back(
-        self,
-        point: SheddingPoint,
-        start: np.ndarray,
-        on: np.ndarray,
-        rounds: list[tuple[int, np.ndarray]],
-    ) -> np.ndarray:
-        """Return what an early round shed and a later, more local one made needless."""
-        groups = self._groups
-        off = np.zeros(groups.count, bool)
-        off[np.concatenate([queue for _, queue in rounds])] = True
-        needed_later = np.zeros(groups.count, bool)
-        for (_, queue), (later, _) in zip(rounds[-2::-1], rounds[:0:-1], strict=True):
-            needed_later[self._relievers(point, later, start)[0]] = True
-            spare = queue[~needed_later[queue]]
-            if len(spare):
-                off[spare] = False
-                kept = start & (groups.turns(np.flatnonzero(off), len(on)) == off.sum())
-                excess = point.excess(self._circuit, kept)
-                size_mva = groups.total(point.s_mva)[spare]
-                on, _, taken = self._shortest(point, kept, excess, spare, size_mva, None)
-                off[spare[:taken]] = True
         return on
-
-
-def _worst(excess: np.ndarray | None, beyond_help: set[int]) -> int | None:
-    if excess is None:
-        return None if DIVERGED in beyond_help else DIVERGED
-    if beyond_help:
-        excess = excess.copy()
-        excess[list(beyond_help - {DIVERGED})] = 0
-    limit = int(excess.argmax())
-    return limit if excess[limit] > 0 else None
-
-
-def _over(excess: np.ndarray | None, limit: int | None) -> float:
-    """By how much a limit, or the worst one, is exceeded; inf if the state has no solution."""
-    if excess is None:
-        return np.inf
-    if limit == DIVERGED:
-        return -np.inf
-    return excess.max() if limit is None else excess.item(limit)
-
-
-def _first_within(over: Callable[[int], float], relief: list[float]) -> int:
-    """The first n with `over(n) <= 0`, or the last n. `relief[n]` estimates `over(0) - over(n)`.
-
-    Secant steps usually end it in three load flows; bisection takes over where they do not.
-    """
-    last, value, slope = 0, over(0), 1.0
-    if value <= 0:
-        return 0
-    low, high = 1, len(relief) - 1
-    for step in count():
-        if low >= high:
-            break
-        probe = (low + high) // 2
-        if isfinite(value) and step < _SECANT_STEPS:
-            probe = min(max(bisect_left(relief, relief[last] + value / slope), low), high - 1)
-        new = over(probe)
-        low, high = (low, probe) if new <= 0 else (probe + 1, high)
-        if isfinite(value - new) and (value - new) * (relief[probe] - relief[last]) > 0:
-            slope = (value - new) / (relief[probe] - relief[last])
-        last, value = probe, new
-    over(high)
-    return high

@@ -1,6 +1,7 @@
 """Evaluate one switch state: who can stay on?"""
 
-from functools import cache, partial
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,16 +9,25 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
 from pprel.core.cache import BoundedCache
+from pprel.grid.load_levels import Case
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import Ratings
 from pprel.response.features import Feature, used
 from pprel.response.remedial.balance import Balance, distance_km
 from pprel.response.remedial.evaluation_cache import EvaluationCache, SwitchingCase, find_twins
+from pprel.response.remedial.groups import Groups
 from pprel.response.remedial.limit_check import LimitCheck
 from pprel.response.remedial.redispatch import Redispatch
-from pprel.response.remedial.rules import ByPriority, BySection, Candidates, SheddingRule
-from pprel.response.remedial.shedding import Groups, Shedder
+from pprel.response.remedial.rules import (
+    ByPriority,
+    BySection,
+    Candidates,
+    Least,
+    SheddingRule,
+    tie_break,
+)
+from pprel.response.remedial.shedding import Remedy, Shedder
 from pprel.response.state import State
 from pprel.solvers.power_flow import Circuit
 from pprel.solvers.power_flow.islands import Islands
@@ -25,7 +35,11 @@ from pprel.solvers.power_flow.islands import Islands
 if TYPE_CHECKING:
     from pprel.response.remedial.least_move import LeastMove
 
-_SHEDDING = {ByPriority: Feature(0), BySection: Feature.SECTION_SHEDDING}
+_SHEDDING = {
+    ByPriority: Feature(0),
+    BySection: Feature.SECTION_SHEDDING,
+    Least: Feature.LEAST_SHEDDING,
+}
 _KEPT_BYTES = 20_000_000
 
 
@@ -60,7 +74,11 @@ class StateEvaluator:
         elif len(grid.unit_devices):
             self._balance = Balance(grid, profiles, Ratings(net, grid.elements))
         self._program = cache(_new_program)
+        self._sizes = lru_cache(maxsize=64)(self._find_sizes)
         self._cache = None
+        if limits is not None:
+            everything = np.ones(len(self._priority), bool)
+            self._no_islands = limits.finder.find(grid.devices.normally_closed, everything)
         if self._balance is not None:
             # A user's rule may tell identical units apart.
             blind = type(rule) in _SHEDDING
@@ -92,10 +110,27 @@ class StateEvaluator:
         if self.limits is None:
             return State(closed, live, np.zeros_like(wanted))
         circuit = self.limits.connect(closed)
-        points = [self.limits.at(step) for step in case]
-        groups = partial(self._groups, switching, circuit, None, [])
-        on, breaches = Shedder(circuit, groups).relieve(points, wanted)
-        return State(closed, live, wanted & ~on, breaches)
+        points = [
+            Redispatch(self.limits.at(step), circuit, self._no_islands, [], self._program)
+            for step in case
+        ]
+        on, breaches, shed_for = self._relieve(
+            points, wanted, partial(self._groups, switching, circuit, None, [])
+        )
+        return State(closed, live, wanted & ~on, breaches, _shed_for=shed_for)
+
+    def _relieve(
+        self, points: list[Redispatch], on: np.ndarray, groups: Callable[[], Groups]
+    ) -> Remedy:
+        if all((excess := point.excess(on)) is not None and excess.max() <= 0 for point in points):
+            return Remedy(on, frozenset(), {})
+        shedder = Shedder(points, groups(), on)
+        remedy = shedder.relieve(by_effect=isinstance(self._rule, ByPriority))
+        if type(self._rule) is Least:
+            from pprel.response.remedial.least_shedding import shed_least
+
+            return shed_least(shedder, remedy)
+        return remedy
 
     def _with_units(self, balance: Balance, switching: SwitchingCase) -> tuple[State, bool]:
         """The state, and whether it needed the shedding rule."""
@@ -110,14 +145,20 @@ class StateEvaluator:
             output_mw = balance.output_mw(islands, case, drawn_mw, on)
             return State(closed, live, wanted & ~on, frozenset(short), {}, output_mw), bool(made)
         timed = self._timed if waived is None else sorted(waived)
-        points = [Redispatch(limits.at(step), islands, timed, self._program) for step in case]
-        on, breaches = Shedder(circuit, groups).relieve(points, on)
+        points = [Redispatch(limits.at(k), circuit, islands, timed, self._program) for k in case]
+        lacking = np.flatnonzero(wanted & ~on & ~islands.unpowered).tolist()
+        on, breaches, shed_for = self._relieve(points, on, groups)
+        for k in lacking:
+            shed_for[k] = limits.source_limit(islands.slack.item(islands.of_injection[k]))
         if short:
             breaches |= {limits.source_limit(source) for source in short}
-        outcomes = [point.outcome(circuit, on) for point in points]
+        outcomes = [point.outcome(on) for point in points]
         overloads = {k: limits.overload_h.item(k) for _, exceeded in outcomes for k in exceeded}
         output_mw = balance.output_mw(islands, case, [p_mw for p_mw, _ in outcomes], on)
-        return State(closed, live, wanted & ~on, breaches, overloads, output_mw), bool(made)
+        state = State(
+            closed, live, wanted & ~on, breaches, overloads, output_mw, _shed_for=shed_for
+        )
+        return state, bool(made)
 
     def _groups(
         self,
@@ -128,11 +169,19 @@ class StateEvaluator:
     ) -> Groups:
         """The rule's order. It is kept in `made`, so as to be asked for once at most."""
         if not made:
-            closed, _, _, allowed, operable, _, _ = switching
+            closed, _, _, allowed, operable, case, _ = switching
             km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
-            candidates = Candidates(self.grid, closed, operable, km, self._priority, allowed)
+            candidates = Candidates(
+                self.grid, closed, operable, km, self._priority, allowed, *self._sizes(case)
+            )
             made.append(Groups(self._rule, candidates, islands.forms if islands else None))
         return made[0]
+
+    def _find_sizes(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
+        """By injection, the most MW that it draws at these steps, and its rank among equals."""
+        p_mw, q_mvar = np.array([self.profiles.at(step) for step in case]).transpose(1, 0, 2)
+        ranks = tie_break(self.grid, np.abs(p_mw).max(axis=0), np.abs(q_mvar).max(axis=0))
+        return np.maximum(p_mw.max(axis=0), 0), ranks
 
     def notes(self) -> list[Note]:
         """What the evaluations so far have relied on."""

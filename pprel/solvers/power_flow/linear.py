@@ -1,143 +1,241 @@
-"""A linear model of a state, to choose which injections to try switching off.
+"""Sensitivities of a solved AC state: how each injection moves a voltage, a loading or a source.
 
-It keeps series impedances only, with every voltage at 1 pu and the sources grounded. Its matrix
-is symmetric, so one solve gives the effect of every injection on one quantity.
+With Y the admittance matrix, v the voltages and s the demand, by node and in per unit of 1 MVA,
+
+    m(x) = v conj(Y v) + s(|v|) = 0,    x = (angles, magnitudes)
+
+A source's node holds x, and a node with a voltage-holding unit holds |v| in place of Im m = 0. With
+J the Jacobian of these equations, a quantity f(x) changes with the demand by
+
+    df/ds = -J^-T grad f
+
+and the rows that hold a voltage give df/d|v| of that set point. A unit that stops also lets go of
+its voltage, which moves until its Mvar are 0.
+
+Steps, once for each island that is asked about:
+
+1. Find the angles by Newton's method. The magnitudes are those of the load flow.
+2. A unit holds its voltage if the load flow has it at its set point. If not, it is at a Mvar limit.
+3. Factorise J. Each quantity then costs one solve, for all injections.
 """
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse import csc_matrix
 
-from pprel.core.kernels import kernel
+from pprel.solvers.power_flow.model import NEWTON
 from pprel.solvers.power_flow.newton import add_up
 from pprel.solvers.power_flow.predictor import factorise
 from pprel.solvers.power_flow.state import FlowState
-from pprel.solvers.power_flow.topology import inverse
 
-_ROUNDING = 1e-9  # smaller shares of a current are noise from the sparse solver
-_DENSE_NODES = 60  # up to here, inverting beats setting up a sparse matrix
-
-
-@kernel
-def _tree_drops(nodes: np.ndarray, drawn: np.ndarray) -> None:
-    """Turn the currents drawn at the nodes into voltage drops, in place."""
-    for k in range(len(nodes) - 1, 0, -1):
-        drawn[nodes[k]["parent"]] += drawn[k]
-    drawn[0] = 0
-    for k in range(1, len(nodes)):
-        parent = nodes[k]["parent"]
-        drawn[k] = drawn[parent] + drawn[k] * inverse(nodes[k]["y_series"]) if parent else 0j
+_DENSE_NODES = 70  # up to here, a dense matrix beats setting up a sparse one
+_CLOSE_ENOUGH, _MOST_STEPS = 2e-3, 8  # in radians and pu
+_AT_SET_POINT_PU = 1e-6
+_ROUNDING = 1e-9  # of the largest sensitivity; smaller ones are noise
 
 
-def _solver(
-    near: np.ndarray, far: np.ndarray, y: np.ndarray, size: int, free: np.ndarray
-) -> Callable[[np.ndarray], np.ndarray] | None:
-    """From the currents at the free nodes to their drops; None if the matrix is singular."""
-    values, rows, columns = (np.concatenate(pair) for pair in ((y, -y), (near, near), (near, far)))
-    if size > _DENSE_NODES:
-        factors = factorise(csr_matrix((values, (rows, columns)), (size, size))[free][:, free])
-        return None if factors is None else factors.solve
-    matrix = add_up(rows * size + columns, values, size * size).reshape(size, size)
-    try:
-        return np.linalg.inv(matrix[free][:, free]).dot
-    except np.linalg.LinAlgError:
-        return None
+class Slope(NamedTuple):
+    """The change of one quantity, by injection."""
+
+    per_mva: np.ndarray  # its rise per MW drawn, plus 1j times that per Mvar
+    let_go: np.ndarray  # its further fall if a unit stops holding its voltage
 
 
-class Linear:
-    """Tree arrays for radial islands, matrix factors for the others."""
+class Linearised:
+    """One solved state. `power` is what each injection draws, and `vm_pu` is by bus."""
 
-    def __init__(self, state: FlowState) -> None:
-        self.state, self.size = state, len(state.nodes)
-        self.slot = state.model.ends["slot"][state.links["end"]]
-        self.y_series, self.percent = state.model.ends["y_series"], state.model.ends["percent"]
-        self.factors = None
-        if not state.islands["radial"].all():
-            meshed = ~state.islands["radial"][state.nodes["island"]]
-            meshed[0] = meshed[state.source_node] = False
-            self.meshed = np.flatnonzero(meshed)
-            near, far = state.links["node"], state.links["far_node"]
-            y = state.model.ends["y_series"][state.links["end"]] * (far > 0)
-            self.factors = _solver(near, far, y, self.size, self.meshed)
+    def __init__(
+        self, state: FlowState, power: np.ndarray, on: np.ndarray, vm_pu: np.ndarray
+    ) -> None:
+        self._state, self._solved = state, (power, on, vm_pu)
+        self._islands: dict[int, _Island] = {}
 
-    def loading_relief(self, branch: int, current: np.ndarray) -> np.ndarray:
-        """By injection, the fall in a branch's loading if its `current` stops."""
-        return (self._loading_gradient(branch, self._loaded_drops(current)) * current).real
+    def voltage(self, bus: int) -> Slope:
+        """Of a bus's voltage, in pu."""
+        return self._slope(self._state.bus_node.item(bus), _Island.voltage)
 
-    def loading_gradient(self, branches: np.ndarray, current: np.ndarray) -> np.ndarray:
-        """Branches by injections. The real part of its product with a current is a relief."""
-        drops = self._loaded_drops(current)
-        rows = [self._loading_gradient(branch, drops) for branch in branches]
-        return np.reshape(rows, (len(branches), len(current)))
+    def loading(self, branch: int) -> Slope:
+        """Of a branch's loading, in percent."""
+        state = self._state
+        slot = state.model.loading_slots.start + branch
+        nodes = state.links["node"][state.model.ends["slot"][state.links["end"]] == slot]
+        return self._slope(int(nodes.max(initial=0)), lambda island, _: island.loading(slot))
 
-    def _loading_gradient(self, branch: int, drops: np.ndarray) -> np.ndarray:
-        model = self.state.model
-        loading, worst = 0j, None
-        for link in (self.slot == model.loading_slots.start + branch).nonzero()[0].tolist():
-            end, near, far = self.state.links.item(link)
-            y, percent = self.y_series.item(end), self.percent.item(end)
-            here = percent * y * (drops.item(far) - drops.item(near))
-            if far and abs(here) > abs(loading):
-                loading, worst = here, (near, far, y, percent)
-        if worst is None:
-            return np.zeros(len(model.injection_bus), complex)
-        near, far, y, percent = worst
-        probe = np.zeros(self.size, complex)
-        probe[far], probe[near] = y, -y
-        share = self._shares(probe)[self.state.injection_node]
-        return percent * abs(loading) / loading * share
+    def source(self, source: int) -> Slope:
+        """Of a source's MW."""
+        return self._slope(self._state.source_node.item(source), _Island.source)
 
-    def voltage_relief(self, bus: int, current: np.ndarray) -> np.ndarray:
-        """By injection, the rise in a bus's voltage if its `current` stops."""
-        return (self.voltage_gradient(bus) * current).real
+    def _slope(self, node: int, of: Callable[["_Island", int], Slope]) -> Slope:
+        size = len(self._state.injection_node)
+        slope = Slope(np.zeros(size, complex), np.zeros(size))
+        if node:
+            number = int(self._state.nodes["island"][node])
+            if number not in self._islands:
+                self._islands[number] = _Island(self._state, number, *self._solved)
+            island = self._islands[number]
+            slope.per_mva[island.injections], slope.let_go[island.injections] = of(
+                island, node - island.root
+            )
+        return slope
 
-    def voltage_gradient(self, bus: int) -> np.ndarray:
-        """The same per unit of current."""
-        probe = np.zeros(self.size, complex)
-        probe[self.state.bus_node[bus]] = 1
-        return self._drops(probe)[self.state.injection_node]
 
-    def source_relief(self, source: int, current: np.ndarray) -> np.ndarray:
-        """By injection, the fall in a source's power if its `current` stops."""
-        return (self.source_gradient(source) * current).real
+class _Island:
+    """Nodes are numbered from 0. Unknowns are angles then magnitudes, and equations P then Q."""
 
-    def source_gradient(self, source: int) -> np.ndarray:
-        """The same per unit of current."""
-        state = self.state
-        node = state.source_node[source]
-        if node == 0:
-            return np.zeros(len(state.injection_node), complex)
-        here = state.links["node"] == node
-        y = state.model.ends["y_series"][state.links["end"][here]]
-        share = self._shares(add_up(state.links["far_node"][here], y, self.size))
-        share[node] = 1
-        share /= np.count_nonzero(state.source_node == node)
-        return share[state.injection_node]
+    def __init__(
+        self, state: FlowState, number: int, power: np.ndarray, on: np.ndarray, vm_pu: np.ndarray
+    ) -> None:
+        model, island = state.model, state.islands[number]
+        root, stop = int(island["root"]), int(island["stop_node"])
+        self.root, self._size = root, stop - root
+        size, nodes, buses = self._size, state.nodes[root:stop], state.buses_of(island)
+        bus_node = state.bus_node[buses] - root
+        links = state.links[island["first_link"] : island["stop_link"]]
+        self._ends, closed = model.ends[links["end"]], links["far_node"] > 0
+        self._near = links["node"].astype(np.int64) - root
+        self._far = np.where(closed, links["far_node"] - root, self._near)
+        self._y_self = np.where(closed, self._ends["y_self"], self._ends["y_open"])
+        self._y_mutual = self._ends["y_mutual"] * closed
+        self._y_own = add_up(self._near, self._y_self, size)
+        self._y_own += add_up(bus_node, model.buses["y"][buses], size)
+        row = np.concatenate((self._near, np.arange(size)))
+        column = np.concatenate((self._far, np.arange(size)))
+        self._row = np.concatenate((row, row, row + size, row + size))
+        self._column = np.concatenate((column, column + size, column, column + size))
 
-    def weakest_bus(self, current: np.ndarray) -> int:
-        """The live bus farthest from 1 pu, or -1 if all are dead."""
-        state = self.state
-        node = state.bus_node[state.model.vm_slots]
-        if not node.any():
-            return -1
-        vm_pu = np.abs(state.nodes["v_start"]) - self._loaded_drops(current).real
-        return int(np.argmax(np.where(node > 0, np.abs(vm_pu[node] - 1), -1)))
+        vm, angle = np.abs(nodes["v_start"]), np.angle(nodes["v_start"])
+        real = buses < len(vm_pu)  # star points have no result
+        vm[bus_node[real]] = vm_pu[buses[real]]
+        feeds = (state.source_node >= root) & (state.source_node < stop)
+        self._sources = state.source_node[feeds] - root
+        angle[self._sources] = np.angle(model.sources["v"][feeds])
+        at = state.injection_node
+        self.injections = np.flatnonzero((at >= root) & (at < stop))
+        self._at, self._power = at[self.injections] - root, power[self.injections]
+        set_pu = state.gen_vm_pu[self.injections]
+        self._gens = np.flatnonzero(on[self.injections] & ~np.isnan(set_pu))
+        self._power[self._gens] = self._power[self._gens].real
+        self._demand = nodes["demand"] + add_up(self._at, self._power, size)
+        self._take_zip(state.shares(on)[root:stop], vm)
 
-    def _loaded_drops(self, current: np.ndarray) -> np.ndarray:
-        drawn = add_up(self.state.injection_node, current, self.size)
-        return self._drops(drawn + self.state.nodes["demand"].conj())
+        self._held = np.zeros(2 * size, bool)
+        self._held[self._sources] = self._held[size + self._sources] = True
+        self._gens = self._gens[~self._held[self._at[self._gens]]]
+        gen_node = self._at[self._gens]
+        # The Mvar of gens and of devices that only pandapower models are not known: |v| is.
+        known = self._held.copy()
+        known[size + gen_node] = True
+        devices = model.buses["solver"] >= NEWTON
+        devices[model.injection_bus[~np.isnan(model.gen_vm_pu)]] = False
+        known[size + bus_node[devices[buses]]] = True
+        self._holds = np.abs(vm[gen_node] - set_pu[self._gens]) < _AT_SET_POINT_PU
+        self._held[size + gen_node[self._holds]] = True
+        self._solve = self._find_angles(np.concatenate((angle, vm)), known)
+        if (known != self._held).any():
+            self._solve = self._factorise(self._held)
 
-    def _drops(self, drawn: np.ndarray) -> np.ndarray:
-        drops = drawn.copy()
-        _tree_drops(self.state.nodes, drops)
-        if self.factors is not None:
-            drops[self.meshed] = self.factors(drawn[self.meshed])
-            drops[self.state.source_node] = 0
-        return drops
+    def _take_zip(self, shares: np.ndarray, vm: np.ndarray) -> None:
+        self._scale, self._per_vm = np.ones((2, self._size)), np.zeros(self._size, complex)
+        if len(shares):
+            linear, square = shares.T[::2], shares.T[1::2]
+            self._scale += linear * (vm - 1) + square * (vm**2 - 1)
+            p_mw, q_mvar, rise = self._demand.real, self._demand.imag, linear + 2 * square * vm
+            self._per_vm = p_mw * rise[0] + 1j * q_mvar * rise[1]
+            self._demand = p_mw * self._scale[0] + 1j * q_mvar * self._scale[1]
 
-    def _shares(self, probe: np.ndarray) -> np.ndarray:
-        """By node, the share of its current that takes the probed path."""
-        share = self._drops(probe)
-        share[np.abs(share) < _ROUNDING] = 0
-        return share
+    def _find_angles(self, start: np.ndarray, known: np.ndarray) -> Callable[..., np.ndarray]:
+        """Where Newton's method fails, the start stands in: the load flow confirms each move."""
+        x = start
+        for _ in range(_MOST_STEPS):
+            self._differentiate(x)
+            solve = self._factorise(known)
+            step = solve(self._mismatch * ~known, transposed=False)
+            if np.abs(step).max() < _CLOSE_ENOUGH:
+                self._differentiate(x - step)
+                return solve
+            x = x - step
+            if not x[self._size :].min() > 0.1:
+                break
+        self._differentiate(start)
+        return self._factorise(known)
+
+    def _differentiate(self, x: np.ndarray) -> None:
+        vm = x[self._size :]
+        v = self._v = vm * np.exp(1j * x[: self._size])
+        mutual = v[self._near] * np.conj(self._y_mutual * v[self._far])
+        across, own = add_up(self._near, mutual, self._size), vm**2 * self._y_own.conj()
+        excess = across + own + self._demand
+        self._mismatch = np.concatenate((excess.real, excess.imag))
+        by_angle = 1j * np.concatenate((-mutual, across))
+        by_vm = np.concatenate((mutual / vm[self._far], (across + 2 * own) / vm + self._per_vm))
+        self._values = np.concatenate((by_angle.real, by_vm.real, by_angle.imag, by_vm.imag))
+
+    def _factorise(self, held: np.ndarray) -> Callable[..., np.ndarray]:
+        """A solver for J, with the `held` unknowns in place of their equations; 0 if singular."""
+        size, fixed = len(held), np.flatnonzero(held)
+        row, column = np.concatenate((self._row, fixed)), np.concatenate((self._column, fixed))
+        values = np.concatenate((self._values * ~held[self._row], np.ones(len(fixed))))
+        if self._size <= _DENSE_NODES:
+            matrix = np.bincount(column * size + row, values, size * size).reshape(size, size).T
+            lu, pivots, singular = dgetrf(matrix, overwrite_a=True)
+            if not singular:
+                return lambda right, transposed: dgetrs(lu, pivots, right, int(transposed))[0]
+        elif (factors := factorise(csc_matrix((values, (row, column)), (size, size)))) is not None:
+            return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
+        return lambda right, transposed: np.zeros(size)
+
+    def _equation(self, row: int) -> np.ndarray:
+        """The gradient of the MW or Mvar that a node needs from its source or unit."""
+        chosen = self._row == row
+        return np.bincount(self._column[chosen], self._values[chosen], 2 * self._size)
+
+    @cached_property
+    def _letting_go(self) -> np.ndarray:
+        """By gen, were it to stop: the move of the voltage that it holds, or else of its Mvar."""
+        node = self._at[self._gens]
+        moves = self._mismatch[self._size + node] / np.bincount(node)[node]
+        for k in np.flatnonzero(self._holds).tolist():
+            row = self._size + node[k]
+            by = self._solve(self._equation(row), transposed=True)
+            p_mw = self._power[self._gens[k]].real
+            moves[k] = (moves[k] + by[node[k]] * p_mw) / by[row] if by[row] else 0.0
+        return moves
+
+    def _slope(self, gradient: np.ndarray) -> Slope:
+        by = self._solve(gradient, transposed=True)
+        by[np.abs(by) < _ROUNDING * np.abs(by[~self._held]).max(initial=0)] = 0
+        per_mw, per_mvar = -(by * ~self._held).reshape(2, -1) * self._scale
+        let_go = np.zeros(len(self._at))
+        if len(self._gens):
+            let_go[self._gens] = by[self._size + self._at[self._gens]] * self._letting_go
+        return Slope((per_mw + 1j * per_mvar)[self._at], let_go)
+
+    def voltage(self, node: int) -> Slope:
+        gradient = np.zeros(2 * self._size)
+        gradient[self._size + node] = 1
+        return self._slope(gradient)
+
+    def source(self, node: int) -> Slope:
+        per_mva, let_go = self._slope(self._equation(node))
+        count = np.count_nonzero(self._sources == node)
+        return Slope((per_mva + (self._at == node)) / count, let_go / count)
+
+    def loading(self, slot: int) -> Slope:
+        links = np.flatnonzero(self._ends["slot"] == slot)
+        ends, nodes = self._ends[links], np.array([self._near[links], self._far[links]])
+        parts = np.array([self._y_self[links], self._y_mutual[links]]) * self._v[nodes]
+        vm, current = np.abs(self._v[nodes]), parts.sum(axis=0)
+        percent = ends["percent"] * np.where(ends["by_power"], vm[0], 1)
+        worst = (percent * np.abs(current)).argmax()
+        gradient, size = np.zeros(2 * self._size), abs(current[worst])
+        if size > 0:
+            along = percent[worst] * parts[:, worst] * current[worst].conj() / size
+            np.add.at(gradient, nodes[:, worst], -along.imag)
+            np.add.at(gradient, self._size + nodes[:, worst], along.real / vm[:, worst])
+            if ends["by_power"][worst]:
+                gradient[self._size + nodes[0, worst]] += ends["percent"][worst] * size
+        return self._slope(gradient)

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 from pprel.errors import InputError
 from pprel.grid.elements import Elements
 from pprel.solvers.power_flow.fallback import Fallback
-from pprel.solvers.power_flow.linear import Linear
+from pprel.solvers.power_flow.linear import Linearised
 from pprel.solvers.power_flow.model import FlowModel, build_model
 from pprel.solvers.power_flow.prepare import prepare
 from pprel.solvers.power_flow.sharing import (
@@ -189,45 +189,11 @@ class Circuit:
         """By bus, along lines from the nearest source; deeper is farther, and dead is inf."""
         return self._state.distance_km()
 
-    @cached_property
-    def _linear(self) -> Linear:
-        return Linear(self._state)
-
-    def loading_relief(
-        self, branch: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
-    ) -> np.ndarray:
-        """By injection, the first-order fall in a branch's loading if it is switched off."""
-        return self._linear.loading_relief(branch, _power(p_mw, -q_mvar, on))
-
-    def voltage_relief(
-        self, bus: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
-    ) -> np.ndarray:
-        """By injection, the first-order rise in a bus's voltage if it is switched off."""
-        return self._linear.voltage_relief(bus, _power(p_mw, -q_mvar, on))
-
-    def source_relief(
-        self, source: int, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
-    ) -> np.ndarray:
-        """By injection, the first-order fall in a source's MW if it is switched off."""
-        return self._linear.source_relief(source, _power(p_mw, -q_mvar, on))
-
-    def loading_gradient(
-        self, branches: np.ndarray, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray
-    ) -> np.ndarray:
-        """Branches by injections: the loading's rise per MW drawn, plus 1j times that per Mvar."""
-        return self._linear.loading_gradient(branches, _power(p_mw, -q_mvar, on))
-
-    def voltage_gradient(self, bus: int) -> np.ndarray:
-        """By injection, the same for the fall in a bus's voltage."""
-        return self._linear.voltage_gradient(bus)
-
-    def source_gradient(self, source: int) -> np.ndarray:
-        """By injection, the same for the rise in a source's MW."""
-        return self._linear.source_gradient(source)
-
-    def weakest_bus(self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray) -> int:
-        """The bus that the linear model puts farthest from 1 pu, or -1 if all are dead."""
-        return self._linear.weakest_bus(_power(p_mw, -q_mvar, on))
+    def linearise(
+        self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray, vm_pu: np.ndarray
+    ) -> Linearised:
+        """The sensitivities of the load flow that gave these voltages by bus."""
+        return Linearised(self._state, _power(p_mw, q_mvar, on), on, vm_pu)
 
 
 def _power(p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ def test_a_one_bus_island_and_no_source_at_all(net, engine):
     assert np.isnan(flow.vm_pu).all()
     assert not flow.loading_percent.any()
     assert not flow.source_p_mw.any()
-    assert case.circuit().weakest_bus(*case.powers()) == -1
+    assert not case.circuit().linearise(*case.powers(), flow.vm_pu).voltage(0).per_mva.any()
 
 
 @ENGINES

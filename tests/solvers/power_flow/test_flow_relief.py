@@ -1,58 +1,75 @@
-"""The linear model against finite differences of the load flow, and distances by hand."""
+"""The sensitivities against finite differences of the load flow, and distances by hand."""
 
 import numpy as np
 import pandapower as pp
 import pytest
 from flow_support import Case, case33bw
 
+from pprel.solvers.power_flow import linear
 
-@pytest.fixture(scope="module", params=["radial", "loops", "two_sources"])
-def case(request):
+
+def feeder(kind):
     net = case33bw()
     net.line["max_i_ka"] = 0.2
-    net.load = net.load.iloc[1::4].assign(scaling=0.1)  # light, so that first order is close
-    pp.create_sgen(net, 16, 0.003)
-    if request.param == "loops":
+    net.load = net.load.iloc[1::4].assign(scaling=3.0)
+    pp.create_sgen(net, 16, 0.1)
+    if kind == "loops":
         net.line["in_service"] = True
-    if request.param == "two_sources":
+    if kind == "two_sources":
         pp.create_ext_grid(net, 32)
-    return Case(net)
+    if kind == "gen":
+        pp.create_gen(net, 12, 0.3, 0.97)
+    if kind == "zip":
+        net.load[["const_z_p_percent", "const_i_q_percent"]] = 60.0
+    return net
 
 
-def test_reliefs_match_finite_differences(case):
-    circuit, (p_mw, q_mvar, on) = case.circuit(), case.powers()
-    on[0] = False
-    base, step = circuit.solve(p_mw, q_mvar, on), 0.01
-    expected = []
-    for cut in 1 - step * np.eye(len(on)):
-        flow = circuit.solve(p_mw * cut, q_mvar * cut, on)
-        expected.append(
-            [
-                base.loading_percent[6] - flow.loading_percent[6],
-                flow.vm_pu[17] - base.vm_pu[17],
-                base.source_p_mw[0] - flow.source_p_mw[0],
-            ]
-        )
-    reliefs = [
-        circuit.loading_relief(6, p_mw, q_mvar, on),
-        circuit.voltage_relief(17, p_mw, q_mvar, on),
-        circuit.source_relief(0, p_mw, q_mvar, on),
-    ]
-    for relief, finite in zip(reliefs, np.transpose(expected) / step, strict=True):
-        np.testing.assert_allclose(relief, finite, atol=0.01 * np.abs(finite).max())
-        assert relief[0] == 0
-    assert reliefs[1][-1] < 0  # the generator holds the voltage up
-    assert circuit.weakest_bus(p_mw, q_mvar, on) == np.argmin(base.vm_pu)
+def slopes(case, p_mw, q_mvar, on):
+    """Of line 6, bus 17 and the first source."""
+    circuit = case.circuit()
+    solved = circuit.linearise(p_mw, q_mvar, on, circuit.solve(p_mw, q_mvar, on).vm_pu)
+    return solved.loading(6), solved.voltage(17), solved.source(0)
 
 
-def test_only_loads_behind_a_branch_relieve_it(case):
-    relief = case.circuit().loading_relief(0, *case.powers())
-    assert relief.all()
-    if not case.net.line.in_service.all():
-        lateral = case.circuit().loading_relief(17, *case.powers())  # feeds buses 18 to 21
-        behind = np.isin(case.elements.injections.bus, range(18, 22))
-        np.testing.assert_array_equal(lateral != 0, behind)
-        assert not case.circuit().loading_relief(36, *case.powers()).any()  # an open tie
+def measured(case, p_mw, q_mvar, on):
+    flow = case.circuit().solve(p_mw, q_mvar, on)
+    return np.array([flow.loading_percent[6], flow.vm_pu[17], flow.source_p_mw[0]])
+
+
+@pytest.mark.parametrize("dense_nodes", [0, 100])
+@pytest.mark.parametrize("kind", ["radial", "loops", "two_sources", "gen", "zip"])
+def test_sensitivities_match_finite_differences_under_full_load(kind, dense_nodes, monkeypatch):
+    monkeypatch.setattr(linear, "_DENSE_NODES", dense_nodes)
+    case = Case(feeder(kind))
+    p_mw, q_mvar, on = case.powers()
+    base, steps = measured(case, p_mw, q_mvar, on), 1e-3 * np.eye(len(on))
+    per_mw = np.array([measured(case, p_mw + step, q_mvar, on) - base for step in steps])
+    per_mvar = np.array([measured(case, p_mw, q_mvar + step, on) - base for step in steps])
+    expected = (per_mw + 1j * per_mvar).T / 1e-3
+    for slope, finite in zip(slopes(case, p_mw, q_mvar, on), expected, strict=True):
+        np.testing.assert_allclose(slope.per_mva, finite, atol=0.01 * np.abs(finite).max())
+
+
+def test_a_gen_that_stops_lets_go_of_its_voltage():
+    net = feeder("radial")
+    pp.runpp(net, numba=False)
+    pp.create_gen(net, 12, 0.02, net.res_bus.vm_pu[12] + 0.004)
+    case = Case(net)
+    p_mw, q_mvar, on = case.powers()
+    gen = case.elements.injections.table == "gen"
+    fall = measured(case, p_mw, q_mvar, on) - measured(case, p_mw, q_mvar, on & ~gen)
+    found = [(s.per_mva.real * p_mw + s.let_go)[gen].item() for s in slopes(case, p_mw, q_mvar, on)]
+    np.testing.assert_allclose(found, fall, rtol=0.05)
+
+
+def test_loads_behind_a_branch_relieve_it_and_others_hardly():
+    case = Case(feeder("radial"))
+    circuit, powers = case.circuit(), case.powers()
+    solved = circuit.linearise(*powers, circuit.solve(*powers).vm_pu)
+    lateral = solved.loading(17).per_mva.real  # feeds buses 18 to 21
+    behind = np.isin(case.elements.injections.bus, range(18, 22))
+    np.testing.assert_array_equal(lateral > 0.01 * lateral.max(), behind)
+    assert not solved.loading(36).per_mva.any()  # an open tie
 
 
 def test_distance_takes_the_shortest_path_and_grows_across_couplers():

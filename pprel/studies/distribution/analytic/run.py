@@ -43,7 +43,8 @@ def run_analytic(
     Args:
         net: a pandapower net with `rel_*` data.
         operator: `"textbook"`, `"search"`, or an object of your own (`pprel.response.Operator`).
-        shedding: `"priority"`, `"sections"`, or your own (`pprel.response.SheddingRule`).
+        shedding: `"priority"`, `"sections"`, `"least"` (by priority, then the fewest MW), or your
+            own (`pprel.response.SheddingRule`).
         power_flow: whether each state after a fault must hold the voltage and loading limits.
         engine: `"auto"` solves radial islands by the numba sweep; `"pandapower"` sends every
             state through `runpp`.
