@@ -9,7 +9,7 @@ from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.response.remedial.evaluation_cache import SwitchingCase
 from pprel.response.remedial.limit_check import LimitCheck
-from pprel.response.remedial.rules import ByPriority
+from pprel.response.remedial.rules import RULES
 from pprel.response.remedial.state_evaluator import StateEvaluator
 
 
@@ -34,13 +34,13 @@ def spur(loads_mw, *, repair_h=4.0):
 class Bench:
     """The judge of a net, asked about its normal switch state with some lines open."""
 
-    def __init__(self, net, engine="auto", *, power_flow=True):
+    def __init__(self, net, engine="auto", *, power_flow=True, shedding="priority"):
         grid = self.grid = Grid(net)
         rows = self.rows = grid.elements.injections
         first = np.zeros(len(rows), int)
         profiles = Profiles(1.0, np.ones((1, 1)), rows.p_mw, rows.q_mvar, first, first, [])
         self.limits = LimitCheck(net, grid, profiles, engine) if power_flow else None
-        self.evaluator = StateEvaluator(net, grid, profiles, ByPriority(), self.limits)
+        self.evaluator = StateEvaluator(net, grid, profiles, RULES[shedding], self.limits)
 
     def switching(self, opened=(), *, may_shed=True, waived=frozenset()):
         devices = self.grid.devices

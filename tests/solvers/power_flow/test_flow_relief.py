@@ -53,7 +53,7 @@ def test_sensitivities_match_finite_differences_under_full_load(kind, dense_node
 def test_a_gen_that_stops_lets_go_of_its_voltage():
     net = feeder("radial")
     pp.runpp(net, numba=False)
-    pp.create_gen(net, 12, 0.02, net.res_bus.vm_pu[12] + 0.004)
+    pp.create_gen(net, 12, 0.002, net.res_bus.vm_pu[12] + 0.0003)
     case = Case(net)
     p_mw, q_mvar, on = case.powers()
     gen = case.elements.injections.table == "gen"
