@@ -52,7 +52,7 @@ class SupplyTree:
 
     def nearest(self, marked: np.ndarray) -> np.ndarray:
         """For each place, the nearest marked one on its way to the source; -1 if none."""
-        return _nearest(self.parent, marked)
+        return nearest_marked(self.parent, marked)
 
     def _ties(self, grid: Grid, tangled: np.ndarray) -> list[Tie]:
         devices, graph = grid.devices, grid.graph
@@ -83,7 +83,8 @@ def _highest(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _nearest(parent: np.ndarray, marked: np.ndarray) -> np.ndarray:
+def nearest_marked(parent: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """For each vertex of a tree, parents first, the nearest marked one above it; -1 if none."""
     found = np.empty(len(parent), np.int64)
     for place in range(len(parent)):
         found[place] = (

@@ -45,8 +45,8 @@ class Findings:
             yield Note("limit", table, text)
         if self.screened:
             text = (
-                f"{self.screened:,} faults took no load flow of their own: the limits hold "
-                "with all the load or all the generation of their part of the grid gone or moved."
+                f"{self.screened:,} faults took no load flow of their own: bounds prove that the "
+                "limits hold with any of their part of the grid cut off or moved to its ties."
             )
             yield Note("method", "", text)
         if self.overlap_refusals:

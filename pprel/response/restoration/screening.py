@@ -1,29 +1,26 @@
-"""Show with a few load flows that no limit binds after any fault in whole parts of a radial grid.
+"""Prove that no limit binds after any fault in whole parts of a radial grid.
 
-A fault only takes loads and units away, or hands some to a tie. Voltages and flows then lie between
-the extremes: all loads gone, all units gone, everything gone, or everything handed over. Many parts
-are tried at once, and halved where that fails. Units are curtailed before any load is shed, so it
-is also enough that the extremes pass with no unit at all.
+A fault only takes some of its part away, or hands some to the part's ties. An `Enclosure` bounds
+the load flows of all such states. Many parts are tried at once, and halved where that fails. Units
+are curtailed before any load is shed, so it is also enough that the bounds hold with no unit at all.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from itertools import islice
-from typing import TypeVar
 
 import numpy as np
 
 from pprel.grid.model import Grid
-from pprel.grid.supply_tree import SupplyTree, Tie
+from pprel.grid.supply_tree import SupplyTree
 from pprel.response.remedial.limit_check import LimitCheck, OperatingPoint
-from pprel.solvers.power_flow import Circuit
+from pprel.solvers.power_flow.enclosure import Enclosure, Transfer
+from pprel.solvers.power_flow.state import FlowState
 
-T = TypeVar("T")
-# The extremes bound the other states only nearly, so they must stay this far from each limit
-# that they move towards.
-_MARGIN = 0.005
 _MOST_LEVELS = 4
 _MOST_TRIES = 31
+# By subtree, and by the devices of each of its ties: the subtree, or else the place, that helps.
+_Ties = dict[int, dict[frozenset[int], int]]
 
 
 class Screen:
@@ -32,14 +29,10 @@ class Screen:
     def __init__(self, grid: Grid, tree: SupplyTree, limits: LimitCheck, steps: list[int]) -> None:
         self._grid, self._tree, self._limits = grid, tree, limits
         self._closed = grid.devices.normally_closed
-        self._on = grid.connected(self._closed, grid.live(self._closed))
-        loads_alone = self._on & grid.elements.injections.is_load
-        self._bases = [loads_alone] + [self._on] * bool((loads_alone != self._on).any())
+        on = grid.connected(self._closed, grid.live(self._closed))
+        loads_alone = on & grid.elements.injections.is_load
+        self._bases = [loads_alone] + [on] * bool((loads_alone != on).any())
         self._points = [limits.at(step) for step in steps]
-        intact = limits.connect(self._closed)
-        self._allowed = [
-            np.fmax(self._excess(p, intact, self._on) + 1e-9, -_MARGIN) for p in self._points
-        ]
 
     def passes(self, heads: np.ndarray, *, with_ties: bool) -> np.ndarray:
         """By place, whether it lies in a subtree that passes. Outer ones are tried first."""
@@ -48,94 +41,84 @@ class Screen:
         waiting[heads] = True
         for _ in range(_MOST_LEVELS):
             outer = np.flatnonzero(waiting & (tree.nearest(waiting)[tree.parent] < 0)).tolist()
-            good = self._can_lose(outer)
-            passed[list(self._can_hand_over(sorted(good)) if with_ties and good else good)] = True
+            if not outer:
+                break
+            passed[self._holding(outer, self._ties(outer) if with_ties else {})] = True
             passed = tree.nearest(passed) >= 0
             waiting[outer] = False
             waiting &= ~passed
         return passed
 
-    def _can_lose(self, heads: list[int]) -> set[int]:
-        """The subtrees that can lose any of their parts. None may lie within another."""
-        return set(_passing(heads, self._losses_pass))
+    def _ties(self, heads: list[int]) -> _Ties:
+        tree, same_place = self._tree, self._grid.same_place
+        owner = tree.nearest(np.isin(np.arange(len(tree.section)), heads)).tolist()
+        ties: _Ties = defaultdict(dict)
+        for entry, donor, closing in tree.ties:
+            if owner[entry] >= 0:
+                devices = frozenset(copy for one in closing for copy in same_place.get(one, [one]))
+                ties[owner[entry]][devices] = donor if owner[donor] < 0 else owner[donor]
+        return ties
 
-    def _can_hand_over(self, heads: list[int]) -> set[int]:
-        """The subtrees that each of their ties can carry whole. None may lie within another."""
-        tree = self._tree
-        owner = tree.nearest(np.isin(np.arange(len(tree.section)), heads))
-        moves = [(owner.item(tie.entry), tie) for tie in tree.ties if owner[tie.entry] >= 0]
-        failed = {head for head, tie in moves if owner[tie.donor] == head}
-        moves = [move for move in moves if move[0] not in failed]
-        for batch in self._batches(moves, owner):
-            passed = set(_passing(batch, self._moves_pass))
-            failed |= {move[0] for move in batch if move not in passed}
-        return set(heads) - failed
+    def _holding(self, heads: list[int], ties: _Ties) -> list[int]:
+        """The subtrees whose faults break no limit. None may lie within another."""
+        # One fault comes at a time, so two subtrees that lean on one helper are tried apart.
+        groups: list[tuple[list[int], set[int]]] = []
+        for head in heads:
+            helpers = set(ties.get(head, {}).values())
+            if head not in helpers:
+                group = next((one for one in groups if helpers.isdisjoint(one[1])), None)
+                if group is None:
+                    groups.append(group := ([], set()))
+                group[0].append(head)
+                group[1].update(helpers)
+        return [
+            head
+            for group, _ in groups
+            for head in _passing(group, lambda some: self._hold(some, ties))
+        ]
 
-    def _batches(
-        self, moves: list[tuple[int, Tie]], owner: np.ndarray
-    ) -> list[list[tuple[int, Tie]]]:
-        """Moves that cannot relieve each other: nothing both gives and takes load in a batch."""
-        tree = self._tree
-        # The place at which a subtree joins the rest stands for the supply that it shares.
-        supply = np.where(owner >= 0, tree.parent[owner], np.arange(len(owner)))
-        batches: list[tuple[list[tuple[int, Tie]], set[int], set[int], set[tuple[int, int]]]] = []
-        for head, tie in moves:
-            donor, between = owner.item(tie.donor), (supply.item(head), supply.item(tie.donor))
-            for batch in [*batches, ([], set(), set(), set())]:
-                chosen, moved, helping, crossings = batch
-                crosses = between[0] != between[1] and crossings - {between}
-                if not (head in moved or head in helping or donor in moved or crosses):
-                    break
-            if not chosen:
-                batches.append(batch)
-            chosen.append((head, tie))
-            moved.add(head)
-            helping.add(donor)
-            if between[0] != between[1]:
-                crossings.add(between)
-        return [batch[0] for batch in batches]
-
-    def _losses_pass(self, heads: list[int]) -> bool:
-        closed = self._closed.copy()
-        closed[self._tree.device[heads]] = False
-        inside = ~self._grid.live(closed)[self._grid.injection_section]
+    def _hold(self, heads: list[int], ties: _Ties) -> bool:
+        enclosure = Enclosure(
+            self._state([], []), self._state(heads, []), self._transfers(heads, ties)
+        )
         return any(
-            self._extremes_pass(self._closed, inside, on)
-            and self._pass(closed, partial(_fixed, on))
-            for on in self._bases
+            all(self._within(enclosure, point, on) for point in self._points) for on in self._bases
         )
 
-    def _moves_pass(self, moves: list[tuple[int, Tie]]) -> bool:
+    def _transfers(self, heads: list[int], ties: _Ties) -> list[Transfer]:
+        """Each tie once, in few states: none has a subtree twice, or one that moves and helps."""
+        batches: list[tuple[set[int], set[int], list[int]]] = []
+        for head in heads:
+            for devices, helper in ties.get(head, {}).items():
+                for batch in [*batches, (set(), set(), [])]:
+                    moved, helping, closing = batch
+                    if not (head in moved or head in helping or helper in moved):
+                        break
+                if not moved:
+                    batches.append(batch)
+                moved.add(head)
+                helping.add(helper)
+                closing += devices
+        return [
+            Transfer(self._state(list(moved), []), self._state(list(moved), closing))
+            for moved, _, closing in batches
+        ]
+
+    def _state(self, cut: list[int], closing: list[int]) -> FlowState:
         closed = self._closed.copy()
-        closed[self._tree.device[[head for head, _ in moves]]] = False
-        inside = ~self._grid.live(closed)[self._grid.injection_section]
-        closed[[device for _, tie in moves for device in tie.devices]] = True
-        return any(self._extremes_pass(closed, inside, on) for on in self._bases)
+        closed[self._tree.device[cut]], closed[closing] = False, True
+        return self._limits.connect(closed)._state
 
-    def _extremes_pass(self, closed: np.ndarray, inside: np.ndarray, on: np.ndarray) -> bool:
-        heavy = self._pass(closed, lambda p_mw: on & ~(inside & (p_mw < 0)))
-        return heavy and self._pass(closed, lambda p_mw: on & ~(inside & (p_mw >= 0)))
-
-    def _pass(self, closed: np.ndarray, on: Callable[[np.ndarray], np.ndarray]) -> bool:
-        circuit = self._limits.connect(closed)
-        return all(
-            (self._excess(point, circuit, on(point.p_mw)) <= allowed).all()
-            for point, allowed in zip(self._points, self._allowed, strict=True)
+    def _within(self, enclosure: Enclosure, point: OperatingPoint, on: np.ndarray) -> bool:
+        bounds = enclosure.bounds(np.where(on, point.p_mw + 1j * point.q_mvar, 0))
+        return bounds is not None and not any(
+            (self._limits.quantities(bound) > point.ceiling).any() for bound in bounds
         )
 
-    @staticmethod
-    def _excess(point: OperatingPoint, circuit: Circuit, on: np.ndarray) -> np.ndarray:
-        excess = point.excess(circuit, on)
-        return np.array(np.inf) if excess is None else excess
 
-
-def _fixed(on: np.ndarray, _p_mw: np.ndarray) -> np.ndarray:
-    return on
-
-
-def _passing(items: list[T], passes: Callable[[list[T]], bool]) -> list[T]:
+def _passing(items: list[int], passes: Callable[[list[int]], bool]) -> list[int]:
     """Where most parts fail, halving on would cost more than the general rule."""
-    passed, groups = [], [items] if items else []
+    passed, groups = [], [items]
     for group in islice(groups, _MOST_TRIES):
         if passes(group):
             passed += group
