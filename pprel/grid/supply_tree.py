@@ -31,8 +31,7 @@ class SupplyTree:
         fed = self.device >= 0
         self.parent = np.full(count, -1)
         self.parent[fed] = self.place[graph.ends[self.device[fed]].sum(axis=1) - self.section[fed]]
-        self.end = self.highest(np.arange(1.0, count + 1)).astype(np.int64)
-        self.first_load = np.searchsorted(self.place[grid.loads.section], np.arange(count + 1))
+        self.end = subtree_ends(self.parent)
 
         # Where a loop closes or a second source joins, the tree does not tell what is supplied.
         in_loop = devices.normally_closed & (graph.one != graph.other)
@@ -45,10 +44,6 @@ class SupplyTree:
     def highest(self, by_place: np.ndarray) -> np.ndarray:
         """The maximum over each subtree."""
         return _highest(self.parent, by_place.astype(float))
-
-    def lowest(self, by_place: np.ndarray) -> np.ndarray:
-        """The minimum over each subtree."""
-        return -self.highest(-by_place)
 
     def nearest(self, marked: np.ndarray) -> np.ndarray:
         """For each place, the nearest marked one on its way to the source; -1 if none."""
@@ -72,6 +67,11 @@ class SupplyTree:
                 tangled[self.section[[place for place, _ in ends]]] = 1
             ties += [Tie(a, b, (one, other)) for (a, one), (b, other) in permutations(ends, 2)]
         return [tie for tie in ties if tie.entry != tie.donor]
+
+
+def subtree_ends(parent: np.ndarray) -> np.ndarray:
+    """For each place of a tree, the first one after its subtree."""
+    return _highest(parent, np.arange(1.0, len(parent) + 1)).astype(np.int64)
 
 
 @kernel

@@ -16,7 +16,6 @@ from pprel.response.load_levels import PlansByLevel, plan_levels
 from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import FaultLocation
 from pprel.response.restoration import tree_pass
-from pprel.response.restoration.screening import Screen
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
 
@@ -78,7 +77,7 @@ class Responder:
         quick = tree_pass.TreePass(self.model, self.faults, self._sustained_after_h)
         if (limits := self.model.evaluator.limits) is not None:
             steps = self.extreme_steps(np.flatnonzero(quick.answers).tolist())
-            quick.screen(Screen(self.model.grid, quick.tree, limits, steps))
+            quick.screen(limits, steps)
             self._found.screened = int(quick.answers.sum())
         return quick
 

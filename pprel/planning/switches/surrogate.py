@@ -1,12 +1,15 @@
 """The surrogate: the indices of any set of candidates, from the topology alone."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from pprel.planning.switches.kernel import Region, outages
+from pprel.core.kernels import kernel
+from pprel.grid.graph import Graph
 from pprel.planning.switches.layout import CandidateGrid, Group, members
 from pprel.response.features import ANY_LOAD_FLOW, ANY_SHEDDING, Feature, used
+from pprel.response.restoration.compiled import CLOSED, Faults, Network, compile_network, outages
 from pprel.studies.distribution.study import Study
 
 FIGURES = ("saifi", "saidi_h", "ens_mwh", "cost")
@@ -14,6 +17,16 @@ FIGURES = ("saifi", "saidi_h", "ens_mwh", "cost")
 EXACT_SUPPORTS = ANY_SHEDDING
 # With these alone it is never above the full model, since limits only add outages.
 BOUND_SUPPORTS = ANY_SHEDDING | ANY_LOAD_FLOW
+
+
+class Region(NamedTuple):
+    """What the compiled rule needs for one group of failures."""
+
+    network: Network
+    devices: np.ndarray  # one that is not built cannot be operated, and does not protect
+    faults: Faults
+    per_yr: np.ndarray  # by fault
+    effects: np.ndarray  # rows of a candidate, a device, and the first three columns that it sets
 
 
 class Surrogate:
@@ -32,14 +45,14 @@ class Surrogate:
         self.is_bound = single and features in bounded
         self._bytes = len(layout.candidates) // 8 + 1
         by_section = _weights(study, layout)
-        sustained_after_h = study.options.sustained_after_h
-        self._regions = [_region(layout, group, sustained_after_h) for group in groups]
-        self._weights = [
-            np.pad(by_section[:, :, group.region], ((0, 0), (0, 0), (0, 1))).reshape(
-                len(FIGURES), -1
-            )
-            for group in groups
-        ]
+        self._sustained_after_h = float(study.options.sustained_after_h)
+        self._regions, self._below = [], []
+        for group in groups:
+            region, place = _region(layout, group)
+            by_place = np.zeros((len(FIGURES), 2, len(region.network.places)))
+            by_place[:, :, place + 1] = by_section[:, :, group.region]
+            self._regions.append(region)
+            self._below.append(by_place.cumsum(axis=2))  # the weight of the places before each
         self._kept: list[dict[int, float]] = [{} for _ in groups]
 
     @property
@@ -51,8 +64,7 @@ class Surrogate:
         """One group's share of the objective."""
         kept, key = self._kept[group], chosen & self.groups[group].near
         if (value := kept.get(key)) is None:
-            weights = self._weights[group][self._objective]
-            value = kept[key] = float(weights.dot(self._outages(group, key)))
+            value = kept[key] = self._figures(group, key).item(self._objective)
         return value
 
     def value(self, chosen: int) -> float:
@@ -61,12 +73,11 @@ class Surrogate:
 
     def figures(self, chosen: int) -> np.ndarray:
         """All of `FIGURES`."""
-        parts = [w @ self._outages(group, chosen) for group, w in enumerate(self._weights)]
-        return np.sum(parts, axis=0)
+        return np.sum([self._figures(group, chosen) for group in range(len(self.groups))], axis=0)
 
-    def _outages(self, group: int, chosen: int) -> np.ndarray:
+    def _figures(self, group: int, chosen: int) -> np.ndarray:
         bits = np.frombuffer(chosen.to_bytes(self._bytes, "little"), np.uint8)
-        return outages(self._regions[group], bits)
+        return _figures(self._regions[group], bits, self._below[group], self._sustained_after_h)
 
 
 def _weights(study: Study, layout: CandidateGrid) -> np.ndarray:
@@ -79,45 +90,32 @@ def _weights(study: Study, layout: CandidateGrid) -> np.ndarray:
     return np.array([[np.bincount(section, w, grid.graph.size) for w in pair] for pair in by_load])
 
 
-def _region(layout: CandidateGrid, group: Group, sustained_after_h: float) -> Region:
+def _region(layout: CandidateGrid, group: Group) -> tuple[Region, np.ndarray]:
+    """A group's part of the grid, and the place of each of its sections."""
     grid, devices = layout.grid, layout.grid.devices
-    outside = int(group.region.sum())
+    outside = int(group.region.sum())  # one more vertex, for all that stays supplied
     vertex = np.where(group.region, np.cumsum(group.region) - 1, outside)
     is_unit = (devices.unit >= 0) & ~np.isin(grid.graph.other, grid.main_section)
     inside = grid.graph.touching(group.region) & ~is_unit
-    ends = vertex[grid.graph.ends[inside]]
-    order = np.argsort(ends.ravel(), kind="stable")
-    switching_h = np.where(devices.closable & ~layout.is_new, devices.switching_h, np.inf)[inside]
-    effects = _effects(layout, group, np.where(inside, np.cumsum(inside) - 1, -1))
-    times_h = np.unique(np.r_[switching_h, effects[:, 2]])
+    ends, closed = vertex[grid.graph.ends[inside]], devices.normally_closed
+    switching_h = np.where(devices.closable & ~layout.is_new, devices.switching_h, np.inf)
+    columns = switching_h, devices.reclose_h, devices.protects & ~layout.is_new, closed
+    sources = np.unique(np.r_[vertex[grid.main_section], outside])
+    tree = Graph(outside + 1, ends).tree(sources, closed[inside])
+    network, table, place = compile_network(ends, np.column_stack(columns)[inside], sources, tree)
 
     rates: dict[tuple, float] = defaultdict(float)
     for mode in group.modes.tolist():
         if (fault := layout.faults[layout.modes.fault[mode]]).sections:
             rates[fault.sections, fault.repair_h, fault.transient] += layout.modes.per_yr[mode]
-    # In the order of the tree, one fault after another has the same zone.
-    tree, _ = grid.graph.tree(grid.source_section, devices.normally_closed)
-    place = np.zeros(grid.graph.size, np.int64)
-    place[tree] = np.arange(len(tree))
-    faults = sorted(rates, key=lambda fault: place[fault[0][0]])
-    sources = np.unique(np.r_[vertex[grid.main_section], outside])
-    protects = (devices.protects & ~layout.is_new)[inside]
-    reclose_h = devices.reclose_h[inside]
-    return Region(
-        first=np.searchsorted(ends.ravel()[order], np.arange(outside + 2)),
-        arcs=np.column_stack([order // 2, ends[:, ::-1].ravel()[order]]),
-        ends=np.ascontiguousarray(ends),
-        devices=np.column_stack(
-            [switching_h, reclose_h, protects, devices.normally_closed[inside]]
-        ),
-        effects=effects,
-        seeds=np.r_[vertex[[section for fault in faults for section in fault[0]]], sources],
-        first_seed=np.cumsum([0, *(len(fault[0]) for fault in faults)]),
-        faults=np.array([(rates[fault], *fault[1:]) for fault in faults], float).reshape(-1, 3),
-        switching_h=times_h[np.isfinite(times_h)],
-        reclose_h=np.unique(np.r_[reclose_h[protects], effects[effects[:, 4] > 0, 3]]),
-        sustained_after_h=float(sustained_after_h),
+    faults = Faults(
+        place[vertex[[section for fault in rates for section in fault[0]]]],
+        np.cumsum([0, *(len(fault[0]) for fault in rates)]),
+        np.array([fault[1] for fault in rates], float),
+        np.array([fault[2] for fault in rates], bool),
     )
+    effects = _effects(layout, group, np.where(inside, np.cumsum(inside) - 1, -1))
+    return Region(network, table, faults, np.array([*rates.values()]), effects), place[:outside]
 
 
 def _effects(layout: CandidateGrid, group: Group, local: np.ndarray) -> np.ndarray:
@@ -129,3 +127,25 @@ def _effects(layout: CandidateGrid, group: Group, local: np.ndarray) -> np.ndarr
                 reclose_h = time_h if by_hand else devices.reclose_h[device]
                 rows.append((at, local[device], time_h, reclose_h, devices.protects[device]))
     return np.array(rows, float).reshape(-1, 5)
+
+
+@kernel
+def _figures(
+    region: Region, bits: np.ndarray, below: np.ndarray, sustained_after_h: float
+) -> np.ndarray:
+    """The figures of `below` with the candidates whose bits are set."""
+    devices, effects, faults = region.devices.copy(), region.effects, region.faults
+    for row in range(len(effects)):
+        candidate = int(effects[row, 0])
+        if bits[candidate >> 3] >> (candidate & 7) & 1:
+            for column in range(CLOSED):
+                devices[int(effects[row, 1]), column] = effects[row, 2 + column]
+    rows, figures = outages(region.network, devices, faults), np.zeros(len(below))
+    for row in range(len(rows)):
+        fault, first, end = int(rows[row, 0]), int(rows[row, 1]), int(rows[row, 2])
+        hours = rows[row, 3] if rows[row, 3] < np.inf else faults.repair_h[fault]
+        for figure in range(len(below) if hours > sustained_after_h + 1e-12 else 0):
+            once = below[figure, 0, end] - below[figure, 0, first]
+            hourly = below[figure, 1, end] - below[figure, 1, first]
+            figures[figure] += region.per_yr[fault] * (once + hourly * hours)
+    return figures

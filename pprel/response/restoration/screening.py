@@ -2,7 +2,7 @@
 
 A fault only takes some of its part away, or hands some to the part's ties. An `Enclosure` bounds
 the load flows of all such states. Many parts are tried at once, and halved where that fails. Units
-are curtailed before any load is shed, so it is also enough that the bounds hold with no unit at all.
+are curtailed before any load is shed, so it is also enough that the bounds hold with no unit.
 """
 
 from collections import defaultdict

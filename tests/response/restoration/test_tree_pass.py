@@ -1,4 +1,4 @@
-"""The compiled tree pass and its screen against the general rule, on random radial nets."""
+"""The compiled form of the rule, and its screen, against the general rule."""
 
 import numpy as np
 import pandapower as pp
@@ -6,12 +6,16 @@ import pandas as pd
 import pytest
 from pytest import approx
 from slow_set import cases
-from small_nets import MVA_PER_KA, new_net
+from small_nets import MVA_PER_KA, line, load, new_net, switch, tied_feeder
 
 import pprel
 from pprel.response.responder import Responder
 from pprel.response.restoration import tree_pass
+from pprel.response.restoration.screening import Screen
+from pprel.solvers.power_flow.enclosure import Enclosure
 from pprel.studies.distribution.analytic import expectation
+from pprel.studies.distribution.options import Method, StudyOptions
+from pprel.studies.distribution.study import Study
 
 
 def random_feeders(seed):
@@ -70,6 +74,163 @@ def test_it_equals_the_general_rule(seed, monkeypatch):
     for name in ("load", "element"):
         expected, found = (getattr(r, name).select_dtypes(float) for r in (general, quick))
         assert found.to_numpy() == approx(expected.to_numpy(), abs=1e-9)
+
+
+def disagreements(net, **options):
+    """The number of faults that the pass answers, and those for which the rule says otherwise."""
+    responder = Study(net, StudyOptions(**options), Method("analytic")).responder
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tree_pass, "FEWEST_FAULTS", 0)
+        quick = responder.quick
+
+    def told(timeline):
+        rows = timeline.outages.tolist()
+        by_load = sorted((k, *rest) for first, last, *rest in rows for k in range(first, last))
+        return by_load, timeline.breaches
+
+    answered = [] if quick is None else np.flatnonzero(quick.answers).tolist()
+    return len(answered), [
+        fault
+        for fault in answered
+        if told(quick.timeline(fault)) != told(responder.timeline((fault,), responder.heaviest))
+    ]
+
+
+@pytest.mark.parametrize("seed", cases(range(40), quick=[0, 1, 2]))
+def test_it_equals_the_rule_with_loops_sources_dead_parts_and_failing_switches(seed):
+    rng, net = np.random.default_rng([seed, 1]), random_feeders(seed)
+    pp.create_buses(net, 3, 20.0)
+    ends = np.array([rng.choice(31, 2, replace=False) for _ in range(6)] + [[28, 29], [29, 30]])
+    lines = pp.create_lines_from_parameters(net, *ends.T, 1.0, 0.2, 0.1, 0, 1.0)
+    closed = rng.random(8) < np.where(ends.max(axis=1) < 28, 0.3, 0.2 + 0.6 * (ends[:, 0] > 27))
+    pp.create_switches(net, ends[:, 0], lines, "l", closed)
+    pp.create_switches(net, ends[:, 1], lines, "l")
+    pprel.set_data(
+        net,
+        "switch",
+        role=list(rng.choice(["switch", "breaker"], 16)),
+        switching_h=rng.choice([0.02, 0.5, 1.0, 3.0], 16),
+        tie=rng.random(16) < 0.9,
+        failures_per_yr=0.1,
+        repair_h=2.0,
+    )
+    pprel.set_data(net, "bus", failures_per_yr=0.1, repair_h=4.0)
+    if seed % 4 == 0:
+        pp.create_ext_grid(net, rng.integers(4, 28))
+    answered, wrong = disagreements(net, power_flow=False)
+    assert answered > 50
+    assert wrong == []
+
+
+@pytest.mark.parametrize("seed", cases(range(40), quick=[2, 3]))
+def test_it_equals_the_rule_with_shunts_wards_charging_and_reactive_loads(seed):
+    rng, net = np.random.default_rng([seed, 2]), random_feeders(seed)
+    net.line["c_nf_per_km"] = 600.0
+    net.line["x_ohm_per_km"] = 0.4
+    net.load["q_mvar"] = net.load.p_mw * rng.uniform(-0.5, 1.5, len(net.load))
+    for bus in rng.integers(1, 28, 3):
+        pp.create_shunt(net, bus, q_mvar=rng.uniform(-2, 0.5))
+    pp.create_ward(net, rng.integers(1, 28), *rng.uniform(-1, 1, 4))
+    if seed % 8 == 7:
+        pp.create_gen(net, 20, 0.5, vm_pu=0.99)
+    # Limits close to what the intact net does.
+    pp.runpp(net, numba=False)
+    room = rng.choice([1.1, 3, 10], len(net.line), p=[0.03, 0.17, 0.8])
+    net.line["max_i_ka"] = (net.res_line.i_ka.fillna(0) + 0.02) * room
+    net.bus["min_vm_pu"] = net.res_bus.vm_pu.min() - rng.uniform(0.002, 0.08)
+    net.bus["max_vm_pu"] = net.res_bus.vm_pu.max() + rng.uniform(0.002, 0.08)
+    assert disagreements(net)[1] == []
+
+
+def compensated(by):
+    """3 MW and 3 Mvar on a line of 3.5 MVA. What gives the 3 Mvar is behind a fuse that blows."""
+    net = new_net(3)
+    line(net, 0, 1, mva=3.5, device_from="breaker")
+    line(net, 1, 2, rate=1.0, repair_h=10.0, device_from="fuse")
+    pp.create_load(net, 1, 3.0, 3.0)
+    if by == "charging":
+        net.line.loc[1, "c_nf_per_km"] = 3.0 / (20**2 * 2 * np.pi * 50) * 1e9
+    else:
+        {
+            "shunt": lambda: pp.create_shunt(net, 2, q_mvar=-3.0),
+            "ward": lambda: pp.create_ward(net, 2, 0, -1.5, 0, -1.5),
+            "load": lambda: pp.create_load(net, 2, 0.01, -3.0),
+            "sgen": lambda: pp.create_sgen(net, 2, 0.0, 3.0),
+        }[by]()
+    return net
+
+
+@pytest.mark.parametrize("by", ["shunt", "ward", "load", "sgen", "charging"])
+def test_a_large_net_sheds_once_it_has_lost_its_reactive_power(by, monkeypatch):
+    monkeypatch.setattr(tree_pass, "FEWEST_FAULTS", 0)
+    net = compensated(by)
+    assert pprel.run_analytic(net).load["outage_h"].iloc[0] == approx(10)
+    net.line["max_i_ka"] = 4.3 / MVA_PER_KA  # above the 4.24 MVA of the load
+    assert disagreements(net) == (1, [])
+
+
+def losing_a_load():
+    """Without the 4 Mvar of the load, the bank lifts bus 1 by 4 * 15 / 20**2, over 1.1 pu."""
+    net = compensated("load")
+    net.load[["p_mw", "q_mvar"]] = [[0.1, 0.0], [0.1, 4.0]]
+    net.line["max_i_ka"] = 1.0
+    net.line.loc[0, "x_ohm_per_km"] = 15.0
+    pp.create_shunt(net, 1, q_mvar=-4.0)
+    return net
+
+
+def with_a_small_helper():
+    net = tied_feeder()
+    net.ext_grid["max_p_mw"] = [10.0, 2.5]
+    return net
+
+
+def with_two_ties_on_one_line():
+    """Each branch of 1 MW has its own tie, and one line of 1.5 MVA feeds both."""
+    net = new_net(6, sources=(0, 5))
+    line(net, 0, 1, rate=1.0, device_from="breaker")
+    line(net, 5, 4, mva=1.5)
+    for bus in (2, 3):
+        line(net, 1, bus, device_from="switch")
+        switch(net, bus, 4, et="b", closed=False)
+        load(net, bus)
+    return net
+
+
+def only(side):
+    bounds = Enclosure.bounds
+    return Enclosure, "bounds", lambda self, power: [bounds(self, power)[side]]
+
+
+def with_nothing_cut_off():
+    build = Enclosure.__init__
+    return Enclosure, "__init__", lambda self, intact, _, ties: build(self, intact, intact, ties)
+
+
+NO_TIES = Screen, "_transfers", lambda *_: []
+HALVES = {
+    "loss, loading": (lambda: compensated("shunt"), with_nothing_cut_off()),
+    "loss, high voltage": (losing_a_load, with_nothing_cut_off()),
+    "tie, loading": (lambda: tied_feeder(tie_mva=2.5), NO_TIES),
+    "tie, source": (with_a_small_helper, NO_TIES),
+    "two ties": (with_two_ties_on_one_line, NO_TIES),
+    "lower bound": (lambda: tied_feeder(tie_r_ohm=15.0), only(1)),
+    "upper bound": (losing_a_load, only(0)),
+}
+
+
+@pytest.mark.parametrize("half", HALVES)
+def test_the_pass_is_wrong_without_any_half_of_its_screen(half, monkeypatch):
+    build, switched_off = HALVES[half]
+    assert disagreements(build())[1] == []
+    monkeypatch.setattr(*switched_off)
+    assert disagreements(build())[1] != []
+
+
+def test_a_load_that_two_ties_can_take_counts_once():
+    net = with_two_ties_on_one_line()
+    net.line.loc[1, "max_i_ka"] = 2.1 / MVA_PER_KA
+    assert disagreements(net) == (1, [])
 
 
 def test_the_simulation_replays_it(monkeypatch):
