@@ -26,6 +26,11 @@ class Shedding(StrEnum):
     LEAST = "least"
 
 
+class Taps(StrEnum):
+    AUTO = "auto"
+    FIXED = "fixed"
+
+
 Engine = Annotated[EngineName, typer.Option(help="pandapower is the slow reference.")]
 Checkpoint = Annotated[
     Path | None,
@@ -44,6 +49,9 @@ class ResponseOptions:
         bool, typer.Option(help="Check each state after a fault by load flow.")
     ] = True
     engine: Engine = EngineName.AUTO
+    taps: Annotated[
+        Taps, typer.Option(help="Let automatic tap changers settle, or leave them as they stand.")
+    ] = Taps.AUTO
     operator: Annotated[
         OperatorName,
         typer.Option(help="Know where each fault is, or find it by detectors and trials."),
@@ -66,6 +74,7 @@ class ResponseOptions:
         return {
             "power_flow": self.power_flow,
             "engine": self.engine.value,
+            "taps": self.taps.value,
             "operator": self.operator.value,
             "shedding": self.shedding.value,
             "profiles": reading.series(self.profiles, sheet=not sheet_is_taken),

@@ -18,7 +18,8 @@ class Feature(Flag):
     PROFILE = auto()
     LIMITS = auto()  # a load flow checks each state
     REFERENCE_ENGINE = auto()  # that load flow is runpp
-    VOLTAGE_CONTROL = auto()  # it has gens
+    VOLTAGE_CONTROL = auto()  # it has gens or DC lines
+    TAP_CONTROL = auto()  # it has tap changers that settle
     ISLANDING = auto()
     RECONNECTION_DELAY = auto()
     FUSE_SAVING = auto()
@@ -31,7 +32,9 @@ class Feature(Flag):
 
 
 ANY_SHEDDING = Feature.SECTION_SHEDDING | Feature.LEAST_SHEDDING | Feature.OWN_SHEDDING
-ANY_LOAD_FLOW = Feature.LIMITS | Feature.REFERENCE_ENGINE | Feature.VOLTAGE_CONTROL
+ANY_LOAD_FLOW = (
+    Feature.LIMITS | Feature.REFERENCE_ENGINE | Feature.VOLTAGE_CONTROL | Feature.TAP_CONTROL
+)
 
 
 def used(found: dict[Feature, object]) -> Feature:

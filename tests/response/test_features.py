@@ -98,6 +98,14 @@ def with_a_gen():
     return net
 
 
+def with_a_tap_changer():
+    net = two_feeders()
+    net.ext_grid["bus"] = pp.create_bus(net, 110)
+    pp.create_transformer(net, net.ext_grid.bus[0], 0, "25 MVA 110/20 kV")
+    net.trafo["autoTap"] = 1
+    return net
+
+
 def losing_its_infeed():
     """The unit at bus 3 sees the second source until that one's feeder trips."""
     net = with_unit(3, z_step_ohm=0.01)
@@ -116,6 +124,7 @@ CASES = {
     Feature.LIMITS: (two_feeders, FLOW),
     Feature.REFERENCE_ENGINE: (two_feeders, FLOW | {"engine": "pandapower"}),
     Feature.VOLTAGE_CONTROL: (with_a_gen, FLOW),
+    Feature.TAP_CONTROL: (with_a_tap_changer, FLOW),
     Feature.ISLANDING: (with_an_island, {}),
     Feature.RECONNECTION_DELAY: (lambda: with_unit(1, reconnect_h=3.0), {}),
     Feature.FUSE_SAVING: (saving_a_fuse, {}),
@@ -158,6 +167,7 @@ def test_each_feature_is_found_and_the_tree_pass_takes_only_those_it_is_tested_f
         "OWN_SHEDDING",
         "PROFILE",
         "LIMITS",
+        "TAP_CONTROL",
         "SPURIOUS_OPENING",
     )
     assert tree_pass.applies(model, 1000) == (feature.name in tested)

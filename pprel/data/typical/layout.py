@@ -49,6 +49,11 @@ def survey(net: pandapowerNet) -> Survey:
     return Survey(ends, level, grid, has_hv_lines, is_transformer(net))
 
 
+def is_transmission(layout: Survey) -> np.ndarray:
+    """By bus, whether it is at HV in a grid with HV lines."""
+    return layout.has_hv_lines & (layout.level == HV)
+
+
 def buses(net: pandapowerNet, table: str, name: str = "bus") -> np.ndarray:
     """The positions of the buses that a column names."""
     if not len(net[table]):

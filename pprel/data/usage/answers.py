@@ -5,7 +5,18 @@ from typing import Literal, NamedTuple
 StudyName = Literal["distribution", "short_term", "adequacy"]
 # What a run may have, by its options.
 FEATURES = frozenset(
-    {"rates", "trace", "simulation", "weather", "ageing", "search", "load_flow", "network", "ac"}
+    {
+        "rates",
+        "trace",
+        "simulation",
+        "weather",
+        "ageing",
+        "search",
+        "load_flow",
+        "taps",
+        "network",
+        "ac",
+    }
 )
 
 

@@ -55,7 +55,6 @@ def _option(name: str, default: bool = False) -> Condition:
     return lambda net, _: bool((net.get("user_pf_options") or {}).get(name, default))
 
 
-_ENFORCED = _option("enforce_q_lims")
 CONDITIONS: dict[str, Condition] = {
     "unit": lambda _, table: table in ("ext_grid", *schema.UNIT_TABLES),
     "no_injection": lambda net, table: is_slack(net, table) | (table not in _INJECTING),
@@ -72,7 +71,6 @@ CONDITIONS: dict[str, Condition] = {
     "no_q_limits": lambda net, table: _empty(net, table, "min_q_mvar", "max_q_mvar"),
     "only_charges": lambda net, table: native(net[table], "min_p_mw") >= 0,
     "no_minimum": lambda net, table: _empty(net, table, "min_p_mw"),
-    "q_limited_gen": lambda net, table: _ENFORCED(net, table) & ~is_slack(net, table),
     "islands": lambda net, _: _anywhere(net, "rel_islanding"),
     "converter": lambda net, _: any(len(net.get(table, ())) for table in _CONVERTERS),
     "shaped_law": lambda net, table: np.isin(

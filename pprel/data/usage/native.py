@@ -30,11 +30,7 @@ _CONSTANT_POWER = Gap("loads draw constant power")
 _SET_POINT = Gap(
     "a unit keeps its set point unless it has rel_islanding or rel_dispatchable", "steered"
 )
-_HOLDS_VOLTAGE = Gap(
-    "sources and gens hold their voltage whatever reactive power that takes; "
-    "enforce_q_lims in net.user_pf_options limits gens other than the slack",
-    flatters=True,
-)
+_HOLDS_VOLTAGE = Gap("a slack holds its voltage whatever reactive power that takes", flatters=True)
 _FREE_VOLTAGE = Gap("each unit's voltage is free within the limits of its bus")
 _BUS_LIMITS = Gap("only the voltage limits of buses are checked", flatters=True)
 _ONE_SLACK = Gap("the slack is not distributed")
@@ -55,7 +51,7 @@ _MOSTLY_AC = use(_ELECTRIC, (NO_NETWORK, _IN_PART))
 _FIXED_POWER = use((Gap("there is no load flow", "load_flow or islands"),), USED)
 _REACTIVE = use((NO_LOAD_FLOW._replace(partly=True),), (NO_VOLTAGES,))
 _VOLTAGE = use((NO_LOAD_FLOW,), (NO_VOLTAGES, _FREE_VOLTAGE))
-_TAP_RANGE = use((_FIXED_TAPS,), (_FIXED_TAPS,))
+_AUTO_TAP = use((NO_LOAD_FLOW, _FIXED_TAPS._replace(unless="taps")), (_FIXED_TAPS,))
 _ZIP = use(
     (NO_LOAD_FLOW, _CONSTANT_POWER._replace(unless="voltage_depend_loads")), (_CONSTANT_POWER,)
 )
@@ -69,14 +65,7 @@ _CUT_ONLY = Gap(
 )
 _UNIT_P_LIMIT = use((_CUT_ONLY,), USED)
 _UNIT_Q_LIMIT = use((NO_LOAD_FLOW, _SET_POINT), (NO_VOLTAGES,))
-_GEN_Q_LIMIT = use(
-    (
-        NO_LOAD_FLOW,
-        _HOLDS_VOLTAGE._replace(unless="q_limited_gen or steered"),
-        _HOLDS_VOLTAGE._replace(unless="q_limited_gen", partly=True),
-    ),
-    (NO_VOLTAGES,),
-)
+_GEN_Q_LIMIT = use((NO_LOAD_FLOW, _HOLDS_VOLTAGE._replace(unless="not_slack")), (NO_VOLTAGES,))
 _NO_MINIMUM = Gap("minimum outputs never curtail load")
 _MINIMUM = Use((_SET_POINT,), USED, (_NO_MINIMUM,))
 _CONTROLLABLE = Gap("rel_dispatchable says which units may move")
@@ -127,7 +116,7 @@ _TAPS = {
     **_all(_MOSTLY_AC, "tap_pos tap_neutral tap_step_percent tap_step_degree"),
     **_all(_MOSTLY_AC, "tap_side tap_changer_type tap_dependency_table"),
     **_all(_MOSTLY_AC, "id_characteristic_table", None),
-    **_all(_TAP_RANGE, "autoTap"),
+    **_all(_AUTO_TAP, "autoTap"),
 }
 _STATIC_UNIT = {
     **_PROFILE,
@@ -280,7 +269,7 @@ TABLES: dict[str, Use] = {
 # fmt: off
 INERT = frozenset("""
     name type std_type zone geo sn_mva sn_a_mva sn_b_mva sn_c_mva
-    tap_min tap_max tap2_min tap2_max max_step oltc
+    tap_min tap_max tap2_min tap2_max max_step oltc autoTapSide autoTapSetp
     id_q_capability_characteristic curve_style
     vn_kv cos_phi cos_phi_n efficiency_n_percent lrc_pu rx k kappa max_ik_ka current_source
     generator_type xdss_pu rdss_ohm pg_percent power_station_trafo power_station_unit pt_percent

@@ -11,15 +11,15 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.data import columns, schema
+from pprel.data.controllers import controllers_of, tap_controllers
 from pprel.data.usage import native
 from pprel.data.usage.answers import Answer, Gap, StudyName
 from pprel.data.usage.conditions import CONDITIONS
 
 MODEL_FEATURES = {"ac": ("network", "ac"), "dc": ("network",), "copper_plate": ()}
 _NO_LIMIT = 1e8  # pandapower's converters write 1e9 for "none"
-_TAP_CONTROLS = ("TrafoController", "ShuntController")
 _UNKNOWN = Gap("pprel does not know this kind of element", flatters=True)
-_NO_CONTROL = Gap("controllers are not run: taps and set points stay as they stand")
+_NO_CONTROL = Gap("these controllers are not run: their taps and set points stay as they stand")
 
 
 class Unused(NamedTuple):
@@ -57,7 +57,7 @@ def unused_inputs(
             present = {"", *frame.columns.tolist()}
             for name in (name for name in answers if name in present):
                 yield from survey.unused(table, name, answers[name])
-    yield from _controllers(net)
+    yield from _controllers(net, survey.features)
     for table, frame in net.items():
         if _is_unknown_element(table, frame) and (live := columns.in_service(frame)).any():
             yield Unused(table, "", live, _UNKNOWN, True)
@@ -121,14 +121,12 @@ def _data(net: pandapowerNet, table: str, name: str) -> tuple[np.ndarray, np.nda
     return cells, (np.abs(cells) < _NO_LIMIT) & (cells != (np.nan if neutral is None else neutral))
 
 
-def _controllers(net: pandapowerNet) -> Iterator[Unused]:
+def _controllers(net: pandapowerNet, features: frozenset[str]) -> Iterator[Unused]:
     """A tap changer only helps. Any other controller may raise a load or lower a unit."""
-    frame = net.get("controller")
-    if isinstance(frame, pd.DataFrame) and len(frame) and "object" in frame:
-        bases = [{base.__name__ for base in type(each).__mro__} for each in frame["object"]]
-        taps = np.array([not names.isdisjoint(_TAP_CONTROLS) for names in bases])
-        for rows, flatters in ((taps, False), (~taps, True)):
-            if (rows := rows & columns.in_service(frame)).any():
+    if len(taps := controllers_of(net, "TrafoController", "ShuntController")):
+        run = tap_controllers(net) & (features >= {"taps", "load_flow"})
+        for rows, flatters in ((taps & ~run, False), (~taps, True)):
+            if (rows := rows & columns.in_service(net.controller)).any():
                 yield Unused("controller", "", rows, _NO_CONTROL, flatters)
 
 

@@ -45,6 +45,7 @@ def plan_switches(
     shedding: str | SheddingRule = "priority",
     power_flow: bool = True,
     engine: str = "auto",
+    taps: str = "auto",
     profiles: ProfileSource = None,
     order: int = 1,
     sustained_after_min: float = 3,
@@ -72,6 +73,8 @@ def plan_switches(
         shedding: the order in which loads are shed, as in `run_analytic`.
         power_flow: whether each state after a fault must hold the voltage and loading limits.
         engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        taps: `"auto"` lets tap changers with a controller or `autoTap` settle in the intact net
+            and in each lasting state; `"fixed"` leaves them as they stand.
         profiles: a time series of the loads and units, as in `run_analytic`.
         order: 1 takes one failure at a time; 2 adds every pair of overlapping failures.
         sustained_after_min: interruptions up to this length are momentary.
@@ -112,6 +115,7 @@ def plan_switches(
         shedding=shedding,
         power_flow=power_flow,
         engine=engine,
+        taps=taps,
         profiles=profiles,
         sustained_after_min=sustained_after_min,
     )

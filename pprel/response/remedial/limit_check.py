@@ -2,9 +2,13 @@
 
 All limits stand in one vector: lower voltages, upper voltages, branch loadings, source outputs.
 Each is a ceiling on a quantity of the order of 1, so that excesses can be compared.
+
+Within a load flow, gens keep to their reactive limits, and automatic taps settle from where the
+intact net has them. They stop short where moving on would only break more limits, so a state that
+holds with its taps held also holds with them free.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,7 +29,8 @@ from pprel.solvers.power_flow.linear import Linearised, Slope
 TOLERANCE = 1e-5
 # A state below this voltage has collapsed, unless a limit comes within 0.1 pu of it.
 _COLLAPSE_PU = 0.6
-_KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw")
+_NOTED_MVAR = 1e-3
+_KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw", "min_q_mvar", "max_q_mvar")
 
 
 class Loaded(NamedTuple):
@@ -34,14 +39,18 @@ class Loaded(NamedTuple):
     quantities: np.ndarray  # what each limit bounds
     p_mw: np.ndarray  # by injection, as the units have shared the demand
     q_mvar: np.ndarray
+    circuit: Circuit  # with the taps where they have settled
+    flow: Flow
 
 
 class LimitCheck:
     """The limits of a grid at each step of a profile."""
 
-    def __init__(self, net: pandapowerNet, grid: Grid, profiles: Profiles, engine: str) -> None:
+    def __init__(
+        self, net: pandapowerNet, grid: Grid, profiles: Profiles, engine: str, taps: str = "auto"
+    ) -> None:
         self.grid, self.profiles = grid, profiles
-        self.solver = FlowSolver(net, grid.elements, engine=engine)
+        self.solver = FlowSolver(net, grid.elements, engine=engine, taps=taps)
         elements = grid.elements
         self.ratings = Ratings(net, elements)
         self.finder = IslandFinder(grid, self.ratings)
@@ -60,7 +69,8 @@ class LimitCheck:
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
         self._voltage_notes = voltages.notes
-        self.relaxed = np.zeros(len(self._stated), bool)
+        # After the limits come the gens' least and most Mvar, which the load flow itself keeps.
+        self.relaxed = np.zeros(len(self._stated) + 2 * len(self.solver.gen_limits.rows), bool)
         self.overload_h = np.zeros(len(self._stated))
         self.overload_h[self._first[2] : self._first[3]] = branches.overload_h
         self._connect = lru_cache(maxsize=64)(self._connect_packed)
@@ -81,27 +91,13 @@ class LimitCheck:
             sources[np.frombuffer(slack, np.int64)] = True
         return self.solver.connect(terminals, couplers, sources)
 
-    def load(
-        self,
-        circuit: Circuit,
-        islands: Islands,
-        asked: np.ndarray,
-        bounds: np.ndarray,
-        on: np.ndarray,
-        collapse_pu: float,
-    ) -> Loaded | None:
-        """The load flow with demand and losses shared (see `Sharing`); None with no solution."""
-        if not len(islands.slack):
-            flow = circuit.solve(asked[0], asked[1], on, collapse_pu)
-            return Loaded(self.quantities(flow), asked[0], asked[1]) if flow.converged else None
-        sharing = self.finder.sharing(islands, asked, bounds)
-        flow, power = circuit.solve_shared(sharing, on, collapse_pu)
-        return Loaded(self.quantities(flow), power[0], power[1]) if flow.converged else None
-
     def _at(self, step: int) -> "OperatingPoint":
         p_mw, q_mvar = self.profiles.at(step)
         asked, bounds = np.array([p_mw, q_mvar, np.zeros(len(p_mw))]), self.ratings.bounds(p_mw)
-        loaded = self.load(self._intact, self._intact_islands, asked, bounds, self._intact_on, 0.0)
+        start, on = self.solver.regulators.start, self._intact_on
+        unlimited = np.full(len(self._stated), np.inf)
+        free = OperatingPoint(self, asked[0], asked[1], unlimited, 0.0, asked, bounds, start, None)
+        loaded = free.load(self._intact, self._intact_islands, asked, on)
         if loaded is None:
             when = f" at step {step} of the profile" if len(self.profiles.factors) > 1 else ""
             raise InputError(
@@ -118,7 +114,28 @@ class LimitCheck:
         self.relaxed[fixed] |= ceiling[fixed] > self._stated[fixed] + TOLERANCE
         ceiling += TOLERANCE
         collapse_pu = float(np.clip(-ceiling[: self._first[1]].max() - 0.1, 0, _COLLAPSE_PU))
-        return OperatingPoint(self, asked[0], asked[1], ceiling, collapse_pu, asked, bounds)
+        return replace(
+            free,
+            ceiling=ceiling,
+            collapse_pu=collapse_pu,
+            tap_pos=loaded.circuit.tap_pos,
+            needed_mvar=self._widen(loaded),
+        )
+
+    def _widen(self, intact: Loaded) -> np.ndarray | None:
+        """What the gens' reactive limits are widened to. `enforce_q_lims` holds the intact net."""
+        gens = self.solver.gen_limits
+        if not gens.any_stated or self.solver.always_limited:
+            return None
+        needed_mvar = intact.circuit.needed_mvar(intact.flow, intact.p_mw, self._intact_on)
+        beyond_mvar = np.abs(needed_mvar - gens.at(intact.p_mw))
+        self.relaxed[len(self._stated) :] |= (beyond_mvar > _NOTED_MVAR).ravel()
+        return needed_mvar
+
+    def tap_positions(self, loaded: Loaded) -> dict[tuple[str, int], float]:
+        """By table and index, where the automatic tap changers stand."""
+        names = [(each.table, each.label) for each in self.solver.regulators.changers]
+        return dict(zip(names, loaded.circuit.tap_pos.tolist(), strict=True))
 
     def quantities(self, flow: Flow) -> np.ndarray:
         """What each limit bounds; NaN at dead buses."""
@@ -160,6 +177,10 @@ class LimitCheck:
         """The table, index and column of a limit."""
         kind = int(np.searchsorted(self._first, limit, "right")) - 1
         position, elements = limit - self._first[kind], self.grid.elements
+        if limit >= len(self._stated):
+            gens = self.solver.gen_limits.rows
+            upper, position = divmod(position, len(gens))
+            return "gen", int(gens.index[position]), _KINDS[kind + upper]
         if kind < 2:
             return "bus", int(elements.bus_index[position]), _KINDS[kind]
         rows = elements.branches if kind == 2 else elements.sources
@@ -191,10 +212,43 @@ class OperatingPoint:
     collapse_pu: float
     asked: np.ndarray  # as `Sharing` has it
     bounds: np.ndarray  # of `Ratings`
+    tap_pos: np.ndarray  # by automatic tap changer, in the intact net
+    needed_mvar: np.ndarray | None  # see `Circuit.solve`
 
     def excess(self, circuit: Circuit, on: np.ndarray) -> np.ndarray | None:
         """How far each limit is exceeded (negative if it holds); None with no solution."""
-        flow = circuit.solve(self.p_mw, self.q_mvar, on, self.collapse_pu)
+        loaded = self.load(circuit, None, self.asked, on)
+        return None if loaded is None else np.fmax(loaded.quantities - self.ceiling, -1.0)
+
+    def load(
+        self, circuit: Circuit, islands: Islands | None, asked: np.ndarray, on: np.ndarray
+    ) -> Loaded | None:
+        """The load flow with demand and losses shared (see `Sharing`); None with no solution."""
+        if not len(self.tap_pos):
+            return self._load(circuit, islands, asked, on)
+
+        def solve(tapped: Circuit) -> tuple[np.ndarray, Loaded] | None:
+            loaded = self._load(tapped, islands, asked, on)
+            return None if loaded is None else (loaded.flow.vm_pu, loaded)
+
+        if not (path := circuit.settle(self.tap_pos, solve)):
+            return None
+        best = path.pop()
+        for earlier in reversed(path):
+            before, after = earlier.quantities > self.ceiling, best.quantities > self.ceiling
+            if (after & ~before).any() and not (before & ~after).any():
+                best = earlier
+        return best
+
+    def _load(
+        self, circuit: Circuit, islands: Islands | None, asked: np.ndarray, on: np.ndarray
+    ) -> Loaded | None:
+        if islands is None or not len(islands.slack):
+            power = asked
+            flow = circuit.solve(asked[0], asked[1], on, self.collapse_pu, self.needed_mvar)
+        else:
+            sharing = self.limits.finder.sharing(islands, asked, self.bounds)
+            flow, power = circuit.solve_shared(sharing, on, self.collapse_pu, self.needed_mvar)
         if not flow.converged:
             return None
-        return np.fmax(self.limits.quantities(flow) - self.ceiling, -1.0)
+        return Loaded(self.limits.quantities(flow), power[0], power[1], circuit, flow)

@@ -76,7 +76,7 @@ class Redispatch:
         if key not in self._linearised:
             if len(self._linearised) == _KEPT_LINEARISED:
                 del self._linearised[next(reversed(self._linearised))]
-            self._linearised[key] = limits.linearise(self._circuit, steered.loaded, on)
+            self._linearised[key] = limits.linearise(steered.loaded.circuit, steered.loaded, on)
         slope, high_mw = limits.slope(self._linearised[key], limit), self.point.bounds[MAX_MW]
         for inside, units in self._forming():
             per_mvar = slope.per_mva.imag[units] @ high_mw[units] / high_mw[units].sum()
@@ -94,9 +94,7 @@ class Redispatch:
 
     def _solve(self, asked: np.ndarray, on: np.ndarray) -> RedispatchedPoint | None:
         point = self.point
-        loaded = point.limits.load(
-            self._circuit, self.islands, asked, point.bounds, on, point.collapse_pu
-        )
+        loaded = point.load(self._circuit, self.islands, asked, on)
         if loaded is None:
             return None
         excess = np.fmax(loaded.quantities - point.ceiling, -1.0)
@@ -165,7 +163,7 @@ class Redispatch:
         if heavy is not None and light is not None:
             moved_pu = np.nan_to_num(limits.vm_pu(heavy.loaded) - limits.vm_pu(light.loaded))
             bus, loaded = int(np.abs(moved_pu).argmax()), heavy.loaded
-            per_mva = limits.linearise(self._circuit, loaded, on).voltage(bus).per_mva
+            per_mva = limits.linearise(loaded.circuit, loaded, on).voltage(bus).per_mva
             part = (per_mva.real * loaded.p_mw + per_mva.imag * loaded.q_mvar) * (relief > 0)
             if (part * moved_pu[bus]).max() > 0:
                 relief = part * np.sign(moved_pu[bus])

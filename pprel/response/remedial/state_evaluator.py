@@ -61,7 +61,9 @@ class StateEvaluator:
                 Feature.PROFILE: len(profiles.factors) > 1,
                 Feature.LIMITS: limits,
                 Feature.REFERENCE_ENGINE: limits and limits.solver.engine != "auto",
-                Feature.VOLTAGE_CONTROL: limits and "gen" in grid.elements.injections.by_table,
+                Feature.VOLTAGE_CONTROL: limits
+                and ("gen" in grid.elements.injections.by_table or len(net.dcline)),
+                Feature.TAP_CONTROL: limits and limits.solver.regulators.changers,
             }
         )
         self._kept: BoundedCache[State] | None = None
@@ -117,7 +119,9 @@ class StateEvaluator:
         on, breaches, shed_for = self._relieve(
             points, wanted, partial(self._groups, switching, circuit, None, [])
         )
-        return State(closed, live, wanted & ~on, breaches, _shed_for=shed_for)
+        return State(
+            closed, live, wanted & ~on, breaches, _shed_for=shed_for, _tap_pos=_taps(points, on)
+        )
 
     def _relieve(
         self, points: list[Redispatch], on: np.ndarray, groups: Callable[[], Groups]
@@ -156,7 +160,14 @@ class StateEvaluator:
         overloads = {k: limits.overload_h.item(k) for _, exceeded in outcomes for k in exceeded}
         output_mw = balance.output_mw(islands, case, [p_mw for p_mw, _ in outcomes], on)
         state = State(
-            closed, live, wanted & ~on, breaches, overloads, output_mw, _shed_for=shed_for
+            closed,
+            live,
+            wanted & ~on,
+            breaches,
+            overloads,
+            output_mw,
+            _shed_for=shed_for,
+            _tap_pos=_taps(points, on),
         )
         return state, bool(made)
 
@@ -187,6 +198,13 @@ class StateEvaluator:
         """What the evaluations so far have relied on."""
         notes = self.limits.notes() if self.limits else []
         return notes + (self._balance.notes(lossless=not self.limits) if self._balance else [])
+
+
+def _taps(points: list[Redispatch], on: np.ndarray) -> dict[tuple[str, int], float]:
+    """Where the taps settle at the first step of a case."""
+    first = points[0]
+    steered = first.steer(on) if len(first.point.tap_pos) else None
+    return first.point.limits.tap_positions(steered.loaded) if steered else {}
 
 
 def _new_program() -> "LeastMove":

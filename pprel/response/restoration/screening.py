@@ -3,10 +3,12 @@
 A fault only takes some of its part away, or hands some to the part's ties. An `Enclosure` bounds
 the load flows of all such states. Many parts are tried at once, and halved where that fails. Units
 are curtailed before any load is shed, so it is also enough that the bounds hold with no unit.
+The taps stand where the intact net has them: a state that holds so also holds with them free.
 """
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -32,7 +34,9 @@ class Screen:
         on = grid.connected(self._closed, grid.live(self._closed))
         loads_alone = on & grid.elements.injections.is_load
         self._bases = [loads_alone] + [on] * bool((loads_alone != on).any())
-        self._points = [limits.at(step) for step in steps]
+        self._by_taps: dict[bytes, list[OperatingPoint]] = defaultdict(list)
+        for point in map(limits.at, steps):
+            self._by_taps[point.tap_pos.tobytes()].append(point)
 
     def passes(self, heads: np.ndarray, *, with_ties: bool) -> np.ndarray:
         """By place, whether it lies in a subtree that passes. Outer ones are tried first."""
@@ -78,14 +82,20 @@ class Screen:
         ]
 
     def _hold(self, heads: list[int], ties: _Ties) -> bool:
-        enclosure = Enclosure(
-            self._state([], []), self._state(heads, []), self._transfers(heads, ties)
-        )
-        return any(
-            all(self._within(enclosure, point, on) for point in self._points) for on in self._bases
-        )
+        bases = self._bases
+        for points in self._by_taps.values():
+            state = partial(self._state, points[0].tap_pos)
+            transfers = [
+                Transfer(state(moved, []), state(moved, closing))
+                for moved, closing in self._transfers(heads, ties)
+            ]
+            enclosure = Enclosure(state([], []), state(heads, []), transfers)
+            bases = [on for on in bases if all(self._within(enclosure, p, on) for p in points)]
+            if not bases:
+                return False
+        return True
 
-    def _transfers(self, heads: list[int], ties: _Ties) -> list[Transfer]:
+    def _transfers(self, heads: list[int], ties: _Ties) -> list[tuple[list[int], list[int]]]:
         """Each tie once, in few states: none has a subtree twice, or one that moves and helps."""
         batches: list[tuple[set[int], set[int], list[int]]] = []
         for head in heads:
@@ -99,15 +109,12 @@ class Screen:
                 moved.add(head)
                 helping.add(helper)
                 closing += devices
-        return [
-            Transfer(self._state(list(moved), []), self._state(list(moved), closing))
-            for moved, _, closing in batches
-        ]
+        return [(list(moved), closing) for moved, _, closing in batches]
 
-    def _state(self, cut: list[int], closing: list[int]) -> FlowState:
+    def _state(self, tap_pos: np.ndarray, cut: list[int], closing: list[int]) -> FlowState:
         closed = self._closed.copy()
         closed[self._tree.device[cut]], closed[closing] = False, True
-        return self._limits.connect(closed)._state
+        return self._limits.connect(closed).at_taps(tap_pos)._state
 
     def _within(self, enclosure: Enclosure, point: OperatingPoint, on: np.ndarray) -> bool:
         bounds = enclosure.bounds(np.where(on, point.p_mw + 1j * point.q_mvar, 0))

@@ -18,7 +18,9 @@ from pprel.response.restoration.screening import Screen
 from pprel.response.timeline import OUTAGE, Timeline
 
 FEWEST_FAULTS = 300
-SUPPORTED = Feature.LIMITS | Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_SHEDDING
+SUPPORTED = (
+    Feature.LIMITS | Feature.TAP_CONTROL | Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_SHEDDING
+)
 _NO_DEVICES = np.zeros(0, np.int64)
 
 

@@ -2,8 +2,8 @@
 
 Its buses are the net's, then the star point of each three-winding transformer. Every two-port
 has two *ends*. A state is one boolean array of *gates*: terminals, couplers, sources, and a last
-one that is always closed. A result is one array of *slots*: buses, branches, then the
-sources' MW and their Mvar.
+one that is always closed. A result is one array of *slots*: buses, branches, the gens' Mvar,
+then the sources' MW and their Mvar.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 
 from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import in_service, native
+from pprel.data.typical.layout import is_transmission, survey
 from pprel.errors import InputError
 from pprel.grid.elements import Elements
 from pprel.solvers.power_flow.internals import TwoPorts, per_unit
@@ -74,12 +75,15 @@ class FlowModel:
     xwards: np.ndarray
     injection_bus: np.ndarray
     gen_vm_pu: np.ndarray  # by injection: the voltage that it holds, or NaN
-    # Where units can island, gens hold their voltage beside a grid source only; and their solver.
+    gens: np.ndarray  # their injections
+    # Where units can island, these hold a voltage beside a grid source or at transmission level.
     parallel_gens: np.ndarray
-    gen_solver: int
+    transmission: np.ndarray  # the buses of that level, if there are such gens
+    tap_pos: np.ndarray  # by automatic tap changer; empty for the positions of the net
     first_unit_slot: int  # sources from here on are islanding units
     vm_slots: slice
     loading_slots: slice
+    gen_slots: slice
     source_slots: slice
     source_q_slots: slice
 
@@ -102,10 +106,12 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Fl
     except (UserWarning, NotImplementedError, TypeError, ValueError, FloatingPointError) as error:
         raise InputError(f"pandapower cannot model the net: {error}\n{prepared.remedy}") from error
     first_slot = len(y_shunt)
-    source_slot = first_slot + len(elements.branches)
+    gens = np.flatnonzero(elements.injections.table == "gen")
+    gen_slot = first_slot + len(elements.branches)
+    source_slot = gen_slot + len(gens)
     source_gate = len(elements.branches.terminal_bus) + len(elements.couplers)
     pairs = [
-        _branch_pairs(prepared, elements, table, ports, first_slot)
+        branch_pairs(prepared, elements, table, ports, first_slot)
         for table in elements.branches.by_table
     ]
     ends = np.concatenate([*pairs, _coupler_pairs(prepared, elements)], dtype=END).ravel()
@@ -116,29 +122,31 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Fl
     )
     sources = elements.sources
     forming, grid_sources = sources.unit[sources.unit >= 0], np.count_nonzero(sources.unit < 0)
-    if not grid_sources:
+    transmission = np.zeros(0, np.int64)
+    if len(forming) and len(gens):
+        transmission = np.flatnonzero(is_transmission(survey(net)))
+    if not grid_sources and not len(transmission):
         gen_vm_pu[:] = np.nan
     q_slot = source_slot + len(sources)
     return FlowModel(
         buses=_buses(prepared, elements, ends, y_shunt, notes),
         ends=ends,
-        sources=_sources(prepared, elements, source_gate, source_slot),
+        sources=_sources(prepared, elements, source_gate, source_slot, transmission),
         zip_loads=_zip_loads(prepared, elements, notes),
         xwards=_xwards(prepared, elements),
         injection_bus=injections.bus.astype(np.int32),
         gen_vm_pu=gen_vm_pu,
         parallel_gens=np.flatnonzero(~np.isnan(gen_vm_pu) & (len(forming) > 0)),
-        gen_solver=_gen_solver(prepared),
+        gens=gens,
+        transmission=transmission,
+        tap_pos=np.zeros(0),
         first_unit_slot=source_slot + int(grid_sources),
         vm_slots=slice(0, len(elements.bus_index)),
-        loading_slots=slice(first_slot, source_slot),
+        loading_slots=slice(first_slot, gen_slot),
+        gen_slots=slice(gen_slot, source_slot),
         source_slots=slice(source_slot, q_slot),
         source_q_slots=slice(q_slot, q_slot + len(sources)),
     )
-
-
-def _gen_solver(prepared: Prepared) -> int:
-    return RUNPP if prepared.options["enforce_q_lims"] else NEWTON
 
 
 def _series(z: np.ndarray) -> TwoPorts:
@@ -160,9 +168,10 @@ def _pairs(ports: TwoPorts, bus: np.ndarray, gate: np.ndarray) -> np.ndarray:
     return pairs
 
 
-def _branch_pairs(
+def branch_pairs(
     prepared: Prepared, elements: Elements, table: str, ports: dict[str, TwoPorts], first_slot: int
 ) -> np.ndarray:
+    """The two ends of each two-port of a table, side by side."""
     branches, frame = elements.branches, prepared.net[table]
     positions = branches.by_table[table]
     gate = branches.first_terminal[positions, None] + np.arange(3 if table == "trafo3w" else 2)
@@ -226,7 +235,7 @@ def _buses(
     is_gen = np.flatnonzero(elements.injections.table == "gen")
     gens = elements.injections.bus[np.setdiff1d(is_gen, elements.sources.unit)]
     buses["solver"][position(xward.bus)] = NEWTON
-    buses["solver"][gens] = _gen_solver(prepared)
+    buses["solver"][gens] = NEWTON
     slow = [table for table, rows in (("gen", gens), ("xward", xward)) if len(rows)]
     for table, columns in _RUNPP_ONLY.items():
         if table in net and len(net[table]) and (used := in_service(net[table])).any():
@@ -252,7 +261,9 @@ def _xwards(prepared: Prepared, elements: Elements) -> np.ndarray:
     return xwards
 
 
-def _sources(prepared: Prepared, elements: Elements, gate: int, slot: int) -> np.ndarray:
+def _sources(
+    prepared: Prepared, elements: Elements, gate: int, slot: int, transmission: np.ndarray
+) -> np.ndarray:
     rows = elements.sources
 
     def read(name: str, default: float) -> np.ndarray:
@@ -260,7 +271,12 @@ def _sources(prepared: Prepared, elements: Elements, gate: int, slot: int) -> np
 
     sources = np.zeros(len(rows), SOURCE)
     angle = np.radians(read("va_degree", 0)) * bool(prepared.options["calculate_voltage_angles"])
-    sources["bus"], sources["v"] = rows.bus, read("vm_pu", 1) * np.exp(1j * angle)
+    vm_pu, gen = read("vm_pu", 1), prepared.net.gen[in_service(prepared.net.gen)]
+    # A station's other units keep the voltage that its gen is set to.
+    for k in np.flatnonzero((rows.unit >= 0) & np.isin(rows.bus, transmission)):
+        beside = native(gen, "vm_pu")[gen["bus"] == elements.bus_index[rows.bus[k]]]
+        vm_pu[k] = beside.mean() if len(beside) else vm_pu[k]
+    sources["bus"], sources["v"] = rows.bus, vm_pu * np.exp(1j * angle)
     sources["gate"], sources["slot"] = gate + np.arange(len(rows)), slot + np.arange(len(rows))
     sources["q_slot"] = sources["slot"] + len(rows)
     return sources

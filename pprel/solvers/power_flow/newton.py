@@ -12,8 +12,10 @@ Steps:
 
 1. Start at the transformers' phase shifts, plus the angles of a DC load flow.
 2. `predictor` takes Newton steps, J d = -m, with J the Jacobian of m in the free angles and |v|.
-3. pandapower's Newton solver confirms that solution, to the tolerance of `runpp`.
-4. Measure the current y_self v_near + y_mutual v_far at each end, and the sources' power.
+3. Nodes whose gens pass a reactive limit give that limit, and become `pq` for good, as under
+   `enforce_q_lims`. Go back to 2 until there are none.
+4. pandapower's Newton solver confirms that solution, to the tolerance of `runpp`.
+5. Measure the current y_self v_near + y_mutual v_far at each end, and the sources' power.
 """
 
 from functools import cached_property
@@ -41,7 +43,10 @@ def island_key(state: FlowState, island: np.void) -> bytes:
     links = state.links[island["first_link"] : island["stop_link"]]
     sources = (state.source_node >= root) & (state.source_node < island["stop_node"])
     parts = [len(buses), len(links)], buses, state.bus_node[buses] - root, links["end"]
-    return np.concatenate([*parts, np.flatnonzero(sources)], dtype=np.int32).tobytes()
+    key = np.concatenate([*parts, np.flatnonzero(sources)], dtype=np.int32).tobytes()
+    if len(state.model.tap_pos):
+        key += state.model.ends["y_mutual"][links["end"]].tobytes()
+    return key
 
 
 class IslandMatrix:
@@ -57,6 +62,9 @@ class IslandMatrix:
         self.injections = np.flatnonzero((at >= root) & (at < stop))
         self.injection_node = at[self.injections] - root
         self.gen_vm_pu = state.gen_vm_pu[self.injections]
+        self.gens = np.flatnonzero(np.isin(model.gens, self.injections))  # among the model's
+        self._gen_injections = np.searchsorted(self.injections, model.gens[self.gens])
+        self._gen_slots = model.gen_slots.start + self.gens
         inside = (state.source_node >= root) & (state.source_node < stop)
         self.sources, self.source_node = model.sources[inside], state.source_node[inside] - root
         links = state.links[island["first_link"] : island["stop_link"]]
@@ -89,8 +97,10 @@ class IslandMatrix:
         self.y += csr_matrix((np.r_[y, y, -y, -y], places), self.y.shape)
         self.tolerance_mva = max(self.tolerance_mva, tolerance_mva(y))
 
-    def solve(self, power: np.ndarray, on: np.ndarray, shares: np.ndarray) -> Answer | None:
-        """Solve for the island's own injections. None if there is no solution."""
+    def solve(
+        self, power: np.ndarray, on: np.ndarray, shares: np.ndarray, limits_mvar: np.ndarray | None
+    ) -> Answer | None:
+        """Solve for the island's own injections and `gens`. None if there is no solution."""
         gens = on & ~np.isnan(self.gen_vm_pu)
         held = np.concatenate([self.source_node, self.injection_node[gens], self.xward_node])
         held_vm = np.r_[np.abs(self.sources["v"]), self.gen_vm_pu[gens], self.xward_vm_pu]
@@ -110,16 +120,56 @@ class IslandMatrix:
         )
         v = self.nodes["v_start"].copy()
         v[self.ref] = self.sources["v"][self.first_source]
-        if not len(self.free):
-            return self._measure(problem, v)
-        with np.errstate(all="ignore"):
-            start = predict(
-                problem, self._start(problem, v, vm), self.tolerance_mva, self.iterations
+        holds, unlimited = gens[self._gen_injections], problem
+        if len(self.free):
+            with np.errstate(all="ignore"):
+                found = self._within_limits(
+                    problem, self._start(problem, v, vm), holds, limits_mvar
+                )
+            if found is None:
+                return None
+            problem, start = found
+            if (v := newton(problem, start, self.tolerance_mva, self.iterations)) is None:
+                return None
+        slots, values = self._measure(problem, v)
+        node = self.injection_node[self._gen_injections]
+        q_mvar = self._given_mvar(unlimited, v) / np.bincount(node, holds, self.size).clip(1)
+        q_mvar[self.ref] = 0.0
+        return np.r_[slots, self._gen_slots], np.r_[values, q_mvar[node] * holds]
+
+    def _within_limits(
+        self,
+        problem: NewtonProblem,
+        start: np.ndarray,
+        holds: np.ndarray,
+        limits_mvar: np.ndarray | None,
+    ) -> tuple[NewtonProblem, np.ndarray] | None:
+        """The equations with the gens at the limits that they reach, and their solution."""
+        node = self.injection_node[self._gen_injections[holds]]
+        while (v := predict(problem, start, self.tolerance_mva, self.iterations)) is not None:
+            if limits_mvar is None:
+                return problem, v
+            q_mvar = self._given_mvar(problem, v)
+            bounded = np.clip(
+                q_mvar, *(np.bincount(node, q, self.size) for q in limits_mvar[:, holds])
             )
-        if start is None:
-            return None
-        solved = newton(problem, start, self.tolerance_mva, self.iterations)
-        return None if solved is None else self._measure(problem, solved)
+            pv = problem.pv
+            beyond = pv[(bounded[pv] != q_mvar[pv]) & np.isin(pv, node)]
+            if not len(beyond):
+                return problem, v
+            demand, gen_mw, start = problem.demand.copy(), problem.gen_mw.copy(), v
+            demand[beyond] -= gen_mw[beyond] + 1j * bounded[beyond]
+            gen_mw[beyond] = 0.0
+            problem = problem._replace(
+                demand=demand,
+                gen_mw=gen_mw,
+                pv=np.setdiff1d(pv, beyond),
+                pq=np.union1d(problem.pq, beyond),
+            )
+        return None
+
+    def _given_mvar(self, problem: NewtonProblem, v: np.ndarray) -> np.ndarray:
+        return (v * np.conj(self.y @ v) + problem.demand).imag
 
     @cached_property
     def _dc_factors(self) -> SuperLU | None:

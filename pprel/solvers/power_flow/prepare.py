@@ -10,9 +10,8 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import in_service, native
 from pprel.errors import InputError
-from pprel.grid.elements import BRANCH_ENDS, Elements, rows_of
+from pprel.grid.elements import BRANCH_ENDS, Elements
 from pprel.grid.limits import BranchLimits, compile_branch_limits
-from pprel.grid.units import read_reactive_limits, read_units
 
 # Drops 2e-7 pu a kiloampere, yet leaves the admittance matrix enough digits.
 LEAST_OHM_PER_KV = 1e-7
@@ -85,8 +84,6 @@ def prepare(net: pandapowerNet, elements: Elements, remedy: str = _REMEDY) -> Pr
     copy = copy_tables(net)
     copy.user_pf_options = {}
     _fill_defaults(copy, notes)
-    if options["enforce_q_lims"] and len(net.gen):
-        _bound_gens(copy, notes)
     shares = _zip_shares(copy, remedy) * bool(options["voltage_depend_loads"])
     for table in BRANCH_ENDS:
         rows = elements.branches.row[elements.branches.table == table]
@@ -114,18 +111,6 @@ def _options(net: pandapowerNet, notes: list[Note]) -> dict[str, Any]:
         text = "enforce_q_lims limits the reactive power of gens, but not that of sgens."
         notes.append(Note("method", "user_pf_options", text))
     return {name: given.get(name, default) for name, default in _OPTIONS.items()}
-
-
-def _bound_gens(net: pandapowerNet, notes: list[Note]) -> None:
-    """`runpp` follows a capability curve only once it has been made into objects."""
-    live = np.flatnonzero(in_service(net.gen))
-    limits = read_reactive_limits(net, read_units(net, rows_of(net, {"gen": live})))
-    for name, mvar in (("min_q_mvar", limits.min_q_mvar), ("max_q_mvar", limits.max_q_mvar)):
-        cells = native(net.gen, name)
-        cells[live] = np.where(np.isfinite(mvar), mvar, np.nan)
-        net.gen[name] = cells
-    net.gen["reactive_capability_curve"] = False
-    notes += [note for note in limits.notes if note.kind != "warning"]  # no gen is moved here
 
 
 def _check_buses(elements: Elements, remedy: str) -> None:

@@ -8,21 +8,27 @@ import pandapower as pp
 import pandas as pd
 from pandapower.powerflow import LoadflowNotConverged
 
-from pprel.data.columns import native
+from pprel.data.columns import in_service, native
 from pprel.errors import InputError
 from pprel.grid.elements import BRANCH_ENDS, Elements, Rows
+from pprel.grid.taps import TAP_TABLES
 from pprel.solvers.power_flow.model import FlowModel, tolerance_mva
 from pprel.solvers.power_flow.newton import Answer
 from pprel.solvers.power_flow.prepare import Prepared, copy_tables
 from pprel.solvers.power_flow.state import FlowState
+from pprel.solvers.power_flow.taps import Regulators
 
+_DC_ENDS = ("from", "to")
 _AS_SGENS = ("sgen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
 
 
 class Reference:
     """A net in which every terminal has a spare bus, to which it moves when open."""
 
-    def __init__(self, prepared: Prepared, elements: Elements, model: FlowModel) -> None:
+    def __init__(
+        self, prepared: Prepared, elements: Elements, model: FlowModel, regulators: Regulators
+    ) -> None:
+        self._regulators = regulators
         self.elements, self.model, self._remedy = elements, model, prepared.remedy
         self._rated_ends = model.ends[model.ends["percent"] > 0]
         self._by_power = self._rated_ends["by_power"].any()
@@ -45,6 +51,12 @@ class Reference:
             net[table]["p_mw"] = native(net[table], "p_mw", 0) * native(net[table], "scaling", 1)
             net[table]["scaling"] = 1.0
         net.load["q_mvar"] = 0.0
+        net.gen["reactive_capability_curve"] = False  # each solve is given its limits
+        self._tap_pos = {table: native(net[table], "tap_pos") for table in TAP_TABLES}
+        self._dcline_used = in_service(net.dcline)
+        self._enforced = prepared.options["enforce_q_lims"]
+        if not self._enforced:
+            net.dcline[[f"{m}_q_{end}_mvar" for m in ("min", "max") for end in _DC_ENDS]] = np.nan
         facts = any(len(net[table]) for table in ("svc", "ssc", "vsc", "tcsc"))
         self.options = {
             **prepared.options,
@@ -70,7 +82,12 @@ class Reference:
             net.ext_grid = pd.concat(frames, ignore_index=True).assign(slack_weight=1.0)
 
     def solve(
-        self, state: FlowState, live: np.ndarray, power: np.ndarray, on: np.ndarray
+        self,
+        state: FlowState,
+        live: np.ndarray,
+        power: np.ndarray,
+        on: np.ndarray,
+        limits_mvar: np.ndarray | None,
     ) -> Answer | None:
         """Solve the islands whose buses are `live`. None if there is no solution."""
         branch_live = self._switch(state.gates, live)
@@ -78,6 +95,7 @@ class Reference:
         self._inject(
             power, on & live[self.model.injection_bus], source_live, ~np.isnan(state.gen_vm_pu)
         )
+        self._control(state.model.tap_pos, limits_mvar)
         net = self._run() or self._run(**self._start(state))
         if net is None:
             return None
@@ -90,8 +108,28 @@ class Reference:
         for name, place in (("p_mw", model.source_slots), ("q_mvar", model.source_q_slots)):
             fed = self._fed(net, name)
             slots[place] = np.bincount(node, fed)[node] / np.bincount(node)[node]
-        chosen = np.flatnonzero(np.concatenate([live, branch_live, source_live, source_live]))
+        gen_live, at = live[model.injection_bus[model.gens]], state.injection_node[model.gens]
+        holds = (on & ~np.isnan(state.gen_vm_pu))[model.gens] & gen_live & ~np.isin(at, node)
+        q_mvar = native(net.res_gen, "q_mvar", 0)[self.elements.injections.row[model.gens]] * holds
+        slots[model.gen_slots] = (
+            holds * (np.bincount(at, q_mvar) / np.bincount(at, holds).clip(1))[at]
+        )
+        chosen = np.flatnonzero(np.r_[live, branch_live, gen_live, source_live, source_live])
         return chosen, slots[chosen]
+
+    def _control(self, tap_pos: np.ndarray, limits_mvar: np.ndarray | None) -> None:
+        net = self.net
+        if len(tap_pos):
+            self._regulators.write(net, tap_pos)
+        elif self._regulators.changers:
+            for table, own in self._tap_pos.items():
+                net[table]["tap_pos"] = own
+        cells = np.full((2, len(net.gen)), np.nan)
+        if limits_mvar is not None:
+            rows = self.elements.injections.row[self.model.gens]
+            cells[:, rows] = np.where(np.isfinite(limits_mvar), limits_mvar, np.nan)
+        net.gen["min_q_mvar"], net.gen["max_q_mvar"] = cells
+        self.options["enforce_q_lims"] = self._enforced or limits_mvar is not None
 
     def _loading_percent(self, net: pp.pandapowerNet) -> np.ndarray:
         """From the flows at the ends: runpp rates no impedance, and knows no placeholder."""
@@ -132,6 +170,9 @@ class Reference:
             if table == "tcsc":  # it cannot regulate the flow to an open end
                 net.tcsc["in_service"] = closed[first] & closed[first + 1]
         net.switch["closed"] = gates[count : count + len(net.switch)]
+        if len(net.dcline):  # it stops with either end
+            at = (self.elements.bus_index.get_indexer(net.dcline[f"{end}_bus"]) for end in _DC_ENDS)
+            net.dcline["in_service"] = self._dcline_used & live[next(at)] & live[next(at)]
         return branch_live
 
     def _inject(

@@ -1,16 +1,22 @@
 """The one interface to the load flow: a solver, its circuits and their flows."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from pandapower import pandapowerNet
 
+from pprel.core.cache import BoundedCache
 from pprel.errors import InputError
 from pprel.grid.elements import Elements
+from pprel.grid.ratings import MAX_MVAR, MIN_MVAR
+from pprel.grid.taps import read_tap_changers
 from pprel.solvers.power_flow.fallback import Fallback
 from pprel.solvers.power_flow.linear import Linearised
 from pprel.solvers.power_flow.model import FlowModel, build_model
 from pprel.solvers.power_flow.prepare import prepare
+from pprel.solvers.power_flow.reactive import GenLimits
 from pprel.solvers.power_flow.sharing import (
     MOST_SHARINGS,
     SETTLED,
@@ -22,8 +28,12 @@ from pprel.solvers.power_flow.sharing import (
 )
 from pprel.solvers.power_flow.state import NO_SHARES, FlowState
 from pprel.solvers.power_flow.sweep import COLLAPSED, WRONG_LENGTH, load_sweep, sweep
+from pprel.solvers.power_flow.taps import Regulators, assume_ratio
+
+T = TypeVar("T")
 
 _ALWAYS = np.ones(1, bool)
+_TAP_SETTINGS = 3  # kept for each circuit
 
 
 class Flow:
@@ -45,6 +55,11 @@ class Flow:
         return self._slots[self._model.loading_slots]
 
     @property
+    def gen_q_mvar(self) -> np.ndarray:
+        """By gen, an equal share of what its node's gens give; 0 at a source, or if off."""
+        return self._slots[self._model.gen_slots]
+
+    @property
     def source_p_mw(self) -> np.ndarray:
         """By source; 0 where off."""
         return self._slots[self._model.source_slots]
@@ -64,14 +79,22 @@ class FlowSolver:
     An islanding unit that is on as a source is the slack of its island, beside its own injection.
     """
 
-    def __init__(self, net: pandapowerNet, elements: Elements, *, engine: str = "auto") -> None:
+    def __init__(
+        self, net: pandapowerNet, elements: Elements, *, engine: str = "auto", taps: str = "fixed"
+    ) -> None:
         if engine not in ("auto", "pandapower"):
             raise InputError(f"engine is {engine!r}: choose 'auto' or 'pandapower'.")
         prepared = prepare(net, elements)
         self.engine, self.notes, self.limits = engine, prepared.notes, prepared.limits
         self.counts = {"sweep": 0, "mesh": 0, "pandapower": 0, "cached": 0, "diverged": 0}
+        changers, tap_notes = read_tap_changers(net, elements) if taps == "auto" else ([], [])
+        self.notes += tap_notes
+        assume_ratio(prepared, elements, changers)
         self.model = build_model(prepared, elements, self.notes)
-        self.fallback = Fallback(prepared, elements, self.model, self.notes)
+        self.regulators = Regulators(prepared, elements, self.model, changers)
+        self.gen_limits = GenLimits(net, elements, self.notes)
+        self.always_limited = bool(prepared.options["enforce_q_lims"])
+        self.fallback = Fallback(prepared, elements, self.model, self.regulators, self.notes)
         branches = elements.branches
         self._sizes = len(branches.terminal_bus), len(elements.couplers), len(elements.sources)
         self._unusable = [
@@ -101,32 +124,84 @@ class Circuit:
         if self._sweeps:
             load_sweep()
 
+    @cached_property
+    def _tapped(self) -> BoundedCache["Circuit"]:
+        return BoundedCache(_TAP_SETTINGS)
+
+    @property
+    def tap_pos(self) -> np.ndarray:
+        """By automatic tap changer."""
+        own = self._state.model.tap_pos
+        return own if len(own) else self._solver.regulators.start
+
+    def at_taps(self, tap_pos: np.ndarray) -> "Circuit":
+        """The same switching state with the automatic tap changers at these positions."""
+        if (key := tap_pos.tobytes()) == self.tap_pos.tobytes():
+            return self
+        if (circuit := self._tapped.get(key)) is None:
+            state = FlowState(self._solver.regulators.model_at(tap_pos), self._state.gates)
+            circuit = self._tapped.keep(key, Circuit(self._solver, state), 1)
+        return circuit
+
+    def settle(
+        self, start: np.ndarray, solve: Callable[["Circuit"], tuple[np.ndarray, T] | None]
+    ) -> list[T]:
+        """See `Regulators.settle`. Here `solve` is given the circuit at each set of positions."""
+        return self._solver.regulators.settle(
+            self._state, start, lambda at: solve(self.at_taps(at))
+        )
+
+    def needed_mvar(self, flow: Flow, p_mw: np.ndarray, on: np.ndarray) -> np.ndarray:
+        """See `GenLimits.needed_mvar`."""
+        return self._solver.gen_limits.needed_mvar(self._state, p_mw, on, flow.gen_q_mvar)
+
+    def _limits_mvar(self, p_mw: np.ndarray, needed_mvar: np.ndarray | None) -> np.ndarray | None:
+        gens = self._solver.gen_limits
+        limited = gens.any_stated and (needed_mvar is not None or self._solver.always_limited)
+        return gens.at(p_mw, needed_mvar) if limited else None
+
     def solve(
-        self, p_mw: np.ndarray, q_mvar: np.ndarray, on: np.ndarray, collapse_pu: float = 0.0
+        self,
+        p_mw: np.ndarray,
+        q_mvar: np.ndarray,
+        on: np.ndarray,
+        collapse_pu: float = 0.0,
+        needed_mvar: np.ndarray | None = None,
     ) -> Flow:
         """The load flow with the injections that are `on`.
 
         A voltage below `collapse_pu` counts as divergence, which spares hopeless states the slow
-        search for a solution.
+        search for a solution. With `needed_mvar`, gens keep to their reactive limits, widened to
+        that. Without it, they do so only under `enforce_q_lims`.
         """
         state = self._state
         model = state.model
         slots = np.zeros(model.source_q_slots.stop)
         if not self._sweeps:
-            return self._by_runpp(slots, _power(p_mw, q_mvar, on), on, collapse_pu)
+            limits_mvar = self._limits_mvar(p_mw, needed_mvar)
+            return self._by_runpp(slots, _power(p_mw, q_mvar, on), on, collapse_pu, limits_mvar)
         shares = state.shares(on) if len(model.zip_loads) else NO_SHARES
         left = sweep(*state.arrays, shares, p_mw, q_mvar, on, collapse_pu, slots)
         if left in (0, COLLAPSED):
             return self._count(state.solver_name, slots, left == 0)
         if left == WRONG_LENGTH:
             raise ValueError("p_mw, q_mvar and on need one value for each injection.")
-        return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu)
+        limits_mvar = self._limits_mvar(p_mw, needed_mvar)
+        return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu, limits_mvar)
 
     def solve_shared(
-        self, sharing: Sharing, on: np.ndarray, collapse_pu: float
+        self,
+        sharing: Sharing,
+        on: np.ndarray,
+        collapse_pu: float,
+        needed_mvar: np.ndarray | None = None,
     ) -> tuple[Flow, np.ndarray]:
         """The same with islands' demand and losses shared; and the rows P and Q that result."""
         state = self._state
+        if state.regulated is not None:  # gens settle the reactive power there, so none is shared
+            bounds = sharing.bounds.copy()
+            bounds[MIN_MVAR : MAX_MVAR + 1, state.regulated] = -sharing.asked[1, state.regulated]
+            sharing = sharing._replace(bounds=bounds)
         if self._sweeps:
             slots, shares = np.empty(state.model.source_q_slots.stop), state.shares(on)
             left, power = sweep_shared(*sharing, on, *state.arrays, shares, collapse_pu, slots)
@@ -135,7 +210,7 @@ class Circuit:
         following = lossless(*sharing, on)
         for _ in range(MOST_SHARINGS):
             power, following = following, following.copy()
-            flow = self.solve(power[0], power[1], on, collapse_pu)
+            flow = self.solve(power[0], power[1], on, collapse_pu, needed_mvar)
             if not flow.converged:
                 return flow, power
             if share(*sharing, on, flow.source_p_mw, flow.source_q_mvar, following) < SETTLED:
@@ -150,11 +225,12 @@ class Circuit:
         on: np.ndarray,
         shares: np.ndarray,
         collapse_pu: float,
+        limits_mvar: np.ndarray | None,
     ) -> Flow:
         state, fallback = self._state, self._solver.fallback
         left = state.islands[np.isnan(slots[state.islands["slot"]])]
         solved, converged = fallback.solved, True
-        for answer in fallback.solve(state, left, power, on, shares):
+        for answer in fallback.solve(state, left, power, on, shares, limits_mvar):
             if answer is None:
                 converged = False
                 break
@@ -163,12 +239,19 @@ class Circuit:
         return self._count("pandapower", slots, converged and self._holds(slots, collapse_pu))
 
     def _by_runpp(
-        self, slots: np.ndarray, power: np.ndarray, on: np.ndarray, collapse_pu: float
+        self,
+        slots: np.ndarray,
+        power: np.ndarray,
+        on: np.ndarray,
+        collapse_pu: float,
+        limits_mvar: np.ndarray | None,
     ) -> Flow:
         state = self._state
         slots[state.model.vm_slots] = np.nan
         if len(state.islands):
-            answer = self._solver.fallback.reference.solve(state, state.bus_node > 0, power, on)
+            answer = self._solver.fallback.reference.solve(
+                state, state.bus_node > 0, power, on, limits_mvar
+            )
             if answer is None:
                 return self._count("pandapower", slots, False)
             slots[answer[0]] = answer[1]

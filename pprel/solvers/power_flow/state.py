@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from pprel.solvers.power_flow.mesh import NO_CHORDS, NO_COUPLING, factorise_loops
-from pprel.solvers.power_flow.model import FlowModel
+from pprel.solvers.power_flow.model import NEWTON, FlowModel
 from pprel.solvers.power_flow.sweep import zip_shares
 from pprel.solvers.power_flow.topology import ISLAND, LINK, NODE, find_islands
 
@@ -36,6 +36,8 @@ class FlowState:
         )
         self.islands, self.nodes = islands[: used[0]], nodes[: used[1]]
         self.links = links[: used[2]]
+        # By injection, whether it is in an island of units whose gens hold their voltages.
+        self.regulated: np.ndarray | None = None
         self.gen_vm_pu = self._place_gens() if len(model.parallel_gens) else model.gen_vm_pu
         loops = NO_CHORDS, NO_COUPLING
         if used[3]:
@@ -53,13 +55,20 @@ class FlowState:
         )
 
     def _place_gens(self) -> np.ndarray:
-        """By injection, the voltage held. In an island of units, only the slack holds one."""
+        """By injection, the voltage held. In a distribution island, only the slack holds one."""
         model, vm_pu = self.model, self.model.gen_vm_pu.copy()
         gens = model.parallel_gens[self.injection_node[model.parallel_gens] > 0]
         island = self.nodes["island"][self.injection_node[gens]]
         formed = self.islands["slot"][island] >= model.first_unit_slot
-        vm_pu[gens[formed]] = np.nan
-        np.maximum.at(self.islands["solver"], island[~formed], model.gen_solver)
+        holds = ~formed
+        if formed.any() and len(model.transmission):
+            node = self.bus_node[model.transmission]
+            at_slack = self.injection_node[gens] == self.islands["root"][island]
+            holds |= np.isin(island, self.nodes["island"][node[node > 0]]) & ~at_slack
+            inside = np.isin(self.nodes["island"][self.injection_node], island[formed & holds])
+            self.regulated = inside & (self.injection_node > 0)
+        vm_pu[gens[~holds]] = np.nan
+        np.maximum.at(self.islands["solver"], island[holds], NEWTON)
         return vm_pu
 
     @cached_property

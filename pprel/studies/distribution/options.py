@@ -34,6 +34,7 @@ class StudyOptions:
     shedding: str | SheddingRule = "priority"
     power_flow: bool = True
     engine: str = "auto"
+    taps: str = "auto"
     profiles: ProfileSource = None  # checked against the net, when they are compiled
     sustained_after_min: float = 3
     as_first_read: bool = False  # no keyword of any study: see `Grid`
@@ -45,6 +46,7 @@ class StudyOptions:
         self.shedding_rule = options.named_or_own("shedding", self.shedding, RULES, "order")
         self.power_flow = options.flag("power_flow", self.power_flow)
         self.engine = options.choice("engine", self.engine, ENGINES)
+        self.taps = options.choice("taps", self.taps, ("auto", "fixed"))
         self.sustained_after_min = options.number(
             "sustained_after_min", self.sustained_after_min, 0
         )
@@ -61,6 +63,7 @@ class StudyOptions:
             "shedding": _label(self.shedding),
             "power_flow": self.power_flow,
             "engine": self.engine,
+            "taps": self.taps,
             "sustained_after_min": self.sustained_after_min,
         }
 

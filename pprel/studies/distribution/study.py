@@ -54,7 +54,9 @@ class Study:
             )
         self.feeders = find_feeders(net, grid)
         limits = (
-            LimitCheck(net, grid, self.profiles, options.engine) if options.power_flow else None
+            LimitCheck(net, grid, self.profiles, options.engine, options.taps)
+            if options.power_flow
+            else None
         )
         evaluator = StateEvaluator(net, grid, self.profiles, options.shedding_rule, limits)
         self.model = ResponseModel(grid, clearer, evaluator, options.operator_rule)
@@ -139,6 +141,7 @@ def _features(options: StudyOptions, method: Method) -> list[str]:
         "weather": method.weather,
         "ageing": method.ages,
         "load_flow": options.power_flow,
+        "taps": options.taps == "auto",
         "search": not isinstance(options.operator_rule, Textbook),  # or one's own, which may
     }
     return [name for name, holds in has.items() if holds]

@@ -150,8 +150,8 @@ def test_a_warning_names_only_the_values_that_can_flatter():
 
 def test_what_an_option_leaves_out_or_is_out_of_service_is_no_warning():
     net = strained("gen")
-    net.gen["max_q_mvar"] = 0.1
-    assert "max_q_mvar of gen 0" in warned("analytic", net)
+    net.gen["max_vm_pu"] = 1.01
+    assert "max_vm_pu of gen 0" in warned("analytic", net)
     assert warned("no_load_flow", net) == ""
     net.gen["in_service"] = False
     assert warned("analytic", net) == ""

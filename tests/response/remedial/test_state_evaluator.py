@@ -59,7 +59,7 @@ def test_a_mesh_without_a_grid_source_matches_runpp(seed, engine):
     switching, point = bench.switching(), bench.limits.at(0)
     islands = bench.limits.finder.find(switching.closed, switching.wanted)
     circuit = bench.limits.connect(switching.closed, islands)
-    loaded = bench.limits.load(circuit, islands, point.asked, point.bounds, switching.wanted, 0.0)
+    loaded = point.load(circuit, islands, point.asked, switching.wanted)
     p_mw, q_mvar = -loaded.p_mw[20:], -loaded.q_mvar[20:]
     size_mw = net.gen.max_p_mw.to_numpy()
     assert p_mw / size_mw == approx(p_mw.sum() / size_mw.sum(), abs=1e-5)

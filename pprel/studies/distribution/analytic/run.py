@@ -31,6 +31,7 @@ def run_analytic(
     shedding: str | SheddingRule = "priority",
     power_flow: bool = True,
     engine: str = "auto",
+    taps: str = "auto",
     profiles: ProfileSource = None,
     order: int = 1,
     sustained_after_min: float = 3,
@@ -48,6 +49,8 @@ def run_analytic(
         power_flow: whether each state after a fault must hold the voltage and loading limits.
         engine: `"auto"` solves radial islands by the numba sweep; `"pandapower"` sends every
             state through `runpp`.
+        taps: `"auto"` lets tap changers with a controller or `autoTap` settle in the intact net
+            and in each lasting state; `"fixed"` leaves them as they stand.
         profiles: a time series, as a DataFrame or a file. By default SimBench's `net.profiles`
             if there is one; `False` holds the loads constant.
         order: 1 takes one failure at a time; 2 adds every pair of overlapping failures.
@@ -74,6 +77,7 @@ def run_analytic(
         shedding=shedding,
         power_flow=power_flow,
         engine=engine,
+        taps=taps,
         profiles=profiles,
         sustained_after_min=sustained_after_min,
     )

@@ -77,6 +77,8 @@ class PooledStudy(Study):
         rules = {"operator": self.options.operator, "shedding": self.options.shedding}
         given = self.options.facts() | rules | self._draws | {"profiles": _powers(self.profiles)}
         given["cemi"] = given.pop("thresholds")
+        if given["taps"] == "auto":  # checkpoints of 0.1.0 have no such option
+            del given["taps"]
         named = {name: digest(value) for name, value in given.items()}
         return {"the study": "monte_carlo", **named, **net_fingerprint(self.net)}
 

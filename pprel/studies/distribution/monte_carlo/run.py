@@ -47,6 +47,7 @@ def run_monte_carlo(
     shedding: str | SheddingRule = "priority",
     power_flow: bool = True,
     engine: str = "auto",
+    taps: str = "auto",
     profiles: ProfileSource = None,
     sustained_after_min: float = 3,
     variance_reduction: str | tuple[str, ...] | None = None,
@@ -76,6 +77,8 @@ def run_monte_carlo(
         shedding: the order in which loads are shed, as in `run_analytic`.
         power_flow: whether each state after a fault must hold the voltage and loading limits.
         engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        taps: `"auto"` lets tap changers with a controller or `autoTap` settle in the intact net
+            and in each lasting state; `"fixed"` leaves them as they stand.
         profiles: a time series of the loads and units, as in `run_analytic`.
         sustained_after_min: interruptions up to this length are momentary.
         variance_reduction: "antithetic", "stratified", "antithetic+stratified" or "control".
@@ -109,6 +112,7 @@ def run_monte_carlo(
         shedding=shedding,
         power_flow=power_flow,
         engine=engine,
+        taps=taps,
         profiles=profiles,
         sustained_after_min=sustained_after_min,
     )

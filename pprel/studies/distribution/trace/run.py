@@ -43,6 +43,7 @@ def trace_fault(
     shedding: str | SheddingRule = "priority",
     power_flow: bool = True,
     engine: str = "auto",
+    taps: str = "auto",
     profiles: ProfileSource = None,
     sustained_after_min: float = 3,
 ) -> Trace:
@@ -67,6 +68,8 @@ def trace_fault(
         shedding: the order in which loads are shed, as in `run_analytic`.
         power_flow: whether each state after a fault must hold the voltage and loading limits.
         engine: `"auto"`, or `"pandapower"` to send every state through `runpp`.
+        taps: `"auto"` lets tap changers with a controller or `autoTap` settle in the intact net
+            and in each lasting state; `"fixed"` leaves them as they stand.
         profiles: a time series of the loads and units, as in `run_analytic`.
         sustained_after_min: interruptions up to this length are momentary.
 
@@ -89,6 +92,7 @@ def trace_fault(
         shedding=shedding,
         power_flow=power_flow,
         engine=engine,
+        taps=taps,
         profiles=profiles,
         sustained_after_min=sustained_after_min,
     )
