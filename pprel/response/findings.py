@@ -16,6 +16,7 @@ class Findings:
 
     breaches: set[int] = field(default_factory=set)  # limits that no shedding restored
     relaxed: set[int] = field(default_factory=set)  # limits that the intact net breaks
+    declined: set[int] = field(default_factory=set)  # limits for whose sake load was left off
     unanswered: set[int] = field(default_factory=set)  # parts whose faults no relay picks up
     located: bool = False  # lines were split into segments
     curtailed: bool = False
@@ -61,6 +62,15 @@ class Findings:
         for table, words in limits.name(sorted(self.breaches - {DIVERGED})) if limits else ():
             text = f"After some faults no shedding restores {words}; supply was left on."
             yield Note("warning", table, text)
+        for table, words in limits.name(sorted(self.declined - {DIVERGED})) if limits else ():
+            text = (
+                f"After some faults load is left off, as restoring it would break {words} for "
+                "customers who have supply."
+            )
+            yield Note("limit", table, text)
+        if DIVERGED in self.declined:
+            text = "After some faults load is left off, as the load flow diverges with it restored."
+            yield Note("limit", "", text)
         if DIVERGED in self.breaches:
             text = "After some faults the load flow diverges whatever is shed; see `run`."
             yield Note("warning", "", text)

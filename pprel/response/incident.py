@@ -1,6 +1,6 @@
 """One fault, from the trip to the last switching: what an operator sees and acts on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -102,6 +102,7 @@ class Incident:
         self.refusals = self.readiness.refusals
         self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
+        self._declined: set[int] = set()  # the limits for whose sake load is left off
 
         if location is None:
             locations = model.clearer.locations(fault)
@@ -316,10 +317,28 @@ class Incident:
         if not lasting:
             self.wait_until(np.inf)
             return
+        for _ in self._late_losses():
+            pass
+
+    def _late_losses(self) -> Iterator[float]:
+        """Let the mean repair time pass, then each loss happen, and give its time."""
         self.wait_until(np.nextafter(self.repair_start_h + self.repair_h, 0))
         last_h = self.repair_start_h + _LONGEST_REPAIRS * self.repair_h
         while (loss_h := self._timers.next_loss_h()) < last_h:
             self._happen(loss_h)
+            yield loss_h
+
+    def _forestall(self, state: State, *, late: bool = False) -> None:
+        """Put a state in the place of the loss that has just happened, as that was foreseen.
+
+        After the mean repair time, the loads that were off already go on waiting for the repair.
+        """
+        time_h, _, reason, _ = self.changes.pop()
+        if late:
+            shed, loads = state.shed.copy(), self.grid.loads
+            shed[loads.injection] |= self.interrupted(self.state) & state.live[loads.section]
+            state = replace(state, shed=shed)
+        self._record(Change(time_h, state, f"just before {reason}"))
 
     def _record(self, change: Change) -> None:
         self.changes.append(change)

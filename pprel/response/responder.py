@@ -223,6 +223,7 @@ class Responder:
         timeline = summarise(incident, self._sustained_after_h, path.branch_points)
         found, is_load = self._found, self.model.grid.elements.injections.is_load
         found.breaches |= timeline.breaches
+        found.declined |= incident._declined
         found.overlap_refusals |= len(variants) > 1 and bool(timeline.branch_points)
         found.curtailed = found.curtailed or not is_load[timeline.shed].all()
         return timeline

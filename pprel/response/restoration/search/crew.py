@@ -4,6 +4,8 @@ import numpy as np
 
 from pprel.data.schema import REMOTE_SWITCHING_H
 from pprel.response.incident import Incident
+from pprel.response.restoration.merit import Merit
+from pprel.response.state import State
 
 
 class Crew:
@@ -42,6 +44,29 @@ class Crew:
             return False
         self._set(device, reason, closed=True)
         return True
+
+    def change_over(self, devices: list[int], reason: str) -> bool:
+        """Move several devices, making before breaking, so that nobody is cut on the way.
+
+        The new state holds from the last operation. If a device refuses, the others are put back.
+        """
+        incident, wanted = self.incident, self.closed.copy()
+        wanted[devices] ^= True
+        for device in sorted(devices, key=wanted.item):
+            if not self._obeys(device, closing=wanted.item(device)):
+                return False
+        closed = self.closed.copy()  # a battery may have run out meanwhile
+        closed[devices] = wanted[devices] & ~incident.readiness.lost()[devices]
+        state, merit = incident.trial(closed, self.time_h), Merit(incident, self.time_h)
+        if merit.rank(state) < merit.rank(incident.state):
+            incident.apply(state, self.time_h, reason)
+        return True
+
+    def harms(self, state: State, time_h: float) -> bool:
+        """Whether a state would break a limit for customers who have supply, which is noted."""
+        limits = Merit(self.incident, time_h).harms(state) if state.breaches else set()
+        self.incident._declined |= limits
+        return bool(limits)
 
     def close_onto_fault(self, device: int, reason: str) -> bool:
         """A trial closing that trips again; False if the device refuses."""

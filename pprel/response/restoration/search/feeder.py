@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pprel.response.incident import Incident
+from pprel.response.restoration.routes import preference
 
 _LAST_LEVEL = 2  # the trunk, first-level laterals, and the rest
 
@@ -82,7 +83,8 @@ class Feeder:
         ties = devices.closable & ~devices.normally_closed & ~devices.at_source
         tied = self.set_of(grid.graph.ends[ties].ravel())
         weight = dict(zip(self.devices, self.load_behind_mw(self.devices, 1.0), strict=True))
-        heaviest_last = sorted(self.upstream, key=lambda device: (weight[device], -device))
+        turn = preference(grid)
+        heaviest_last = sorted(self.upstream, key=lambda device: (weight[device], -turn[device]))
         goes_on = {self.upstream[device]: device for device in heaviest_last}
         level = {self.head: 0}
         for device, above in self.upstream.items():

@@ -9,9 +9,16 @@ from pprel.core.assumptions import Note
 from pprel.grid.model import Grid
 from pprel.response.features import Feature
 from pprel.response.incident import Incident
+from pprel.response.restoration.routes import in_turn
 from pprel.response.restoration.search.crew import Crew
 from pprel.response.restoration.search.feeder import Feeder
-from pprel.response.restoration.search.resupply import give_back, reclose, resupply, start_units
+from pprel.response.restoration.search.resupply import (
+    give_back,
+    rearrange,
+    reclose,
+    resupply,
+    start_units,
+)
 from pprel.response.restoration.search.stages import BlockedError, Stages, in_one_place
 
 _LONG_SEARCH_H = 12.0
@@ -23,7 +30,11 @@ class Search:
     _features = Feature.SEARCH
 
     def restore(self, incident: Incident) -> None:
-        """See `Operator`."""
+        """Search for the fault, and supply all that is around it.
+
+        Args:
+            incident: the fault, once the protection has cleared it.
+        """
         crew = Crew(incident)
         for head, top in _heads(crew).items():
             with suppress(BlockedError):
@@ -81,11 +92,17 @@ def _heads(crew: Crew) -> dict[int, int]:
                 crew.stuck[device] and crew.closed[device] and devices.role[device] != "breaker"
             )
             if devices.protects[device] and not passed and above not in incident.sections:
-                if devices.unit[device] < 0:
+                if devices.unit[device] < 0 and _feeds_alone(incident, device, section):
                     heads[device] = section
                 break
             section = above
     return heads
+
+
+def _feeds_alone(incident: Incident, device: int, section: int) -> bool:
+    closed = incident.closed_before.copy()
+    closed[device] = False
+    return not incident.grid.graph.reach(incident.grid.main_section, closed)[section]
 
 
 def _search(crew: Crew, head: int, top: int) -> None:
@@ -116,7 +133,7 @@ def _undo_backup(crew: Crew, feeder: Feeder, supply: int) -> None:
     while (
         left := incident.closed_before & ~crew.closed & ~tried & graph.touching(crew.normally_fed())
     ).any():
-        device = int(np.argmax(left))
+        device = in_turn(crew.grid, left)[0]
         tried[device] = True
         give_back(crew, device)
 
@@ -129,6 +146,7 @@ def _finish(crew: Crew) -> None:
         until_h = incident.repair_start_h + incident.repair_h
         reclose(crew, until_h)
         start_units(crew, until_h)
+        rearrange(crew, until_h)
         last_h, event_h = event_h, incident.next_event_h()
         if not last_h < event_h < until_h:
             return

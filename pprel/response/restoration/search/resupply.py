@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pprel.response.restoration.routes import Routes
+from pprel.response.restoration.merit import is_settled
+from pprel.response.restoration.routes import Routes, in_turn
 from pprel.response.restoration.search.crew import Crew
+from pprel.response.restoration.stage import Stage
 from pprel.response.state import State
 
 Devices = tuple[int, ...]
@@ -48,7 +50,7 @@ def _closing_reason(crew: Crew, device: int) -> str:
 def _next_plan(
     crew: Crew, dead: np.ndarray, wanted: np.ndarray | None, until_h: float, tried: set[Devices]
 ) -> _Plan | None:
-    """For the first part that can be helped: the first route that carries it all, else the best."""
+    """For the first part that can be helped: the quickest route that carries all, or the best."""
     incident, grid = crew.incident, crew.grid
     waiting = grid.loads.section[incident.interrupted(incident.state)]
     if wanted is not None and not len(waiting := waiting[wanted[waiting]]):
@@ -62,16 +64,17 @@ def _next_plan(
     if not np.count_nonzero(grid.live(start | usable)[waiting]):
         return None
     for routes in _routes_by_part(crew, start, usable, waiting):
-        weak = []
+        weak, options = [], []
         for route in (route for route in routes if route not in tried):
             closed = start.copy()
             closed[list(route)] = True
-            opens = np.flatnonzero(bounds & grid.graph.touching(grid.live(closed) & ~isolated))
+            opens = in_turn(grid, bounds & grid.graph.touching(grid.live(closed) & ~isolated))
             done_h = crew.time_h + crew.operation_h[[*opens, *route]].sum()
-            if done_h >= until_h:
-                continue
-            plan = _Plan(opens.tolist(), route, incident.trial(closed, done_h))
-            if plan.state.breaches - incident.state.breaches:
+            if done_h < until_h:
+                options.append((done_h, opens, route, closed))
+        for done_h, opens, route, closed in sorted(options, key=lambda o: round(o[0], 9)):
+            plan = _Plan(opens, route, incident.trial(closed, done_h))
+            if crew.harms(plan.state, done_h):
                 tried.add(route)
             elif plan.state.shed[grid.loads.injection].any():
                 weak.append(plan)
@@ -86,8 +89,11 @@ def _next_plan(
 
 def _routes_by_part(
     crew: Crew, start: np.ndarray, usable: np.ndarray, waiting: np.ndarray
-) -> Iterator[Iterator[Devices]]:
-    """Devices that were closed come first, then ties to the grid, then units."""
+) -> Iterator[list[Devices]]:
+    """Devices that were closed come first, then ties to the grid, then units.
+
+    Among the parts, that with the most load for the time that it takes goes first.
+    """
     grid = crew.grid
     kinds = [(usable & crew.incident.closed_before, grid.main_section), (usable, grid.main_section)]
     if len(grid.unit_devices):
@@ -97,8 +103,18 @@ def _routes_by_part(
         dark = dark[grid.graph.reach(supplies, start | allowed)[dark]]
         if len(dark):
             routes = Routes(grid, start, allowed, supplies)
-            for part in dict.fromkeys(routes.part[dark].tolist()):
-                yield (route.devices for route in routes.to_supply(part))
+            parts = [[r.devices for r in routes.to_supply(part)] for part in routes.parts(dark)]
+            if len(parts) > 1:
+                off_mw = crew.incident.load_mw * crew.incident.interrupted(crew.incident.state)
+                part_mw = np.bincount(routes.part[grid.loads.section], off_mw, grid.graph.size)
+                turns = [
+                    (min(crew.operation_h[list(route)].sum() for route in own) / max(mw, 1e-9), k)
+                    for k, (own, mw) in enumerate(
+                        zip(parts, part_mw[routes.parts(dark)].round(9), strict=True)
+                    )
+                ]
+                parts = [parts[k] for _, k in sorted(turns)]
+            yield from parts
 
 
 def give_back(crew: Crew, device: int) -> None:
@@ -137,7 +153,7 @@ def reclose(crew: Crew, until_h: float) -> None:
         left &= np.where(grid.devices.unit >= 0, live[grid.graph.one], grid.graph.touching(live))
         if not left.any():
             return
-        device = int(np.argmax(left))
+        device = in_turn(grid, left)[0]
         tried[device] = True
         if not crew.makes_loop(device) and _foresee(crew, device, until_h) is not None:
             crew.close(device, "back to its normal position")
@@ -146,7 +162,7 @@ def reclose(crew: Crew, until_h: float) -> None:
 def start_units(crew: Crew, until_h: float) -> None:
     """While load is shed, start each standby unit that has voltage and helps."""
     incident, grid = crew.incident, crew.grid
-    for device in grid.unit_devices.tolist():
+    for device in in_turn(grid, grid.devices.unit >= 0) if len(grid.unit_devices) else ():
         now = incident.state
         if not now.shed[grid.loads.injection].any():
             return
@@ -157,6 +173,23 @@ def start_units(crew: Crew, until_h: float) -> None:
             crew.close(device, "the unit takes shed load")
 
 
+def rearrange(crew: Crew, until_h: float) -> None:
+    """While load is shed or a timer runs, work towards the state that the textbook would choose."""
+    incident, grid = crew.incident, crew.grid
+    while not is_settled(grid, incident.state) or incident._declined:
+        operable = ~crew.stuck & (crew.time_h + crew.operation_h < until_h)
+        stage = Stage(incident, crew.time_h, operable)
+        state = stage.best()
+        incident._declined = stage.declined(state)
+        gain, now = stage.merit.rank(state), stage.merit.rank(incident.state)
+        # A device between two dead sections can stay as it is.
+        moved = (state.closed != crew.closed) & grid.graph.touching(state.live | stage.now.live)
+        if gain >= now or crew.time_h + crew.operation_h[moved].sum() >= until_h:
+            return
+        if crew.change_over(in_turn(grid, moved), "moves load to where it can be carried"):
+            return
+
+
 def _foresee(crew: Crew, device: int, until_h: float) -> State | None:
     """The state with a device closed, if that is safe, within the limits, and in time."""
     incident, done_h = crew.incident, crew.time_h + crew.operation_h.item(device)
@@ -165,4 +198,4 @@ def _foresee(crew: Crew, device: int, until_h: float) -> State | None:
     closed = crew.closed.copy()
     closed[device] = True
     state = incident.trial(closed, done_h)
-    return None if state.breaches - incident.state.breaches else state
+    return None if crew.harms(state, done_h) else state

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pprel.response.restoration.routes import preference
 from pprel.response.restoration.search.crew import Crew
 from pprel.response.restoration.search.feeder import Feeder
 from pprel.response.restoration.search.resupply import give_back, resupply
@@ -71,6 +72,10 @@ class Stages:
                 unlit.append(device)
                 seen |= behind[device]
         self.suspects &= ~seen
+        if len(unlit) > 1:  # the most load first
+            off = self.crew.incident.interrupted(self.crew.incident.state)
+            off_mw = dict(zip(unlit, self.feeder.load_behind_mw(unlit, off), strict=True))
+            unlit.sort(key=lambda device: (-off_mw[device], preference(self.crew.grid)[device]))
         for device in unlit:
             if remote or self._has_open_behind(device) or not self.left_closed & behind[device]:
                 self._feed_behind(device)
@@ -97,8 +102,9 @@ class Stages:
         if len(left) <= 1:
             return left[0] if left else None
         off_mw = feeder.load_behind_mw(left, crew.incident.interrupted(crew.incident.state))
+        turn = preference(crew.grid)
         return min(
-            (0 if remote else feeder.level[d], p_mw, feeder.behind[d].bit_count(), d)
+            (0 if remote else feeder.level[d], p_mw, feeder.behind[d].bit_count(), turn[d], d)
             for d, p_mw in zip(left, off_mw, strict=True)
         )[-1]
 
@@ -162,9 +168,13 @@ class Stages:
     def _release(self) -> None:
         """What is no longer beyond the upper device returns to its normal supply."""
         beyond, closed = self.feeder.behind[self.upper], self.crew.closed.tolist()
-        for device in self.switches:
-            if not closed[device] and not self.feeder.behind[device] & beyond:
-                give_back(self.crew, device)
+        behind, turn = self.feeder.behind, preference(self.crew.grid)
+        opened = [d for d in self.switches if not closed[d] and not behind[d] & beyond]
+        above = {
+            d: sum(bool(behind[other] & behind[d] == behind[d]) for other in opened) for d in opened
+        }
+        for device in sorted(opened, key=lambda d: (above[d], turn[d])):
+            give_back(self.crew, device)
 
     def _open_head(self) -> None:
         reason = "opened for the trial, so that no switch closes onto the fault"

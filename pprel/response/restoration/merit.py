@@ -1,0 +1,144 @@
+"""What makes one switch state better than another, for every built-in operator."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pprel.grid.model import Grid
+from pprel.response.incident import Incident
+from pprel.response.state import State
+
+# A voltage that is out by 0.01 pu takes about as much load to cure as an overload of 10 %.
+_PER_PU = 10.0
+_NOISE_MW = 1e-6
+
+
+class Rank(NamedTuple):
+    """Lower is better."""
+
+    harms: bool  # whether a limit is newly broken for customers who have supply
+    cuts: bool  # whether any of those customers goes off
+    unserved: tuple[float, ...]
+    breaks: bool  # a limit
+    overloads: bool  # each ends when its timer runs out
+    drain_mw: float  # of batteries
+
+
+@lru_cache(maxsize=4)
+def limit_sections(grid: Grid) -> np.ndarray:
+    """By limit, in the order of `LimitCheck`, the section of its element."""
+    parts = grid.bus_section, grid.bus_section, grid.branch_section, grid.source_section
+    return np.concatenate(parts)
+
+
+def drain_mw(grid: Grid, state: State) -> float:
+    """What the batteries give to hold a state."""
+    table = grid.elements.injections.table
+    given = (mw for unit, mw in state.output_mw.items() if table[unit] == "storage")
+    return round(sum(mw for mw in given if mw > _NOISE_MW), 4)
+
+
+def is_settled(grid: Grid, state: State) -> bool:
+    """Whether a state sheds no load, breaks no limit, and can last."""
+    if state.breaches or state.overloads or (state.output_mw and drain_mw(grid, state)):
+        return False
+    return not state.shed[grid.loads.injection].any()
+
+
+class Merit:
+    """Compares states with the one that holds when it is made.
+
+    `reclosed` gives the positions with the fault isolated and no tie closed, if they are known.
+    """
+
+    def __init__(
+        self, incident: Incident, time_h: float, reclosed: np.ndarray | None = None
+    ) -> None:
+        self._time_h, self._reclosed = time_h, reclosed
+        self._incident, self._grid, self._now = incident, incident.grid, incident.state
+        self.off_now = incident.interrupted(self._now)
+        self._limits = incident._model.evaluator.limits
+        self._buses = len(self._grid.bus_section)
+
+    def rank(self, state: State) -> Rank:
+        """A violation that no shedding cures counts for less than load that is off."""
+        incident = self._incident
+        return Rank(
+            bool(state.breaches and self.harms(state)),
+            bool((incident.interrupted(state) > self.off_now).any()),
+            incident.unserved(state),
+            bool(state.breaches),
+            bool(state.overloads),
+            drain_mw(self._grid, state),
+        )
+
+    def harms(self, state: State) -> set[int]:
+        """The limits that a state would newly break for customers who have supply now."""
+        return {k for k in state.breaches - self._now.breaches if self._harms(state, k)}
+
+    def _harms(self, state: State, limit: int) -> bool:
+        grid, buses = self._grid, self._buses
+        if limit < 0 or self._limits is None:  # no solution, or an island that lacks power
+            return True
+        healthy = ~self.off_now & self._now.live[grid.loads.section]
+        if buses <= limit < 2 * buses:
+            at_bus = grid.elements.injections.bus[grid.loads.injection] == limit - buses
+            return bool((healthy & at_bus).any()) and limit not in self._without_ties(state)
+        # Any other limit could be held by shedding them, if it lies on their way to the source.
+        section = limit_sections(grid)[limit]
+        if self._now.live[section]:
+            return True
+        without = grid.live(state.closed & (grid.graph.ends != section).all(axis=1))
+        return not without[grid.loads.section[healthy]].all()
+
+    def _without_ties(self, state: State) -> frozenset[int]:
+        """What reclosing alone breaks: the protection could have left that very state."""
+        if self._reclosed is not None:
+            return self._incident.trial(self._reclosed, self._time_h).breaches
+        ties = state.closed & ~self._incident.closed_before & ~self._now.closed
+        return frozenset() if ties.any() else state.breaches
+
+    def strain(self, closed: np.ndarray) -> float:
+        """How far a state is beyond its limits with nothing shed; inf with no solution.
+
+        It takes one load flow a step. The worst excess of each protection zone is added up, so that
+        the number of rows that a line is written in does not matter.
+        """
+        over, excess = self._excess(closed)
+        if not len(over):
+            return 0.0
+        by_zone = np.zeros(self._grid.graph.size)
+        np.maximum.at(by_zone, self._zones(closed)[limit_sections(self._grid)[over]], excess)
+        return round(float(by_zone.sum()), 5)
+
+    def strained(self, closed: np.ndarray) -> set[int]:
+        """The sections that are overloaded, or in a zone whose voltage is out."""
+        over, _ = self._excess(closed)
+        sections, zone = limit_sections(self._grid)[over], self._zones(closed)
+        out = np.zeros(len(zone), bool)
+        out[zone[sections[over < 2 * self._buses]]] = True
+        return {*sections.tolist(), *np.flatnonzero(out[zone]).tolist()}
+
+    def _zones(self, closed: np.ndarray) -> np.ndarray:
+        return self._grid.graph.components(closed & ~self._grid.devices.protects)
+
+    def _excess(self, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The limits that the parts fed by the grid exceed, and by how much."""
+        grid, limits = self._grid, self._limits
+        worst = np.zeros(len(limit_sections(grid)))
+        if limits is not None:
+            circuit = limits.connect(closed)
+            on = self._available & grid.connected(
+                closed, grid.graph.reach(grid.main_section, closed)
+            )
+            for step in self._incident._case:
+                excess = limits.at(step).excess(circuit, on)
+                np.maximum(worst, np.inf if excess is None else excess, out=worst)
+        worst[: 2 * self._buses] *= _PER_PU
+        over = worst.nonzero()[0]
+        return over, worst[over]
+
+    @cached_property
+    def _available(self) -> np.ndarray:
+        return self._incident._timers.available(self._time_h)
