@@ -1,8 +1,8 @@
 """Which steps of a profile a switching plan has to withstand.
 
-A plan must fit the peak over a window that opens with the fault. Each step is cut into two start
-slots, because a late start makes the window reach one step further. Slots with the same peak form
-a case.
+A plan must fit the peak over a window that opens with the fault. Each step is cut into start slots:
+two at least, because a late start makes the window reach one step further. Slots that are planned
+alike form a case.
 """
 
 from dataclasses import dataclass
@@ -11,19 +11,23 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from pprel.grid.probes import ALL_PROBED, Probes
 from pprel.grid.profiles import Profiles
 
 # Up to this many distinct steps, every step in a window that could be the worst is checked.
 FEW_STEPS = 48
+# Where a battery's energy depends on the start, a short profile is cut into about this many slots.
+_FINE_SLOTS = 96
+_SAMPLED_SLOTS = 4096
 
 Case = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """The cases of one window length. Slot `2 * step + 1` is the late part of a step."""
+    """The cases of one window length. Slots are numbered step by step."""
 
-    early_share: float
+    cuts: np.ndarray  # the edges of a step's slots, from 0 to 1
     case_of_slot: np.ndarray
     steps: np.ndarray  # a row a case, padded with -1
     ordered: bool  # each case is harder than the one before
@@ -35,8 +39,8 @@ class Windows:
     @cached_property
     def slot_share(self) -> np.ndarray:
         """The probability that a fault starts in each slot."""
-        steps = len(self.case_of_slot) // 2
-        return np.tile([self.early_share, 1 - self.early_share], steps) / steps
+        steps = len(self.case_of_slot) // (len(self.cuts) - 1)
+        return np.tile(np.diff(self.cuts), steps) / steps
 
     @cached_property
     def share_below(self) -> np.ndarray:
@@ -46,12 +50,73 @@ class Windows:
 
     def case_at(self, time_steps: np.ndarray) -> np.ndarray:
         """The case of each start time, given in steps."""
-        step = time_steps.astype(np.int64)
-        late = time_steps - step >= self.early_share
-        return self.case_of_slot[(2 * step + late) % len(self.case_of_slot)]
+        return self.case_of_slot[_slot_at(self.cuts, time_steps) % len(self.case_of_slot)]
 
 
-ONE_CASE = Windows(1.0, np.zeros(2, np.int64), np.zeros((1, 1), np.int64), ordered=True)
+ONE_CASE = Windows(np.arange(2.0), np.zeros(1, np.int64), np.zeros((1, 1), np.int64), ordered=True)
+
+
+def _slot_at(cuts: np.ndarray, time_steps: np.ndarray) -> np.ndarray:
+    step = time_steps.astype(np.int64)
+    return step * (len(cuts) - 1) + np.searchsorted(cuts, time_steps - step, "right") - 1
+
+
+class Slots:
+    """The starts within the first `steps` of a profile, which it then repeats `repeats` times."""
+
+    def __init__(
+        self,
+        cuts: np.ndarray,
+        steps: int,
+        repeats: int = 1,
+        *,
+        step_h: float = 1.0,
+        window_steps: float = 0.0,
+    ) -> None:
+        self.cuts, self._steps, self._repeats = cuts, steps, repeats
+        within = (cuts[1:] + cuts[:-1]) / 2
+        self._lengths = ((within + window_steps).astype(int) + 1).tolist()
+        self.middle = (np.arange(steps)[:, None] + within).ravel()  # in steps
+        self.step, self.start_h = self.middle.astype(int), self.middle * step_h
+        self.share = np.tile(np.diff(cuts), steps) / steps
+
+    def __len__(self) -> int:
+        return len(self.middle)
+
+    @cached_property
+    def sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """Slots that stand for all, and their shares. An irrational stride follows no cycle."""
+        chosen = np.arange(len(self))
+        if len(self) > _SAMPLED_SLOTS:
+            chosen = np.unique((chosen[:_SAMPLED_SLOTS] * 2**0.5 % 1 * len(self)).astype(int))
+        return chosen, self.share[chosen] / self.share[chosen].sum()
+
+    def at(self, time_steps: float) -> int:
+        """The slot of a start time."""
+        return int(_slot_at(self.cuts, np.array(time_steps))) % len(self)
+
+    def peak(self, by_step: np.ndarray) -> np.ndarray:
+        """By slot, the highest value in its window."""
+        peaks = {n: _sliding_max(by_step[: self._steps], n) for n in set(self._lengths)}
+        return np.column_stack([peaks[n] for n in self._lengths]).ravel()
+
+    def met_by(self, slot: int) -> np.ndarray:
+        """The steps in the window of one slot."""
+        length = min(self._lengths[slot % len(self._lengths)], self._steps)
+        return (self.step[slot] + np.arange(length)) % self._steps
+
+    def met(self, chosen: np.ndarray) -> np.ndarray:
+        """The steps in the windows of a mask of slots."""
+        backwards = chosen.reshape(self._steps, -1).T[:, ::-1].astype(np.uint8)
+        return np.flatnonzero(np.max([*map(_sliding_max, backwards, self._lengths)], axis=0)[::-1])
+
+    def windows(self, case_of_slot: np.ndarray, cases: list[Case]) -> Windows:
+        """These slots, grouped into cases."""
+        steps = np.full((len(cases), max(map(len, cases))), -1)
+        for row, case in zip(steps, cases, strict=True):
+            row[: len(case)] = case
+        numbers = np.tile(case_of_slot.astype(np.int32), self._repeats)
+        return Windows(self.cuts, numbers, steps, ordered=False)
 
 
 class LoadLevels:
@@ -65,13 +130,49 @@ class LoadLevels:
         self._system_mw = self._net_load_mw(np.ones(len(feeder_of_injection), bool))
         self.system_mw = self._system_mw[self._kind]  # the net load, by step
         self._harder = self._compare_steps() if len(self._distinct) <= FEW_STEPS else None
+        self.is_long = self._harder is None
+        self.is_interpolated = len(self._distinct) > ALL_PROBED
         kept = max(8, 4_000_000 // len(self._kind))
         self.windows = lru_cache(maxsize=kept)(self._windows)
+        self.slots = lru_cache(maxsize=kept // 4)(self._slots)
         self._sorted = lru_cache(maxsize=kept)(self._sort)
 
     def heaviest_step(self) -> int:
         """The step with the highest net load."""
         return int(self._distinct[np.argmax(self._system_mw)])
+
+    def peak_steps(self, feeder: int = -1) -> list[int]:
+        """The extremes of a feeder, or of the system: in net load, load, generation and Q."""
+        profiles = self._profiles
+        chosen = (self._feeder == feeder) | (feeder < 0)
+        drawn_mw, given_mw = (
+            by_step(profiles, profiles.p_mw * (chosen & kind), profiles.flow_column)
+            for kind in (profiles.is_load, np.logical_not(profiles.is_load))
+        )
+        q_mvar = by_step(profiles, profiles.q_mvar * chosen, profiles.q_column)
+        net_mw = drawn_mw + given_mw
+        series = net_mw, -net_mw, drawn_mw, -given_mw, q_mvar, -q_mvar
+        return [int(self._distinct[self._kind[np.argmax(s)]]) for s in series if np.ptp(s)]
+
+    @cached_property
+    def probes(self) -> Probes:
+        """The steps at which a state is solved, to know it at all."""
+        return Probes(self._profiles, self._feeder, self._distinct, self._kind, self.peak_steps())
+
+    @cached_property
+    def _period(self) -> int:
+        """The fewest steps after which the profile repeats."""
+        kind, steps = self._kind, len(self._kind)
+        divisors = np.flatnonzero(steps % np.arange(1, steps + 1) == 0) + 1
+        return next(int(n) for n in divisors if np.array_equal(kind[n:], kind[: steps - n]))
+
+    def _slots(self, window_h: float, fine: bool) -> Slots:
+        step_h, steps = self._profiles.step_h, self._period
+        window_steps = round(window_h / step_h, 9)
+        even = np.linspace(0, 1, max(_FINE_SLOTS // steps * fine, 1) + 1)
+        cuts = np.unique(np.r_[even, 1 - window_steps % 1].round(9))
+        repeats = len(self._kind) // steps
+        return Slots(cuts, steps, repeats, step_h=step_h, window_steps=window_steps)
 
     def window_from(self, time_steps: float, window_h: float) -> Case:
         """Every distinct step that a window meets, from a start given in steps; heaviest last."""
@@ -109,6 +210,7 @@ class LoadLevels:
     def _windows(self, feeder: int, window_h: float) -> Windows:
         whole, part = divmod(round(window_h / self._profiles.step_h, 9), 1)
         lengths = int(whole) + 1, int(whole) + 1 + (part > 0)
+        cuts = np.array([0, 1 - part, 1])
 
         def peak(by_kind: np.ndarray) -> np.ndarray:
             by_step = by_kind[self._kind]
@@ -120,13 +222,33 @@ class LoadLevels:
             worst = present & ~(present @ self._harder)
             cases, case_of_slot = np.unique(worst, axis=0, return_inverse=True)
             steps = np.where(cases, self._distinct, -1)
-            return Windows(1 - part, case_of_slot, steps, ordered=False)
+            return Windows(cuts, case_of_slot, steps, ordered=False)
 
         by_local, by_system = self._sorted(feeder)
         pair = peak(_ranks(by_local)) * kinds + peak(_ranks(by_system))
         pairs, case_of_slot = np.unique(pair, return_inverse=True)
         worst = np.column_stack([by_local[pairs // kinds], by_system[pairs % kinds]])
-        return Windows(1 - part, case_of_slot, self._distinct[worst], ordered=True)
+        return Windows(cuts, case_of_slot, self._distinct[worst], ordered=True)
+
+
+def crossed(parts: list[tuple[Windows, np.ndarray]]) -> tuple[Windows, np.ndarray]:
+    """The cases that several groupings of the starts make together.
+
+    Each part has its number for each of its cases. The rows give these for each new case.
+    """
+    varied = [windows.cuts for windows, numbers in parts if numbers.any()]
+    cuts = np.unique(np.concatenate(varied).round(9))
+    steps = max(len(windows.case_of_slot) // (len(windows.cuts) - 1) for windows, _ in parts)
+    within, sizes = (cuts[1:] + cuts[:-1]) / 2, [int(numbers.max()) + 1 for _, numbers in parts]
+    code = np.zeros((steps, len(within)), np.int64)
+    for (windows, numbers), size in zip(parts, sizes, strict=True):
+        code *= size
+        if size > 1:
+            cases = windows.case_of_slot.reshape(steps, -1)[:, _slot_at(windows.cuts, within)]
+            code += numbers[cases]
+    found, case_of_slot = np.unique(code.ravel(), return_inverse=True)
+    rows = np.column_stack(np.unravel_index(found, sizes))
+    return Windows(cuts, case_of_slot, np.zeros((len(found), 0), int), ordered=False), rows
 
 
 def by_step(profiles: Profiles, power: np.ndarray, column: np.ndarray) -> np.ndarray:

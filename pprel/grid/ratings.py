@@ -25,10 +25,16 @@ class Ratings:
         self._follows = np.zeros(len(rows), bool)  # its set point at each step is its capacity
         self._size_mw = np.full(len(rows), np.inf)
         self.usable_mwh = np.full(len(rows), np.nan)  # of each storage with a max_e_mwh
+        # What it would have to give when full, and the most that it can draw.
+        self.room_mwh, self.charge_mw = np.zeros((2, len(rows)))
         self.notes: list[Note] = []
         battery = rows.table == "storage"
         if battery.any():
-            self.usable_mwh[battery] = _usable_mwh(net, read_units(net, rows.take(battery)))
+            storage = read_units(net, rows.take(battery))
+            self.usable_mwh[battery] = _usable_mwh(net, storage)
+            size_mwh = native(net.storage, "max_e_mwh") - native(net.storage, "min_e_mwh", 0)
+            self.room_mwh[battery] = np.maximum(size_mwh[storage.row], self.usable_mwh[battery])
+            self.charge_mw[battery] = np.clip(-storage.min_p_mw, 0, NO_LIMIT)
         if self.steered.any():
             units = read_units(net, rows.take(self.steered))
             self.notes = [*check_units(units), *self._read(net, units), *_check_energy(net, units)]
@@ -70,7 +76,7 @@ def _check_energy(net: pandapowerNet, units: Units) -> list[Note]:
     ):
         if bad.any():
             raise InputError(f"net.storage, rows {name_rows(rows.index[bad])}: {remedy}.")
-    text = "Each fault finds {} at its soc_percent, and it does not recharge."
+    text = "Each fault finds {} at its soc_percent. Once it is empty, it waits for the repair."
     return [
         *note_rows("default", rows, np.isnan(soc), "No soc_percent for {}: 100 is used."),
         *note_rows("method", rows, np.ones(len(rows), bool), text),

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pprel.core.assumptions import Note
-from pprel.response.load_levels import MOST_PLANS
 from pprel.response.remedial.limit_check import LimitCheck
 from pprel.response.remedial.shedding import DIVERGED
 
@@ -20,11 +19,13 @@ class Findings:
     unanswered: set[int] = field(default_factory=set)  # parts whose faults no relay picks up
     located: bool = False  # lines were split into segments
     curtailed: bool = False
-    overlap_refusals: bool = False  # an overlap called on a device that can refuse
     cut_off: float = 0.0  # the largest probability left out of an event tree
     screened: int = 0  # faults that took no load flow of their own
     most_levels: int = 0  # of load, in the plans of one fault
     overstated: float = 0.0  # the largest share of a fault's impact that is due to those levels
+    unchecked: float = 0.0  # the largest share of a fault's starts that no plan was seen to fit
+    interpolated: bool = False  # states were solved at some steps of the profile only
+    margin: float = 0.0  # the largest error of that, as a share of a limit
 
     def packed(self) -> dict[str, Any]:
         """In a form that JSON keeps."""
@@ -50,9 +51,6 @@ class Findings:
                 "limits hold with any of their part of the grid cut off or moved to its ties."
             )
             yield Note("method", "", text)
-        if self.overlap_refusals:
-            text = "A device or standby called on only because two outages overlap never refuses."
-            yield Note("method", "", text)
         if self.cut_off > 1e-9:
             text = (
                 "Unlikely combinations of refusals are taken as the same with one refusal less: "
@@ -77,12 +75,28 @@ class Findings:
         if self.curtailed:
             text = "Units that cause a violation are switched off before any load is shed."
             yield Note("method", "", text)
+        yield from self._profile_notes()
+
+    def _profile_notes(self) -> Iterator[Note]:
         if self.most_levels:
             text = (
-                "Each plan fits the highest net load of the faulted feeder and of the system over "
-                f"the mean repair time. A fault's start times fall into up to {self.most_levels} "
-                f"load bands (at most {MOST_PLANS} are tried on a long profile), each planned at "
-                f"its top; this overstates no fault's outage by more than {self.overstated:.1%}. "
-                "On a long profile, a helping feeder's peak at another time is not checked."
+                "Each plan holds at every step of the mean repair time from the fault on. A "
+                f"fault's start times fall into up to {self.most_levels} load bands, each with a "
+                "plan that fits all of them; this overstates no fault's outage by more than "
+                f"about {self.overstated:.1%}."
             )
             yield Note("method", "", text)
+        if self.interpolated:
+            text = (
+                "On this long profile, a state is solved at some steps and interpolated at the "
+                "others. The error, measured by load flows next to each limit, is kept as a "
+                f"margin: at most {self.margin:.1%} of a rating or of the nominal voltage."
+            )
+            yield Note("method", "", text)
+        if self.unchecked:
+            text = (
+                f"For up to {self.unchecked:.2%} of a fault's start times, none of the plans tried "
+                "was seen to fit. They take the worst of those, and may be understated. Study a "
+                "shorter part of the profile to check them."
+            )
+            yield Note("warning", "", text)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -17,12 +16,12 @@ from pprel.response.protection.clearing import Clearing, FaultLocation
 from pprel.response.protection.zones import tripped_devices
 from pprel.response.readiness import Readiness
 from pprel.response.remedial.evaluation_cache import SwitchingCase
-from pprel.response.state import Background, State
-from pprel.response.timers import Timers
+from pprel.response.state import Background, Held, State
+from pprel.response.timers import Start, Timers
 
 LOCATION = "location"  # the branch point of where on its element a fault is
 # No overload protection or operator acts within the dead time of a reclosing cycle.
-_DEAD_TIME_H = 1 / 60
+DEAD_TIME_H = 1 / 60
 # A repair hardly ever takes this many times its mean.
 _LONGEST_REPAIRS = 50
 
@@ -60,6 +59,8 @@ class Incident:
         case: the steps of the profile that each state must withstand.
         path: the outcome of the event tree to follow.
         location: where on its element the fault is; by default, the path says.
+        start: when in the profile it happens. Without it, the last step of `case` stands for
+            the moment, and batteries drain at their peak.
 
     Attributes:
         grid: the sections and devices.
@@ -82,12 +83,19 @@ class Incident:
         case: Case,
         path: EventPath,
         location: FaultLocation | None = None,
+        start: Start | None = None,
     ) -> None:
         grid = self.grid = model.grid
         self._model, self._case, self._path = model, case, path
         self._was_live = background.live[grid.loads.section]
         self._out_before = background.out
-        self._timers = Timers(grid, background.out, model.evaluator.stored_mwh())
+        self._timers = Timers(grid, background.out, model.evaluator.stored_mwh(), start)
+        self._step = start.step if start else case[-1]
+        self._varies = model.evaluator.depends_on_load and len(model.evaluator.profiles.factors) > 1
+        # With a profile: each state that was applied, and the first that did not hold.
+        self._held: list[tuple[float, Held]] = []
+        self._failed: Held | None = None
+        self._first_empty: int | None = None  # the change at which a battery first runs out
         self._timers.lose(list(fault.units))
 
         self.sections = np.array(fault.sections, np.int64)
@@ -151,11 +159,10 @@ class Incident:
         loads = self.grid.loads
         return (self._was_live & ~state.live[loads.section]) | state.shed[loads.injection]
 
-    @cached_property
+    @property
     def load_mw(self) -> np.ndarray:
-        """By load, the power that the plan is made for."""
-        p_mw, _ = self._model.evaluator.profiles.at(self._case[-1])
-        return np.abs(p_mw[self.grid.loads.injection])
+        """By load, the power by which plans are compared: its mean over the profile."""
+        return self._model.load_mw
 
     def unserved(self, state: State) -> tuple[float, ...]:
         """A key for comparing states: lower is better.
@@ -306,6 +313,7 @@ class Incident:
         reason = "an overload has lasted too long" if loss else "a unit is back"
         if empty := [unit for unit, at_h in self._timers.empty_at_h().items() if at_h <= time_h]:
             self._timers.lose(empty)
+            self._first_empty = self._first_empty or len(self.changes)
             spent = np.isin(devices.unit, empty)
             self.readiness.lose(spent)
             closed, reason = closed & ~spent, "a battery is empty"
@@ -342,13 +350,26 @@ class Incident:
 
     def _record(self, change: Change) -> None:
         self.changes.append(change)
-        self._timers.follow(change.state, change.time_h)
+        held = self._hold(change) if self._varies and not change.state.trying else None
+        self._timers.follow(change.state, change.time_h, held)
+
+    def _hold(self, change: Change) -> Held:
+        state, balance = change.state, self._model.evaluator.balance
+        on = self._timers.available(change.time_h) & ~state.shed
+        on &= self.grid.connected(state.closed, state.live)
+        held = Held.of(state.closed, on)
+        if balance and balance.stored_mwh:
+            working = on & (balance.finder.find(state.closed, on).of_injection >= 0)
+            batteries = tuple(u for u in balance.stored_mwh if working[u] or u in state.output_mw)
+            held = held._replace(overloads=frozenset(state.overloads), batteries=batteries)
+        self._held.append((change.time_h, held))
+        return held
 
     def _clear(self, fault: Fault, location: FaultLocation, background: Background) -> Clearing:
         def refuses(device: int) -> bool:
             return self.refuses(device, closing=False)
 
-        clearing = self._model.clearer.clear(fault, location, background, self._case[-1], refuses)
+        clearing = self._model.clearer.clear(fault, location, background, self._step, refuses)
         if fault.opens != NOTHING and background.closed[fault.opens]:
             clearing.tripped[fault.opens] = True
             clearing.reasons[fault.opens] = "opens without a fault"
@@ -402,7 +423,7 @@ class Incident:
         closed = self.closed_before & ~devices
         state = State(closed, self.grid.live(closed), np.zeros_like(self._out_before))
         # An island's deficit is shed at once, however short the state.
-        if lasting_h > _DEAD_TIME_H or len(self.grid.unit_devices):
+        if lasting_h > DEAD_TIME_H or len(self.grid.unit_devices):
             state = self._evaluate(closed, state.live, time_h, restoring=False, starts_timers=True)
         self._record(Change(time_h, state, reason, trips=True))
 
@@ -455,4 +476,6 @@ class Incident:
             SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived)
         )
         self.limited = self.limited or bool(state.breaches or state.overloads or state.shed.any())
+        if self._varies and self.limited and self._failed is None:
+            self._failed = Held.of(closed, wanted)
         return state

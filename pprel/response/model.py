@@ -52,6 +52,13 @@ class ResponseModel:
         return replace(self, grid=grid)
 
     @cached_property
+    def load_mw(self) -> np.ndarray:
+        """By load, the size of its power, on average over the profile."""
+        profiles, loads = self.evaluator.profiles, self.grid.loads.injection
+        mean = np.abs(profiles.factors).mean(axis=0)
+        return np.abs(profiles.p_mw[loads]) * mean[profiles.flow_column[loads]]
+
+    @cached_property
     def priority_class(self) -> np.ndarray:
         """By load, from 0 for the most important."""
         return np.unique(self.grid.loads.priority, return_inverse=True)[1]

@@ -1,27 +1,32 @@
 """The one response that both methods share: faults in, timelines out, each worked out once."""
 
-from functools import cache, cached_property, lru_cache
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from pprel.core.assumptions import Note
 from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
-from pprel.grid.load_levels import FEW_STEPS, ONE_CASE, Case, LoadLevels, Windows, by_step
+from pprel.grid.load_levels import ONE_CASE, Case, LoadLevels, Windows, by_step
 from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.findings import Findings
 from pprel.response.incident import LOCATION, Incident
-from pprel.response.load_levels import PlansByLevel, plan_levels
+from pprel.response.load_levels import PlansByLevel, plan_levels, plan_slots
 from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import FaultLocation
 from pprel.response.restoration import tree_pass
+from pprel.response.starts import Fit, StartSearch
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
+from pprel.response.timers import Start
 
 # With these alone, a dead end that is cut off changes nothing for a fault outside it.
 DEAD_END_SUPPORTS = Feature.PROFILE | Feature.SPURIOUS_OPENING | ANY_SHEDDING
 _OVERLAP_LEVELS = 16
+_PLANNED_SLOTS = 400  # up to this many, each start of a short profile gets its own plan
 _KEPT_DEAD_ENDS = 1000
 _KEPT_OVERLAPS = 100_000
 
@@ -30,7 +35,8 @@ class Responder:
     """Timelines of single faults, by load level, and of faults that meet earlier ones.
 
     A variant is a fault with one outcome of its event tree. Variant n, for n up to the number of
-    faults, is fault n with its base outcome.
+    faults, is fault n with its base outcome. Among the earlier faults of an overlap, `~variant`
+    stands for one whose batteries have not run out yet.
     """
 
     def __init__(
@@ -45,13 +51,18 @@ class Responder:
         self._feeders, self._sustained_after_h = feeders, sustained_after_h
         self.intact = Background.intact(model.grid)
         self.variants: list[tuple[int, Outcome]] = [(n, BASE_OUTCOME) for n in range(len(faults))]
+        self._extended: dict[tuple[int, Outcome], int] = {}
+        self._root: dict[int, int] = {}  # of each variant that only an overlap brings about
+        self._asked: dict[int, BranchPoints] = {}  # by variant, on the intact grid
         self._branches: dict[int, tuple[list[int], list[float]]] = {}
         self._found = Findings()
         evaluator, limits = model.evaluator, model.evaluator.limits
-        varies = evaluator.depends_on_load and len(evaluator.profiles.factors) > 1
+        varies = evaluator.depends_on_load or Feature.FREQUENCY_CRITERION in model.features
+        varies = varies and len(evaluator.profiles.factors) > 1
         if varies and load_levels is None:
             load_levels = LoadLevels(evaluator.profiles, feeders.of_injection)
         self.load_levels = load_levels
+        self._fit = Fit(model, load_levels) if load_levels else None
         self.heaviest = (self.load_levels.heaviest_step() if self.load_levels else 0,)
         if limits is not None:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
@@ -90,6 +101,8 @@ class Responder:
                 windows = self.load_levels.windows(feeder, shortest_h)
                 extremes = windows.steps[[0, -1]] if windows.ordered else windows.steps
                 steps |= set(extremes.ravel().tolist())
+                if self.load_levels.is_long:
+                    steps |= {*self.load_levels.peak_steps(feeder), *self.load_levels.peak_steps()}
         return [*self.heaviest, *sorted(steps - {-1, *self.heaviest})]
 
     def _is_quick(self, variant: int) -> bool:
@@ -105,24 +118,21 @@ class Responder:
 
     def fault_of(self, variant: int) -> Fault:
         """The fault of a variant."""
-        return self.faults[self.variants[variant][0]]
+        return self.faults[self.variants[max(variant, ~variant)][0]]
 
     def branches(self, fault: int) -> tuple[list[int], list[float]]:
         """The variants of a fault, and their probabilities."""
         if self._is_quick(fault):
             return [fault], [1.0]
         if fault not in self._branches:
-            windows, numbers = self.windows(fault), {BASE_OUTCOME: fault}
+            numbers = {BASE_OUTCOME: fault}
 
             def ask(outcome: Outcome) -> BranchPoints:
                 if outcome not in numbers:
                     numbers[outcome] = len(self.variants)
                     self.variants.append((fault, outcome))
-                lightest, heaviest = (
-                    self.timeline((numbers[outcome],), windows.case(case)).branch_points
-                    for case in (0, len(windows.steps) - 1)
-                )
-                return heaviest | lightest
+                self.plans(numbers[outcome])
+                return self._asked[numbers[outcome]]
 
             tree = unfold(ask, always=LOCATION)
             self._found.cut_off = max(self._found.cut_off, float(tree.cut_off))
@@ -132,29 +142,107 @@ class Responder:
             )
         return self._branches[fault]
 
-    def windows(self, variant: int) -> Windows:
-        """The load cases that a fault can meet."""
-        return (
-            self.load_levels.windows(*self.window_of(self.fault_of(variant)))
-            if self.load_levels
-            else ONE_CASE
-        )
+    def overlap_branches(
+        self, variant: int, met: Callable[[int], list[Timeline]]
+    ) -> list[tuple[int, float]]:
+        """The variants that an overlap makes of a later fault's, with their probabilities.
+
+        `met` gives a variant's timelines in the overlap, which may call on more devices.
+        """
+
+        def ask(outcome: Outcome) -> BranchPoints:
+            timelines = met(self._with(variant, outcome))
+            return {key: odds for t in timelines for key, odds in self._new(variant, t).items()}
+
+        tree = unfold(ask, always=LOCATION)
+        self._found.cut_off = max(self._found.cut_off, float(tree.cut_off))
+        variants = [self._with(variant, outcome) for outcome in tree.outcomes]
+        return list(zip(variants, tree.probability, strict=True))
+
+    def drawn_overlap(
+        self, variants: tuple[int, ...], time_h: float, draw: Callable[[Hashable], float]
+    ) -> tuple[int, Timeline]:
+        """The last fault's variant and timeline, where `draw` settles each new branch point."""
+        *earlier, variant = variants
+        while True:
+            timeline = self.overlapping((*earlier, variant), time_h)
+            for key, odds in self._new(variant, timeline).items():
+                branch = min(int(np.searchsorted(np.cumsum(odds), draw(key))), len(odds) - 1)
+                if branch and (key, branch) not in self.variants[variant][1]:
+                    variant = self._with(variant, frozenset({(key, branch)}))
+                    break
+            else:
+                return variant, timeline
+
+    def _new(self, variant: int, timeline: Timeline) -> BranchPoints:
+        """The branch points that the fault's own event tree has not settled."""
+        if not timeline.branch_points:
+            return {}
+        self.plans(root := self._root.get(variant, variant))
+        asked = {*self._asked.get(root, ()), *(key for key, _ in self.variants[root][1])}
+        return {key: odds for key, odds in timeline.branch_points.items() if key not in asked}
+
+    def _with(self, variant: int, more: Outcome) -> int:
+        if not more:
+            return variant
+        fault, outcome = self.variants[variant]
+        root = self._root.get(variant, variant)
+        if (root, outcome | more) not in self._extended:
+            self._extended[root, outcome | more] = len(self.variants)
+            self._root[len(self.variants)] = root
+            self.variants.append((fault, outcome | more))
+        return self._extended[root, outcome | more]
+
+    def _peaks(self, variant: int) -> Windows:
+        """The starts of a fault, grouped by the peaks of its window."""
+        levels = self.load_levels
+        return levels.windows(*self.window_of(self.fault_of(variant))) if levels else ONE_CASE
 
     def plans(self, variant: int) -> PlansByLevel:
         """The timelines of a fault on the intact grid."""
-        if variant not in self._plans and self.quick is not None and self._is_quick(variant):
-            edges = np.array([0, len(self.windows(variant).steps)])
-            self._plans[variant] = PlansByLevel(
-                edges, [self.quick.timeline(variant)], np.ones(1), 0.0
-            )
         if variant not in self._plans:
-            windows, repair_h = self.windows(variant), self.fault_of(variant).repair_h
-            self._plans[variant] = plan_levels(
-                windows,
-                lambda case: self.timeline((variant,), windows.case(case)),
-                cache(lambda timeline: self._impact(timeline, repair_h)),
-            )
+            if self.quick is not None and self._is_quick(variant):
+                plans = PlansByLevel.single(ONE_CASE, self.quick.timeline(variant))
+            else:
+                plans = self._plan((variant,), self._asked.setdefault(variant, {}))
+            self._plans[variant] = plans
         return self._plans[variant]
+
+    def overlap_plans(self, variants: tuple[int, ...]) -> PlansByLevel:
+        """The timelines of the last fault, while the ones before it await their repair."""
+        if self.load_levels is None:
+            return PlansByLevel.single(ONE_CASE, self.overlapping(variants, 0.0))
+        if not self.load_levels.is_long and (at_peak := self._unlimited(variants)):
+            return PlansByLevel.single(ONE_CASE, at_peak)
+        return self._plan(variants, {})
+
+    def _plan(self, variants: tuple[int, ...], asked: BranchPoints) -> PlansByLevel:
+        levels, fit = self.load_levels, self._fit
+        peaks, repair_h = self._peaks(variants[-1]), self.fault_of(variants[-1]).repair_h
+        met: list[Timeline] = []
+
+        def plan(case: Case, start_h: float | None = None) -> Timeline:
+            met.append(self._timeline_at(variants, case, start_h))
+            asked.update(met[-1].branch_points)
+            return met[-1]
+
+        if levels is None or fit is None:
+            return PlansByLevel.single(ONE_CASE, plan(self.heaviest))
+        if not levels.is_long:
+            plan(peaks.case(len(peaks.steps) - 1))  # its branch points come first
+            plans = plan_levels(peaks, plan)
+        if levels.is_long or any(timeline.reads_start for timeline in met):
+            slots = levels.slots(repair_h, fit.batteries is not None)
+            if levels.is_long or len(slots) > _PLANNED_SLOTS:
+                impact = partial(self._impact, repair_h=repair_h)
+                plans = StartSearch(fit, slots, peaks, plan, impact, repair_h).run()
+            else:
+                plans = plan_slots(slots, peaks, plan)
+        found = self._found
+        found.most_levels = max(found.most_levels, len(plans.timelines))
+        found.overstated = max(found.overstated, plans.overstated)
+        found.unchecked = max(found.unchecked, plans.unchecked)
+        return plans
 
     def worst_step(self, fault: Fault) -> int:
         """The step of the profile in which this fault does most harm; of equals, the heaviest."""
@@ -164,10 +252,10 @@ class Responder:
         alone = Responder(
             self.model, [fault], self._feeders, self._sustained_after_h, self.load_levels
         )
-        plans, windows = alone.plans(0), alone.windows(0)
+        plans = alone.plans(0)
         impact = [self._impact(timeline, fault.repair_h) for timeline in plans.timelines]
-        cases = windows.case_at(np.arange(len(self.model.evaluator.profiles.factors)) + 0.5)
-        harm = np.repeat(impact, np.diff(plans.edges))[cases]
+        cases = plans.windows.case_at(np.arange(len(self.model.evaluator.profiles.factors)) + 0.5)
+        harm = np.array(impact)[plans.level_of_case[cases]]
         return int(np.lexsort((-self.load_levels.system_mw, -harm.round(12)))[0])
 
     def incident_at(
@@ -177,25 +265,38 @@ class Responder:
         case: Case = (step,)
         if self.load_levels is not None:
             case = self.load_levels.window_from(step + 0.5, fault.repair_h)
-        return Incident(self.model, fault, self.intact, case, path, location)
+        start = self._start((step + 0.5) * self.model.evaluator.profiles.step_h)
+        return Incident(self.model, fault, self.intact, case, path, location, start)
 
-    def overlapping(self, variants: tuple[int, ...], case: int) -> Timeline:
-        """The timeline of the last fault, while the ones before it await their repair."""
-        if self.load_levels is None:
-            later = variants[-1]
+    def overlapping(self, variants: tuple[int, ...], time_h: float) -> Timeline:
+        """The timeline of the last fault, which starts at this time while the others are out."""
+        levels, fit, later = self.load_levels, self._fit, variants[-1]
+        if levels is None or fit is None:
             felt = [earlier for earlier in variants[:-1] if self._is_felt(earlier, later)]
             return self.timeline((*felt, later), self.heaviest)
-        windows = self.windows(variants[-1])
-        cases = len(windows.steps)
-        if windows.ordered and not any(self.plans(f).timelines[-1].limited for f in variants):
-            at_peak = self.timeline(variants, windows.case(cases - 1))
-            if not at_peak.limited:
-                return at_peak
-        if windows.ordered and cases > FEW_STEPS:
-            below = windows.share_below
-            level = np.ceil(below[case + 1] * _OVERLAP_LEVELS) / _OVERLAP_LEVELS
-            case = int(np.clip(np.searchsorted(below, level) - 1, case, cases - 1))
-        return self.timeline(variants, windows.case(case))
+        if not levels.is_long and (at_peak := self._unlimited(variants)):
+            return at_peak
+        peaks = self._peaks(later)
+        slots = levels.slots(self.fault_of(later).repair_h, fit.batteries is not None)
+        slot = slots.at(time_h / self.model.evaluator.profiles.step_h)
+        plan = partial(self._timeline_at, variants, start_h=slots.start_h.item(slot))
+        number, top = int(peaks.case_at(slots.middle[slot])), len(peaks.steps) - 1
+        if not levels.is_long:
+            return plan(peaks.case(number))
+        # Begin with one of a few cases, whose timelines serve many overlaps.
+        below = peaks.share_below
+        level = np.ceil(below[number + 1] * _OVERLAP_LEVELS) / _OVERLAP_LEVELS
+        number = int(np.clip(np.searchsorted(below, level) - 1, number, top))
+        case = peaks.case(top if self._unlimited(variants) else number)
+        return fit.withstanding(plan, case, lambda _: slots.met_by(slot))[0]
+
+    def _unlimited(self, variants: tuple[int, ...]) -> Timeline | None:
+        """The timeline at the highest of ordered peaks, if no limit binds and no moment matters."""
+        peaks = self._peaks(variants[-1])
+        if not peaks.ordered:
+            return None
+        at_peak = self.timeline(variants, peaks.case(len(peaks.steps) - 1))
+        return None if at_peak.limited or at_peak.reads_start else at_peak
 
     def _is_felt(self, earlier: int, later: int) -> bool:
         dead_end, fault = self._dead_end(earlier), self.fault_of(later)
@@ -216,37 +317,71 @@ class Responder:
             return None
         return frozenset(np.flatnonzero(dark).tolist())
 
-    def _timeline(self, variants: tuple[int, ...], case: Case) -> Timeline:
-        background = self._background(variants[:-1], case)
+    def _start(self, start_h: float | None) -> Start | None:
+        if start_h is None or self._fit is None:
+            return None
+        profiles = self.model.evaluator.profiles
+        step = int(start_h / profiles.step_h) % len(profiles.factors)
+        return Start(start_h, step, self._fit.batteries)
+
+    def _timeline_at(
+        self, variants: tuple[int, ...], case: Case, start_h: float | None
+    ) -> Timeline:
+        """Most timelines are the same for every start, and are kept only once."""
+        timeline = self.timeline(variants, case)
+        if start_h is None or not timeline.reads_start:
+            return timeline
+        return self.timeline(variants, case, start_h)
+
+    def _timeline(
+        self, variants: tuple[int, ...], case: Case, start_h: float | None = None
+    ) -> Timeline:
+        earlier = [
+            self._timeline_at((*variants[:place], max(variant, ~variant)), case, start_h)
+            for place, variant in enumerate(variants[:-1])
+        ]
+        background, fault = self._background(variants[:-1], earlier), self.fault_of(variants[-1])
         path = EventPath(self.variants[variants[-1]][1])
-        incident = Incident(self.model, self.fault_of(variants[-1]), background, case, path)
+        incident = Incident(self.model, fault, background, case, path, None, self._start(start_h))
         timeline = summarise(incident, self._sustained_after_h, path.branch_points)
         found, is_load = self._found, self.model.grid.elements.injections.is_load
         found.breaches |= timeline.breaches
         found.declined |= incident._declined
-        found.overlap_refusals |= len(variants) > 1 and bool(timeline.branch_points)
         found.curtailed = found.curtailed or not is_load[timeline.shed].all()
-        return timeline
+        if not earlier or self.load_levels is None:
+            return timeline
+        # What the earlier faults leave depends on the load and the moment too.
+        before = earlier[-1]
+        return replace(
+            timeline,
+            limited=timeline.limited or before.limited,
+            reads_start=timeline.reads_start or before.reads_start,
+            course=timeline.course._replace(
+                load_steps=timeline.course.load_steps + before.course.load_steps
+            ),
+        )
 
-    def _background(self, variants: tuple[int, ...], case: Case) -> Background:
+    def _background(self, variants: tuple[int, ...], timelines: list[Timeline]) -> Background:
         """The state once the switching for each fault, in their order, is done."""
         background = self.intact
-        for count, number in enumerate(variants, start=1):
-            fault, timeline = self.fault_of(number), self.timeline(variants[:count], case)
+        for number, timeline in zip(variants, timelines, strict=True):
+            fault = self.fault_of(number)
+            left = timeline.charged if number < 0 and timeline.charged else timeline
             closed, out = background.closed.copy(), background.out.copy()
-            closed[timeline.switched] ^= True
-            out[timeline.shed] = True
+            closed[left.switched] ^= True
+            out[left.shed] = True
             out[list(fault.units)] = True
             faulted = background.faulted + fault.sections
-            background = Background.of(self.model.grid, closed, out, faulted, timeline.stuck)
+            background = Background.of(self.model.grid, closed, out, faulted, left.stuck)
         return background
 
     def _impact(self, timeline: Timeline, repair_h: float) -> float:
         outages, below = timeline.outages, self._weight_below
-        hours = outages["end_h"] - outages["start_h"] + outages["waits"] * repair_h
-        hours = np.maximum(
-            hours - outages["on_return"] * repair_h, 0.1 * outages["waits"] * repair_h
-        )
+        hours = outages["end_h"] - outages["start_h"]
+        waits = outages["waits"] & ~outages["on_return"]
+        # A wait that starts late lasts for the rest of an exponential repair.
+        rest_h = repair_h * np.exp(np.minimum(hours, 0) / (repair_h or 1))
+        hours = np.maximum(hours, 0) + waits * rest_h
         return float(hours @ (below[outages["last"]] - below[outages["first"]]))
 
     def findings(self) -> Findings:
@@ -256,9 +391,12 @@ class Responder:
         found.merge(self._found.packed())
         if limits:
             found.relaxed = set(np.flatnonzero(limits.relaxed).tolist())
-        if self.load_levels and (plans := self._plans.values()):
-            found.most_levels = max(len(own.timelines) for own in plans)
-            found.overstated = max(own.overstated for own in plans)
+        if self.load_levels and self._fit and self._plans:
+            found.most_levels = max(found.most_levels, 1)
+            found.interpolated = (
+                self.load_levels.is_interpolated and self.model.evaluator.depends_on_load
+            )
+            found.margin = self._fit.stress.margin
         return found
 
     def remarks(self) -> list[Note]:

@@ -1,6 +1,7 @@
 """The condition of the grid at one moment."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,25 @@ class State:
     # as tap_pos by table and index.
     _shed_for: dict[int, int] = field(default_factory=dict)
     _tap_pos: dict[tuple[str, int], float] = field(default_factory=dict)
+
+
+class Held(NamedTuple):
+    """What it takes to solve a state again at another step, packed small enough to keep."""
+
+    closed: bytes
+    on: bytes  # by injection
+    overloads: frozenset[int] = frozenset()
+    batteries: tuple[int, ...] = ()  # those whose energy changes
+
+    @classmethod
+    def of(cls, closed: np.ndarray, on: np.ndarray) -> "Held":
+        """From the masks of the devices and of the injections."""
+        return cls(np.packbits(closed).tobytes(), np.packbits(on).tobytes())
+
+    def masks(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """Those masks again."""
+        closed, on = (np.unpackbits(np.frombuffer(bits, np.uint8)).view(bool) for bits in self[:2])
+        return closed[: len(grid.devices.normally_closed)], on[: len(grid.injection_section)]
 
 
 @dataclass(frozen=True, eq=False)

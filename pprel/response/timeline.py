@@ -1,11 +1,14 @@
 """An incident reduced to what the studies need: who is off, and from when to when."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pprel.response.event_tree import BranchPoints
-from pprel.response.incident import Incident
+from pprel.response.incident import DEAD_TIME_H, Incident
+from pprel.response.protection.stability import LoadStep
+from pprel.response.state import Held
 
 # Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if
 # they wait for it; a wait that would end before it starts does not occur. With `on_return`, the
@@ -24,6 +27,27 @@ OUTAGE = np.dtype(
 )
 
 
+class Course(NamedTuple):
+    """What it takes to tell whether a timeline fits another start. Empty with no profile."""
+
+    states: tuple[tuple[float, Held], ...] = ()  # each with the time from which it holds
+    lasting: tuple[Held, ...] = ()  # those that must hold their limits
+    failed: Held | None = None  # the first state tried that did not
+    load_steps: tuple[LoadStep, ...] = ()
+
+
+class Charged(NamedTuple):
+    """The state that a fault leaves until a battery runs out."""
+
+    until_h: float
+    switched: np.ndarray
+    shed: np.ndarray
+    stuck: tuple[int, ...]
+
+
+_NO_COURSE = Course()
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """The outages of one fault, and the state that it leaves until the repair."""
@@ -36,6 +60,14 @@ class Timeline:
     limited: bool
     stuck: tuple[int, ...]  # devices that stay as they are
     branch_points: BranchPoints
+    course: Course = _NO_COURSE
+    reads_start: bool = False  # a battery or the frequency makes it depend on the moment
+    charged: Charged | None = None
+
+    @property
+    def empty_h(self) -> float:
+        """When a battery first runs out; 0 if none does."""
+        return self.charged.until_h if self.charged else 0.0
 
     def same_outages(self, other: "Timeline") -> bool:
         """Whether customers would see no difference."""
@@ -74,6 +106,7 @@ def summarise(
         start_h, on_ties = max(incident.repair_start_h, incident.time_h), cut_on_return(incident)
         record(on_ties, start_h, start_h + incident.return_h, waits=True, on_return=True)
 
+    course = _course(incident)
     return Timeline(
         np.array(rows, OUTAGE),
         float(incident.repair_start_h),
@@ -83,6 +116,37 @@ def summarise(
         limited=incident.limited,
         stuck=incident.readiness.left_stuck(),
         branch_points=branch_points,
+        course=course,
+        reads_start=bool(course.load_steps or any(held.batteries for _, held in course.states)),
+        charged=_charged(incident),
+    )
+
+
+def _course(incident: Incident) -> Course:
+    states, load_steps = incident._held, tuple(incident.clearing.load_steps)
+    if not states:
+        return Course(load_steps=load_steps)
+    # The first state of a permanent fault is judged however soon the operator acts.
+    shortest_h = -1.0 if len(incident.grid.unit_devices) else DEAD_TIME_H
+    ends_h = [*(time_h for time_h, _ in states[1:]), np.inf]
+    lasting = {
+        Held(held.closed, held.on): None
+        for (time_h, held), end_h in zip(states, ends_h, strict=True)
+        if end_h - time_h > shortest_h or (not time_h and incident.repair_h)
+    }
+    return Course(tuple(states), tuple(lasting), incident._failed, load_steps)
+
+
+def _charged(incident: Incident) -> Charged | None:
+    if (first := incident._first_empty) is None:
+        return None
+    state, devices = incident.changes[first - 1].state, incident.grid.devices
+    running = state.closed & (devices.unit >= 0)
+    return Charged(
+        incident.changes[first].time_h,
+        np.flatnonzero(state.closed != incident.closed_before),
+        np.flatnonzero(state.shed),
+        tuple(device for device in incident.readiness.left_stuck() if not running[device]),
     )
 
 

@@ -1,20 +1,40 @@
 """What happens by itself as time passes: units return, batteries empty, overload timers run out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from pprel.core.constants import HOURS_PER_YEAR
 from pprel.grid.model import Grid
-from pprel.response.state import State
+from pprel.response.batteries import Batteries, run_battery
+from pprel.response.state import Held, State
+
+_FOLLOWED_H = 5 * HOURS_PER_YEAR  # a battery that lasts this long never runs out
+
+
+class Start(NamedTuple):
+    """The moment of a fault in the profile."""
+
+    time_h: float
+    step: int
+    batteries: Batteries | None
 
 
 class Timers:
-    """The clocks of one incident. Times are hours since the fault."""
+    """The clocks of one incident. Times are hours since the fault.
 
-    def __init__(self, grid: Grid, out: np.ndarray, stored_mwh: dict[int, float]) -> None:
-        self._grid, self._out = grid, out
+    Without a `start`, a battery gives the highest output of the steps that its state must hold.
+    """
+
+    def __init__(
+        self, grid: Grid, out: np.ndarray, stored_mwh: dict[int, float], start: Start | None = None
+    ) -> None:
+        self._grid, self._out, self._start = grid, out, start
         self._slow = grid.slow_units[~out[grid.slow_units]].tolist()
         self._back_h: dict[int, float] = {}  # inf while a unit has no voltage
         self._stored_mwh = dict(stored_mwh)
-        self._output_mw: dict[int, float] = {}
+        self._output_mw: dict[int, float | np.ndarray] = {}  # steady, or by step
+        self._empty_at_h: dict[int, float] = {}
         self._overloads: dict[int, float] = {}
         self._now_h = 0.0
 
@@ -37,16 +57,21 @@ class Timers:
         """The limits whose overload may still last."""
         return frozenset(limit for limit, end_h in self._overloads.items() if end_h > time_h)
 
-    def follow(self, state: State, time_h: float) -> None:
-        """Note that a state holds from now on."""
-        for unit, output_mw in self._output_mw.items():
-            self._stored_mwh[unit] -= output_mw * (time_h - self._now_h)
+    def follow(self, state: State, time_h: float, held: Held | None = None) -> None:
+        """Note that a state holds from now on. `held` is the same, where there is a profile."""
+        for unit in self._output_mw:
+            self._stored_mwh[unit], _ = self._run(unit, time_h - self._now_h)
         self._now_h = time_h
-        self._output_mw = {
-            unit: output_mw
-            for unit, output_mw in state.output_mw.items()
-            if unit in self._stored_mwh and output_mw > 0
-        }
+        if held and self._start and self._start.batteries:
+            self._output_mw = dict(self._start.batteries.output_mw(held))
+        else:
+            self._output_mw = {
+                unit: output_mw
+                for unit, output_mw in state.output_mw.items()
+                if unit in self._stored_mwh and output_mw > 0
+            }
+        lasts_h = {unit: self._run(unit, _FOLLOWED_H)[1] for unit in self._output_mw}
+        self._empty_at_h = {unit: time_h + h for unit, h in lasts_h.items() if h < np.inf}
         self._overloads = {
             limit: self._overloads.get(limit, time_h + bears_h)
             for limit, bears_h in state.overloads.items()
@@ -57,16 +82,27 @@ class Timers:
             elif self._back_h.get(unit) == np.inf:
                 self._back_h[unit] = time_h + self._grid.reconnect_h[unit]
 
+    def _run(self, unit: int, hours: float) -> tuple[float, float]:
+        """A battery's energy after so many hours from now, and after how many it is empty."""
+        output_mw, stored_mwh = self._output_mw[unit], self._stored_mwh[unit]
+        if not isinstance(output_mw, np.ndarray):
+            return stored_mwh - output_mw * hours, max(stored_mwh, 0) / output_mw
+        assert self._start
+        assert self._start.batteries
+        batteries, from_h = self._start.batteries, self._start.time_h + self._now_h
+        room_mwh = batteries.room_mwh.item(unit)
+        stored_mwh, _, empty_h = run_battery(
+            output_mw, batteries.step_h, from_h, from_h + hours, stored_mwh, room_mwh, 0.0
+        )
+        return stored_mwh, empty_h - from_h
+
     def empty_at_h(self) -> dict[int, float]:
-        """When each battery that is discharging runs out."""
-        return {
-            unit: self._now_h + max(self._stored_mwh[unit], 0) / output_mw
-            for unit, output_mw in self._output_mw.items()
-        }
+        """When each battery runs out, of those that will if the state holds."""
+        return self._empty_at_h
 
     def idle(self) -> bool:
         """Whether no clock runs."""
-        return not (self._back_h or self._output_mw or self._overloads)
+        return not (self._back_h or self._empty_at_h or self._overloads)
 
     def next_loss_h(self) -> float:
         """When a battery or an overload timer next runs out."""

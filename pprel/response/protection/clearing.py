@@ -26,7 +26,7 @@ from pprel.response.protection.clearing_sequence import (
 from pprel.response.protection.fault_locations import CELLS, Segment, find_segments
 from pprel.response.protection.machines import Machines
 from pprel.response.protection.settings import RelaySettings
-from pprel.response.protection.stability import Frequency, Impedance
+from pprel.response.protection.stability import Frequency, Impedance, LoadStep
 from pprel.response.protection.zones import tripped_devices
 from pprel.response.state import Background
 from pprel.solvers.short_circuit import KINDS
@@ -41,6 +41,7 @@ class Clearing(NamedTuple):
     units: dict[int, str]  # the injections that trip, each with its reason
     reasons: dict[int, str]  # by device, where there is more to say than "clears the fault"
     restart_h: dict[int, float]  # by the breaker of each slack gen that a dip or a step trips
+    load_steps: list[LoadStep]  # the judgements of frequency, which depend on the moment
 
 
 class Clearer:
@@ -55,16 +56,16 @@ class Clearer:
         self.circuits = Circuits(net, grid, parts, engine)
         self._protection = Protection(grid, self.settings, machines, self.circuits)
         self._impedance = Impedance(machines, self.circuits)
-        self._frequency = Frequency(net, grid, machines, profiles)
+        self.frequency = Frequency(net, grid, machines, profiles)
         self._has_gabarits = bool((machines.gabarit != "").any())
         self._timed = bool(self.settings.relays) or self._has_gabarits
-        self._checks_stability = self._impedance.applies or self._frequency.applies
+        self._checks_stability = self._impedance.applies or self.frequency.applies
         self.located = self._timed or self._impedance.applies  # whether location and kind matter
         self.features = used(
             {
                 Feature.TIMED_CLEARING: self._timed,
                 Feature.IMPEDANCE_CRITERION: self._impedance.applies,
-                Feature.FREQUENCY_CRITERION: self._frequency.applies,
+                Feature.FREQUENCY_CRITERION: self.frequency.applies,
             }
         )
 
@@ -163,17 +164,19 @@ class Clearer:
         """`refuses(device)` is asked of each device as it is called on to open."""
         timed = self._timed and fault.part != NOTHING
         if not (timed or self._checks_stability):
-            return Clearing(self._by_zone(fault, background.closed, refuses), {}, {}, {})
+            return Clearing(self._by_zone(fault, background.closed, refuses), {}, {}, {}, [])
         before = self.circuits.wiring(background.closed, ~background.out)
         if timed:
             sequence = self.sequence(fault, location, before, refuses)
             if sequence.unanswered:
                 self.unanswered.add(fault.part)
             reasons = {device: opening.reason for device, opening in sequence.opened.items()}
-            clearing = Clearing(self._tripped(fault, before, sequence, refuses), {}, reasons, {})
+            clearing = Clearing(
+                self._tripped(fault, before, sequence, refuses), {}, reasons, {}, []
+            )
             self._trip_machines(clearing, sequence.units)
         else:
-            clearing = Clearing(self._by_zone(fault, before.closed, refuses), {}, {}, {})
+            clearing = Clearing(self._by_zone(fault, before.closed, refuses), {}, {}, {}, [])
         while self._checks_stability and (units := self._unstable(fault, before, clearing, step)):
             self._trip_machines(clearing, units)
         return clearing
@@ -235,7 +238,7 @@ class Clearer:
         after = self.circuits.wiring(closed, on)
         running = self.machines.running(after.closed, after.on)
         reasons = self._impedance.trips(before, after, running)
-        return reasons or self._frequency.trips(before, after, running, step)
+        return reasons or self.frequency.trips(before, after, running, step, clearing.load_steps)
 
     def _response(self, fault: Fault, location: FaultLocation) -> Hashable:
         """What a location decides on the intact grid, also if any one device refuses."""
@@ -267,7 +270,7 @@ class Clearer:
     def notes(self) -> list[Note]:
         """What the clearing relies on, whatever the findings."""
         notes = [*self.settings.notes(), *self.machines.notes(), *self.circuits.notes()]
-        notes += [*self._impedance.notes(), *self._frequency.notes()]
+        notes += [*self._impedance.notes(), *self.frequency.notes()]
         return [*notes, *self._method_notes()] if self._timed else notes
 
     def found_notes(self, unanswered: set[int], *, located: bool) -> Iterator[Note]:

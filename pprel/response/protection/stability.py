@@ -3,7 +3,10 @@
 The criteria are those of Megdiche 2004, III.2.3.2.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -62,6 +65,16 @@ class Impedance:
         yield from note_rows("warning", rows, self._given & ~self._judged, text)
 
 
+class LoadStep(NamedTuple):
+    """One judgement of an island's frequency."""
+
+    before: Wiring
+    after: Wiring
+    running: bytes  # by machine, whether it runs in the island
+    root: int  # the island
+    step: int  # of the profile
+
+
 class Frequency:
     """The units of an island share a load step by their droops, and trip if it is too large."""
 
@@ -69,6 +82,8 @@ class Frequency:
         self, net: pandapowerNet, grid: Grid, machines: Machines, profiles: Profiles
     ) -> None:
         self._grid, self._machines, self._profiles = grid, machines, profiles
+        kept = max(8, 2_000_000 // len(profiles.factors))
+        self._steps_mw = lru_cache(maxsize=kept)(self._along_profile)
         self._f_hz = float(net.f_hz)
         self._trip_hz = machines.read("rel_f_trip_hz")
         self._safe_hz = machines.read("rel_f_safe_hz")
@@ -89,25 +104,53 @@ class Frequency:
         refuse_rows(machines.rows, wrong, text)
 
     def trips(
-        self, before: Wiring, after: Wiring, running: np.ndarray, step: int
+        self, before: Wiring, after: Wiring, running: np.ndarray, step: int, met: list[LoadStep]
     ) -> dict[int, str]:
-        """The reason of each running machine that trips."""
-        machines = self._machines
+        """The reason of each running machine that trips. Each judgement is added to `met`."""
         island, tied = self._islands(after.closed)
-        home = island[machines.section]
+        home = island[self._machines.section]
         judged = running & self._judged & ~np.isin(home, tied)
-        if not judged.any():
-            return {}
-        p_mw, _ = self._profiles.at(step)
-        output_mw = self._outputs_mw(before, p_mw)
-        demand_mw = self._demand_mw(after, p_mw, island)
         reasons: dict[int, str] = {}
         for root in np.unique(home[judged]).tolist():
             members = running & (home == root)
-            step_mw = demand_mw[root] - output_mw[members].sum()
-            if step_mw > _CLOSE:
-                reasons |= self._meet(step_mw, members)
+            met.append(LoadStep(before, after, members.tobytes(), root, step))
+            step_mw = self._step_mw(before, after, members, root, self._profiles.at(step)[0])
+            reasons |= self._meet(step_mw, members)
         return reasons
+
+    def same_trips(self, judged: LoadStep) -> np.ndarray:
+        """By step of the profile, whether the same machines would trip."""
+        steps_mw, rising_mw = self._steps_mw(*judged[:-1])
+        members = np.frombuffer(judged.running, bool)
+
+        def count(step_mw: float) -> int:
+            """A larger step trips the same machines and maybe more."""
+            return len(self._meet(step_mw, members))
+
+        own = count(steps_mw[judged.step])
+        first, last = (
+            bisect_left(rising_mw, own, key=count),
+            bisect_right(rising_mw, own, key=count),
+        )
+        return (rising_mw[first] <= steps_mw) & (steps_mw <= rising_mw[last - 1])
+
+    def _along_profile(
+        self, before: Wiring, after: Wiring, running: bytes, root: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        members = np.frombuffer(running, bool)
+        profiles = self._profiles
+        each = (
+            profiles.p_mw * (profiles.flow_column == k) for k in range(profiles.factors.shape[1])
+        )
+        steps_mw = profiles.factors @ [self._step_mw(before, after, members, root, p) for p in each]
+        return steps_mw, np.unique(steps_mw)
+
+    def _step_mw(
+        self, before: Wiring, after: Wiring, members: np.ndarray, root: int, p_mw: np.ndarray
+    ) -> float:
+        """The load that an island's machines must take on. It is linear in the powers."""
+        demand_mw = self._demand_mw(after, p_mw, self._islands(after.closed)[0])
+        return float(demand_mw[root] - self._outputs_mw(before, p_mw)[members].sum())
 
     def _islands(self, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The island of each section, and the islands with an `ext_grid` or a droopless slack."""
@@ -139,6 +182,8 @@ class Frequency:
         return output_mw
 
     def _meet(self, step_mw: float, members: np.ndarray) -> dict[int, str]:
+        if step_mw <= _CLOSE:
+            return {}
         mw_per_hz = self._mw_per_hz * members
         if not mw_per_hz.any():
             self._unregulated |= members & self._judged
@@ -162,9 +207,9 @@ class Frequency:
         """What the criterion assumes."""
         if self.applies:
             text = (
-                "An island's frequency is judged on the whole load step, before any shedding, "
-                "without losses and for under-frequency only. Droops refer to max_p_mw, else "
-                "sn_mva, else p_mw."
+                "An island's frequency is judged on the load step at the moment of the fault, "
+                "before any shedding, without losses and for under-frequency only. Droops refer "
+                "to max_p_mw, else sn_mva, else p_mw."
             )
             yield Note("method", "", text)
         text = "In some islands no unit has rel_droop, so the frequency is taken to hold for: {}."

@@ -89,6 +89,11 @@ class StateEvaluator:
             decide = partial(self._with_units, self._balance)
             self._cache = EvaluationCache(decide, twins, len(grid.devices.normally_closed))
 
+    @property
+    def balance(self) -> Balance | None:
+        """The balance of islands and steered units, if the net has any."""
+        return self._balance
+
     def stored_mwh(self) -> dict[int, float]:
         """By injection, the energy that each battery that can run out has to give."""
         return self._balance.stored_mwh if self._balance else {}

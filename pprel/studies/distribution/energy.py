@@ -1,9 +1,10 @@
 """The expected demand during an outage, when loads follow a profile."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from pprel.grid.load_levels import Windows
 from pprel.grid.profiles import Profiles
@@ -21,7 +22,7 @@ class Demand:
         self._overall = profiles.factors.mean(axis=0)
         kept = max(4, 10_000_000 // profiles.factors.size)
         self._below = lru_cache(maxsize=kept)(self._sums_below)
-        self._lags = lru_cache(maxsize=kept)(self._lag_weights)
+        self._means = lru_cache(maxsize=kept)(self._step_means)
 
     def mean_factors(
         self, windows: Windows, first: int, last: int, start_h: float, fixed_h: float, law: Law
@@ -37,17 +38,26 @@ class Demand:
         return (below[last] - below[first]) / np.diff(windows.share_below[[first, last]])
 
     def _sums_below(self, windows: Windows, start_h: float, fixed_h: float, law: Law) -> np.ndarray:
-        steps, columns = self._factors.shape
-        spectrum = fft.rfft(self._factors, axis=0)
-        by_case = np.zeros((len(windows.steps) + 1, columns))
-        split = windows.early_share
-        for late, span in enumerate([(0.0, split), (split, 1.0)]):
+        steps, parts = len(self._factors), len(windows.cuts) - 1
+        by_case = np.zeros((len(windows.steps) + 1, self._factors.shape[1]))
+        for part, span in enumerate(pairwise(windows.cuts.tolist())):
             if span[0] < span[1]:
-                weights = self._lags(span, start_h, fixed_h, law)
-                by_step = fft.irfft(spectrum * fft.rfft(weights).conj()[:, None], steps, axis=0)
-                share = windows.slot_share[late]
-                np.add.at(by_case, windows.case_of_slot[late::2] + 1, share * by_step)
+                share = np.full(steps, (span[1] - span[0]) / steps)
+                rows = windows.case_of_slot[part::parts] + 1
+                sums = sparse.csc_matrix((share, rows, np.arange(steps + 1)), (len(by_case), steps))
+                by_case += sums @ self._means(span, start_h, fixed_h, law)
         return by_case.cumsum(axis=0)
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        return fft.rfft(self._factors, axis=0)
+
+    def _step_means(
+        self, span: tuple[float, float], start_h: float, fixed_h: float, law: Law
+    ) -> np.ndarray:
+        """By step and column, the mean over the outage of a fault in this part of the step."""
+        weights = fft.rfft(self._lag_weights(span, start_h, fixed_h, law)).conj()
+        return fft.irfft(self._spectrum * weights[:, None], len(self._factors), axis=0)
 
     def _lag_weights(
         self, span: tuple[float, float], start_h: float, fixed_h: float, law: Law

@@ -144,7 +144,7 @@ class Outages:
         wait: Law,
     ) -> None:
         study = self._study
-        windows = study.responder.windows(cases[0])
+        windows = study.responder.plans(cases[0]).windows
 
         def mean_mw(fixed_h: float, wait: Law) -> np.ndarray:
             factors = self._demand.mean_factors(windows, *cases[1:], start_h, fixed_h, wait)

@@ -4,14 +4,19 @@ Each failure replays its timeline. One that meets earlier outages nearby gets a 
 out on the grid as they left it, and changes to another whenever one of them is repaired.
 """
 
+import zlib
 from collections import defaultdict
+from collections.abc import Hashable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pprel.core.kernels import kernel
+from pprel.grid.elements import unit_values
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.feeders import EVERYWHERE, find_areas
+from pprel.grid.load_levels import Windows
 from pprel.response.features import Feature
 from pprel.response.timeline import OUTAGE, Timeline
 from pprel.sampling.streams import History
@@ -66,6 +71,7 @@ class _Shelf:
         self.outages = np.frombuffer(packed, OUTAGE)
         self.first = np.cumsum([0, *(len(timeline.outages) for timeline in timelines)])
         self.repair_start_h = np.array([timeline.repair_start_h for timeline in timelines])
+        self.empty_h = np.array([timeline.empty_h for timeline in timelines])
 
 
 class Scheduler:
@@ -76,10 +82,8 @@ class Scheduler:
         faults = study.responder.faults
         self._area = areas_of(study)
         self._slowest_h = float(study.grid.devices.switching_h.max())
-        windows: dict[tuple[int, float], int] = {}
-        self._like = np.array(
-            [windows.setdefault(self._responder.window_of(f), n) for n, f in enumerate(faults)]
-        )
+        self._windows: dict[Windows, int] = {}
+        self._windows_of: dict[int, int] = {}  # by variant that has several plans
         self._known = np.zeros(len(faults), bool)
         self._alone: dict[int, Timeline] = {}  # by variant and first case of the level
         self._draws: dict[float, int] = {}  # variants, by fault plus the draw from which they hold
@@ -89,20 +93,20 @@ class Scheduler:
     def spells(self, history: History, *, displaced: bool = False) -> OutageSchedule:
         """The failures of a history, and their outages."""
         fault = self._study.modes.fault[history.mode]
-        case = self._cases(fault, history.time_h)
         self._learn(fault)
         variant = fault
         if len(self._responder.variants) > len(self._known):
             branch_draw = fault + np.minimum(history.branch_draw, _MOST_DRAW)
             variant = self._variant[np.searchsorted(self._branch_draw, branch_draw, "right") - 1]
+        case = self._cases(variant, history.time_h)
         timeline = np.searchsorted(self._keys, variant * _CASES + case, "right") - 1
         repaired_h = history.time_h + self._shelf.repair_start_h[timeline] + history.repair_h
         kept = _while_working(history.time_h, history.mode, repaired_h, len(self._study.modes))
         arrivals, own_timeline = history, timeline
         if not kept.all():
             history = History(*(column[kept] for column in history))
-            fault, case, variant, timeline, repaired_h = (
-                column[kept] for column in (fault, case, variant, timeline, repaired_h)
+            fault, variant, timeline, repaired_h = (
+                column[kept] for column in (fault, variant, timeline, repaired_h)
             )
 
         earlier = defaultdict(list)
@@ -112,7 +116,10 @@ class Scheduler:
         alone[list(earlier)] = False
         spells = self._first_order(history, timeline, alone, ALONE)
         if earlier:
-            replays, shelf = self._overlapping(earlier, history.time_h, repaired_h, variant, case)
+            empty_h = self._shelf.empty_h[timeline]
+            replays, shelf = self._overlapping(
+                earlier, history, repaired_h, variant.copy(), empty_h
+            )
             spells = joined(spells, _replay(history, replays, shelf.first, shelf.outages, MET))
         others = spells[:0]
         if displaced:
@@ -128,14 +135,16 @@ class Scheduler:
         replays = Replays(failure, timeline[failure], history.time_h[failure], always)
         return _replay(history, replays, self._shelf.first, self._shelf.outages, role)
 
-    def _cases(self, fault: np.ndarray, time_h: np.ndarray) -> np.ndarray:
-        case = np.zeros(len(fault), np.int64)
-        if self._responder.load_levels is not None and len(fault):
-            like = self._like[fault]
+    def _cases(self, variant: np.ndarray, time_h: np.ndarray) -> np.ndarray:
+        case = np.zeros(len(variant), np.int64)
+        if self._windows and len(variant):
+            number = np.full(len(self._responder.variants), -1)
+            number[list(self._windows_of)] = list(self._windows_of.values())
+            like, windows = number[variant], list(self._windows)
             order = np.argsort(like)
             for group in np.split(order, np.flatnonzero(np.diff(like[order])) + 1):
-                windows = self._responder.windows(like[group[0]])
-                case[group] = windows.case_at(time_h[group] / self._study.profiles.step_h)
+                if (own := like[group[0]]) >= 0:
+                    case[group] = windows[own].case_at(time_h[group] / self._study.profiles.step_h)
         return case
 
     def _learn(self, fault: np.ndarray) -> None:
@@ -148,6 +157,9 @@ class Scheduler:
                 plans = self._responder.plans(variant)
                 keys = (variant * _CASES + plans.edges[:-1]).tolist()
                 self._alone.update(zip(keys, plans.timelines, strict=True))
+                if len(keys) > 1:
+                    known = self._windows
+                    self._windows_of[variant] = known.setdefault(plans.windows, len(known))
                 if branch_draw < _MOST_DRAW:
                     self._draws[number + branch_draw] = variant
                 branch_draw += share
@@ -162,21 +174,33 @@ class Scheduler:
     def _overlapping(
         self,
         earlier: dict[int, list[int]],
-        time_h: np.ndarray,
+        history: History,
         repaired_h: np.ndarray,
         variant: np.ndarray,
-        case: np.ndarray,
+        empty_h: np.ndarray,
     ) -> tuple[Replays, _Shelf]:
+        """`variant` and `empty_h` are corrected as each overlap is worked out."""
+        time_h = history.time_h
         places: dict[Timeline, int] = {}
         rows = []
-        for failure, others in earlier.items():
-            from_h, end_h = time_h.item(failure), repaired_h.item(failure)
+        for failure, others in sorted(earlier.items()):
+            from_h = start_h = time_h.item(failure)
+            end_h, draw = repaired_h.item(failure), partial(_draw, history.branch_draw[failure])
             while True:
-                variants = tuple(map(variant.item, [*others, failure]))
-                timeline = self._responder.overlapping(variants, case.item(failure))
+                variants = [
+                    ~variant.item(k)
+                    if start_h - time_h.item(k) < empty_h.item(k)
+                    else variant.item(k)
+                    for k in others
+                ]
+                variant[failure], timeline = self._responder.drawn_overlap(
+                    (*variants, variant.item(failure)), start_h, draw
+                )
+                if from_h == start_h:
+                    empty_h[failure] = timeline.empty_h
                 until_h = min(map(repaired_h.item, others), default=np.inf)
                 # Switching can outlast a short repair, and then holds for loads that come back.
-                switching = until_h < time_h.item(failure) + self._slowest_h
+                switching = until_h < start_h + self._slowest_h
                 if until_h >= end_h and not (
                     switching and timeline.switched.size + len(timeline.outages)
                 ):
@@ -187,6 +211,12 @@ class Scheduler:
                 from_h = until_h
                 others = [other for other in others if repaired_h.item(other) > from_h]
         return Replays(*map(np.array, zip(*rows, strict=True))), _Shelf(list(places))
+
+
+def _draw(branch_draw: np.float64, key: Hashable) -> float:
+    """A failure's own draw for one more branch point. It takes nothing from the streams."""
+    entropy = [int(branch_draw.view(np.uint64)), zlib.crc32(repr(key).encode())]
+    return float(np.random.SeedSequence(entropy).generate_state(1)[0]) / 2**32
 
 
 def by_start(spells: np.ndarray) -> np.ndarray:
@@ -204,6 +234,7 @@ def areas_of(study: Study) -> np.ndarray:
     by_section = find_areas(study.grid, power_flow=study.options.power_flow)
     profiles, injections = study.profiles, study.grid.elements.injections
     acts = (profiles.p_mw != 0) | (profiles.q_mvar != 0) | (injections.table == "gen")
+    acts |= unit_values(study.net, injections, "rel_dispatchable") > 0
     shares_frequency = Feature.FREQUENCY_CRITERION in study.model.features
     acts &= study.model.evaluator.depends_on_load or shares_frequency
     sources = study.grid.elements.sources

@@ -20,7 +20,8 @@ from pprel.core.assumptions import Note
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.errors import InputError
 from pprel.execution.progress import progress_bar
-from pprel.grid.load_levels import FEW_STEPS
+from pprel.grid.load_levels import ONE_CASE, Windows, crossed
+from pprel.response.load_levels import PlansByLevel
 from pprel.response.timeline import OUTAGE, Timeline
 from pprel.sampling.estimators import ratio
 from pprel.sampling.laws import Law, constant
@@ -44,7 +45,6 @@ from pprel.studies.distribution.energy import Demand
 from pprel.studies.distribution.indices import ENS, FIGURE_OF_INDEX, SAIDI, SAIFI, Weights
 from pprel.studies.distribution.study import Study
 
-_LOAD_LEVELS = 16  # as many as the responder tells apart for an overlap
 _ROUNDING = 1e-12
 _Timing = tuple[Law, float]  # a repair's law and its start
 
@@ -107,6 +107,19 @@ def _notes(study: Study, pairs: Pairs, error: float) -> list[Note]:
     return [Note("method", "", text) for text in texts]
 
 
+def _together(
+    plans: tuple[PlansByLevel, ...],
+) -> Iterator[tuple[Windows, tuple[int, int], tuple[Timeline, ...]]]:
+    """Each range of cases in which all these plans keep one timeline."""
+    if all(len(own.timelines) == 1 for own in plans):
+        yield ONE_CASE, (0, 1), tuple(own.timelines[0] for own in plans)
+        return
+    windows, rows = crossed([(own.windows, own.level_of_case) for own in plans])
+    for case, levels in enumerate(rows.tolist()):
+        timelines = tuple(own.timelines[k] for own, k in zip(plans, levels, strict=True))
+        yield windows, (case, case + 1), timelines
+
+
 class _Patterns:
     """Numbers the distinct sets of outages that a load can have; 0 is none."""
 
@@ -127,21 +140,24 @@ class _Patterns:
             numbers[first:last] = self._number[own]
         return numbers
 
-    def _overlap_h(self, first: int, met: int, alone: int, *timings: _Timing) -> np.ndarray:
-        if met == alone and not (first and alone):
+    def _overlap_h(
+        self, first: int, met: int, alone: int, charged: int, empty_h: float, *timings: _Timing
+    ) -> np.ndarray:
+        if met == alone == charged and not (first and alone):
             return np.zeros((2, 2, 3))
         earlier, later = (Repair(start_h, *nodes_of(law)) for law, start_h in timings)
-        outages = self._outages
-        return overlap_h(outages[first], outages[met], outages[alone], earlier, later)
+        outages = (self._outages[number] for number in (first, met, alone, charged))
+        return overlap_h(*outages, empty_h, earlier, later)
 
     def change_h(self, timelines: tuple[Timeline, ...], earlier: Law, later: Law) -> np.ndarray:
         """`overlap_h` for each load, with the loads as the last axis but one."""
-        first, _, alone = timelines
+        first, met, alone, charged = timelines
+        empty_h = 0.0 if charged is met else first.empty_h
         timings = (earlier, first.repair_start_h), (later, alone.repair_start_h)
         numbers = np.array([self.of(timeline) for timeline in timelines])
         new = np.ones(self._loads, bool)
         new[1:] = (numbers[:, 1:] != numbers[:, :-1]).any(axis=0)
-        runs = [self.overlap_h(*three, *timings) for three in numbers[:, new].T.tolist()]
+        runs = [self.overlap_h(*four, empty_h, *timings) for four in numbers[:, new].T.tolist()]
         return np.array(runs)[new.cumsum() - 1].transpose(1, 2, 0, 3)
 
 
@@ -153,7 +169,7 @@ class _Sums:
         self.by_load = np.zeros((2, *single.by_load.shape))
         self.by_mode = np.zeros_like(single.by_mode)
         self._patterns, self._demand = _Patterns(len(study.grid.loads)), Demand(study.profiles)
-        self._edges = lru_cache(maxsize=4096)(self._case_edges)
+        self._met = lru_cache(maxsize=64)(study.responder.overlap_plans)
 
     def add(self, earlier: Event, later: Event, *, meets: bool) -> None:
         """Add one ordered pair."""
@@ -163,68 +179,45 @@ class _Sums:
         of_first = scale * first_per_yr * (second_per_yr.sum() - own * first_per_yr)
         of_second = scale * second_per_yr * (first_per_yr.sum() - own * second_per_yr)
         shorter = min(earlier.law, later.law, key=lambda law: law.mean_h or np.inf)
-        for cases, met, alone in self._ranges(earlier.variant, later.variant, meets):
-            for first, share in self._earlier_timelines(earlier.variant, later.variant, cases):
-                change_h = self._patterns.change_h((first, met, alone), earlier.law, later.law)
+        for weight, plans in self._outcomes(earlier.variant, later.variant, meets):
+            for windows, cases, timelines in _together(plans):
+                change_h = self._patterns.change_h(timelines, earlier.law, later.law)
                 if change_h.any():
-                    figures = share * self._priced(change_h, later.variant, cases, shorter)
+                    share = weight * (windows.share_below[cases[1]] - windows.share_below[cases[0]])
+                    figures = share * self._priced(change_h, windows, cases, shorter)
                     self.by_load += of_first.sum() * figures.sum(axis=1)
                     sums = (figures[FULL][..., FIGURE_OF_INDEX] * self._weights).sum(axis=1)
                     self.by_mode[earlier.modes] += of_first[:, None] * sums[EARLIER]
                     self.by_mode[later.modes] += of_second[:, None] * sums[LATER]
 
-    def _case_edges(self, variant: int) -> list[int]:
-        """Where the timeline of a later fault can change, among its load cases."""
-        windows = self._responder.windows(variant)
-        cases = len(windows.steps)
-        if not windows.ordered or cases <= FEW_STEPS:
-            return list(range(cases + 1))
-        level = np.ceil(windows.share_below[1:] * _LOAD_LEVELS)
-        steps = np.flatnonzero(np.diff(level)) + 1
-        return np.union1d(steps, self._responder.plans(variant).edges).astype(int).tolist()
-
-    def _ranges(
+    def _outcomes(
         self, earlier: int, later: int, meets: bool
-    ) -> list[tuple[tuple[int, int], Timeline, Timeline]]:
-        """Ranges of the later fault's cases, with its timelines after the earlier one and alone."""
-        plans = self._responder.plans(later)
-        ranges: list[tuple[tuple[int, int], Timeline, Timeline]] = []
-        for first, last in pairwise(self._edges(later)):
-            alone = plans.timelines[int(np.searchsorted(plans.edges, first, "right")) - 1]
-            met = self._responder.overlapping((earlier, later), last - 1) if meets else alone
-            same = ranges and alone is ranges[-1][2] and met.same_outages(ranges[-1][1])
-            start = ranges.pop()[0][0] if same else first
-            ranges.append(((start, last), met, alone))
-        return ranges
-
-    def _earlier_timelines(
-        self, earlier: int, later: int, cases: tuple[int, int]
-    ) -> Iterator[tuple[Timeline, float]]:
-        """Each timeline of the earlier fault, and its probability together with these cases."""
-        plans, windows = self._responder.plans(earlier), self._responder.windows(later)
-        if len(plans.timelines) == 1:
-            yield plans.timelines[0], windows.share_below[cases[1]] - windows.share_below[cases[0]]
+    ) -> Iterator[tuple[float, tuple[PlansByLevel, ...]]]:
+        """For each way that the devices answer in the overlap, the plans that `overlap_h` takes."""
+        responder = self._responder
+        first, alone = responder.plans(earlier), responder.plans(later)
+        if not meets:
+            yield 1.0, (first, alone, alone, alone)
             return
-        own = self._responder.windows(earlier)
-        shares = np.zeros(len(plans.timelines))
-        # The two faults cut a step into early and late at different points.
-        for low, high in pairwise(sorted({0.0, own.early_share, windows.early_share, 1.0})):
-            case = windows.case_of_slot[int(low >= windows.early_share) :: 2]
-            chosen = (cases[0] <= case) & (case < cases[1])
-            own_case = own.case_of_slot[int(low >= own.early_share) :: 2][chosen]
-            level = np.searchsorted(plans.edges, own_case, "right") - 1
-            shares += np.bincount(level, minlength=len(shares)) * (high - low) / len(case)
-        yield from (pair for pair in zip(plans.timelines, shares, strict=True) if pair[1])
+        charged = ~earlier if any(timeline.charged for timeline in first.timelines) else earlier
+
+        def met(variant: int) -> list[Timeline]:
+            return [t for one in (earlier, charged) for t in self._met((one, variant)).timelines]
+
+        for variant, share in responder.overlap_branches(later, met):
+            yield (
+                share,
+                (first, self._met((earlier, variant)), alone, self._met((charged, variant))),
+            )
 
     def _priced(
-        self, change_h: np.ndarray, later: int, cases: tuple[int, int], lasts: Law
+        self, change_h: np.ndarray, windows: Windows, cases: tuple[int, int], lasts: Law
     ) -> np.ndarray:
         """Counts and hours, followed by their energy and cost."""
         study = self._study
 
         def mean_mw(law: Law) -> np.ndarray:
-            factors = self._demand.mean_factors(self._responder.windows(later), *cases, 0, 0, law)
-            return study.demand_mw(factors)
+            return study.demand_mw(self._demand.mean_factors(windows, *cases, 0, 0, law))
 
         figures = np.empty((*change_h.shape[:-1], self.by_load.shape[-1]))
         figures[..., :3] = change_h

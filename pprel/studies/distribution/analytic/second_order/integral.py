@@ -46,28 +46,38 @@ def nodes_of(law: Law) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def overlap_h(
-    first: np.ndarray, met: np.ndarray, alone: np.ndarray, earlier: Repair, later: Repair
+    first: np.ndarray,
+    met: np.ndarray,
+    alone: np.ndarray,
+    charged: np.ndarray,
+    empty_h: float,
+    earlier: Repair,
+    later: Repair,
 ) -> np.ndarray:
     """The change in interruptions, momentary ones and hours, integrated over the gap in hours.
 
     `first` holds the load's outages by the earlier failure, `met` those by the later one while the
-    earlier awaits its repair, and `alone` those on an intact grid. The axes of the result are the
+    earlier awaits its repair, and `alone` those on an intact grid. `charged` stands for `met` at
+    gaps under `empty_h`, when the earlier one's battery runs out. The axes of the result are the
     rule, the failure that is charged, and the figure.
     """
     total, change = np.zeros((2, 2, 3)), np.zeros((2, 3))
-    spells = np.empty((len(first) + len(met) + len(alone), 4))
+    spells = np.empty((len(first) + len(met) + len(alone) + len(charged), 4))
     for i, first_h in enumerate(earlier.hours):
         repaired_h = earlier.start_h + first_h
-        marks_h = _marks_h(first, first[:0], first_h, repaired_h)
+        marks_h = _marks_h((first, first[:0], first[:0]), first_h, repaired_h)
+        if 0 < empty_h < repaired_h:
+            marks_h.append(empty_h)
         for j, second_h in enumerate(later.hours):
             busy_h = later.start_h + second_h
-            gaps_h = _gaps_h(marks_h, _marks_h(met, alone, second_h, busy_h))
+            gaps_h = _gaps_h(marks_h, _marks_h((met, alone, charged), second_h, busy_h))
             change[:] = 0.0
             for k in range(1, len(gaps_h)):
                 width_h, gap_h = gaps_h[k] - gaps_h[k - 1], (gaps_h[k] + gaps_h[k - 1]) / 2
                 until_h = repaired_h if repaired_h < gap_h + busy_h else np.inf
                 count = _insert(spells, 0, first, EARLIER, 0.0, first_h, 0.0, np.inf)
-                count = _insert(spells, count, met, LATER, gap_h, second_h, gap_h, until_h)
+                second = charged if gap_h < empty_h else met
+                count = _insert(spells, count, second, LATER, gap_h, second_h, gap_h, until_h)
                 from_h = max(gap_h, until_h)
                 count = _insert(spells, count, alone, LATER, gap_h, second_h, from_h, np.inf)
                 _count(spells, count, width_h, change)
@@ -82,10 +92,10 @@ def overlap_h(
 
 
 @kernel
-def _marks_h(some: np.ndarray, more: np.ndarray, repair_h: float, repaired_h: float) -> list[float]:
+def _marks_h(sets: tuple[np.ndarray, ...], repair_h: float, repaired_h: float) -> list[float]:
     """The times after a failure at which anything starts or ends."""
     marks_h = [0.0, repaired_h]
-    for outages in (some, more):
+    for outages in sets:
         for outage in outages:
             for time_h in clipped(outage, 0.0, repair_h, 0.0, np.inf)[:2]:
                 if time_h not in marks_h:
