@@ -62,13 +62,14 @@ class Batteries:
         return output_mw
 
     def _surplus_mw(self, unit: int, p_mw: np.ndarray, on: np.ndarray, islands: Islands) -> float:
-        """Its share of what the island would curtail, by charging power."""
+        """Its share of what the island would curtail, by charging power but not cut to that."""
         ratings = self._ratings
         inside = on & (islands.of_injection == islands.of_injection[unit])
         forming = inside & islands.forms
         least_mw = ratings.bounds(p_mw)[MIN_MW, forming].sum()
         surplus_mw = max(least_mw - p_mw[inside & ~forming].sum(), 0.0)
-        return float(surplus_mw * ratings.charge_mw[unit] / (ratings.charge_mw[forming].sum() or 1))
+        total_mw = ratings.charge_mw[forming].sum()
+        return float(surplus_mw * (ratings.charge_mw[unit] / total_mw if total_mw else 1))
 
     def _headroom_mw(
         self,
@@ -100,40 +101,27 @@ class Batteries:
 
 @kernel
 def run_battery(
-    output_mw: np.ndarray,
-    step_h: float,
-    from_h: float,
-    to_h: float,
-    stored_mwh: float,
-    room_mwh: float,
-    floor_mwh: float,
-) -> tuple[float, float, float]:
-    """The energy at `to_h`, its lowest on the way, and when it falls to the floor, or else inf."""
-    step, lowest_mwh = int(from_h / step_h), stored_mwh
+    output_mw: np.ndarray, step_h: float, from_h: float, lasts_h: float, stored_mwh: float, room_mwh: float
+) -> tuple[float, float]:
+    """The energy at the end, and after how many hours it is empty; inf if it is not."""
+    step, now_h, to_h = int(from_h / step_h), from_h, from_h + lasts_h
     place = step % len(output_mw)
-    while from_h < to_h:
+    while now_h < to_h:
         until_h = min((step + 1) * step_h, to_h)
-        after_mwh = min(stored_mwh - output_mw[place] * (until_h - from_h), room_mwh)
-        if after_mwh <= floor_mwh and output_mw[place] > 0:
-            return floor_mwh, floor_mwh, from_h + max(stored_mwh - floor_mwh, 0) / output_mw[place]
-        stored_mwh, lowest_mwh = after_mwh, min(lowest_mwh, after_mwh)
-        from_h, step, place = until_h, step + 1, place + 1 if place + 1 < len(output_mw) else 0
-    return stored_mwh, lowest_mwh, np.inf
+        after_mwh = min(stored_mwh - output_mw[place] * (until_h - now_h), room_mwh)
+        if after_mwh <= 0 < output_mw[place]:
+            return 0.0, now_h - from_h + max(stored_mwh, 0) / output_mw[place]
+        stored_mwh, now_h, step = after_mwh, until_h, step + 1
+        place = place + 1 if place + 1 < len(output_mw) else 0
+    return stored_mwh, np.inf
 
 
 @kernel
 def run_batteries(
-    output_mw: np.ndarray,
-    step_h: float,
-    from_h: np.ndarray,
-    lasts_h: float,
-    stored_mwh: np.ndarray,
-    lowest_mwh: np.ndarray,
-    room_mwh: float,
-) -> None:
-    """The same for many starts, in place. A shortfall is followed down to the battery's size."""
+    output_mw: np.ndarray, step_h: float, from_h: np.ndarray, lasts_h: float, stored_mwh: np.ndarray, room_mwh: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for many starts."""
+    left_mwh, empty_h = np.empty(len(from_h)), np.empty(len(from_h))
     for k in range(len(from_h)):
-        stored_mwh[k], least_mwh, _ = run_battery(
-            output_mw, step_h, from_h[k], from_h[k] + lasts_h, stored_mwh[k], room_mwh, -room_mwh
-        )
-        lowest_mwh[k] = min(lowest_mwh[k], least_mwh)
+        left_mwh[k], empty_h[k] = run_battery(output_mw, step_h, from_h[k], lasts_h, stored_mwh[k], room_mwh)
+    return left_mwh, empty_h

@@ -27,7 +27,7 @@ Planner = Callable[[Case, float], Timeline]  # of the steps to withstand and the
 PRECISION = 0.002
 MOST_PLANS = 32
 MOST_BATTERY_PLANS = 96  # each start has its own time to empty
-_OTHER_TRIPS = 1e3  # the stress of a start at which other units trip
+_OTHER_TRIPS = 1e9  # the stress of a start at which other units trip
 _MOST_ROUNDS, _CONFIRMED, _SPOT_CHECKS = 12, 6, 6
 _FOLLOWED_REPAIRS = 15  # a battery is followed for this many mean repair times
 _NOISE = 1e-7
@@ -62,19 +62,23 @@ class Fit:
     def _shortfall(
         self, batteries: Batteries, timeline: Timeline, slots: Slots, repair_h: float
     ) -> np.ndarray:
-        """The energy that the worst battery lacks, over its size."""
-        states, stress = timeline.course.states, np.full(len(slots), -1.0)
+        """By how many repair times the worst battery is empty too soon."""
+        states, stress = timeline.course.states, np.full(len(slots), -np.inf)
         last_h = max(timeline.repair_start_h + _FOLLOWED_REPAIRS * repair_h, states[-1][0])
         ends_h = [*(time_h for time_h, _ in states[1:]), last_h]
-        for unit, full_mwh in self._model.evaluator.stored_mwh().items():
-            stored_mwh, lowest_mwh = np.full((2, len(slots)), full_mwh)
-            room_mwh = batteries.room_mwh.item(unit)
-            for (from_h, held), to_h in zip(states, ends_h, strict=True):
-                if unit in held.batteries and (mw := batteries.output_mw(held)[unit]).any():
-                    begins_h, lasts_h = slots.start_h + from_h, to_h - from_h
-                    step_h = batteries.step_h
-                    run_batteries(mw, step_h, begins_h, lasts_h, stored_mwh, lowest_mwh, room_mwh)
-            stress = np.maximum(stress, -lowest_mwh / (room_mwh or 1) - _NOISE)
+        for unit, first_mwh in self._model.evaluator.stored_mwh().items():
+            spans = [(*state, to_h) for state, to_h in zip(states, ends_h, strict=True) if unit in state[1].batteries]
+            stored_mwh, empty_h = np.full(len(slots), first_mwh), np.full(len(slots), last_h)
+            for from_h, held, to_h in spans:
+                # The last span goes on, which tells how much a start has to spare.
+                lasts_h = (last_h if to_h == spans[-1][2] else to_h) - from_h
+                if (output_mw := batteries.output_mw(held)[unit]).any():
+                    stored_mwh, after_h = run_batteries(
+                        output_mw, batteries.step_h, slots.start_h + from_h, lasts_h, stored_mwh, batteries.room_mwh.item(unit)
+                    )
+                    empty_h = np.minimum(empty_h, from_h + after_h)
+            if spans:
+                stress = np.maximum(stress, (spans[-1][2] - empty_h) / (repair_h or 1) - _NOISE)
         return stress
 
     def withstanding(

@@ -91,10 +91,7 @@ class Timers:
         assert self._start.batteries
         batteries, from_h = self._start.batteries, self._start.time_h + self._now_h
         room_mwh = batteries.room_mwh.item(unit)
-        stored_mwh, _, empty_h = run_battery(
-            output_mw, batteries.step_h, from_h, from_h + hours, stored_mwh, room_mwh, 0.0
-        )
-        return stored_mwh, empty_h - from_h
+        return run_battery(output_mw, batteries.step_h, from_h, hours, stored_mwh, room_mwh)
 
     def empty_at_h(self) -> dict[int, float]:
         """When each battery runs out, of those that will if the state holds."""
