@@ -90,7 +90,7 @@ class Batteries:
             asked = point.asked.copy()
             asked[0] += others_mw
             asked[0, unit] = tried_mw
-            loaded = limits.load(circuit, islands, asked, point.bounds, on, point.collapse_pu)
+            loaded = point.load(circuit, islands, asked, on)
             if loaded is None or (loaded.quantities > point.ceiling).any():
                 high_mw = tried_mw
             elif (low_mw := tried_mw) == most_mw:

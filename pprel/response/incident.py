@@ -342,6 +342,7 @@ class Incident:
         After the mean repair time, the loads that were off already go on waiting for the repair.
         """
         time_h, _, reason, _ = self.changes.pop()
+        del self._held[-1:]
         if late:
             shed, loads = state.shed.copy(), self.grid.loads
             shed[loads.injection] |= self.interrupted(self.state) & state.live[loads.section]

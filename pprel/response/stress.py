@@ -68,13 +68,11 @@ class Stress:
         if limits:
             circuit, rows = limits.connect(closed, islands), []
             for point in map(limits.at, steps):
-                if islands and len(islands.slack):
-                    asked, collapse_pu = point.asked, point.collapse_pu
-                    loaded = limits.load(circuit, islands, asked, point.bounds, on, collapse_pu)
-                    excess = loaded and np.fmax(loaded.quantities - point.ceiling, -1.0)
+                loaded = point.load(circuit, islands, point.asked, on)
+                if loaded is None:
+                    rows.append(np.where(np.isfinite(point.ceiling), 1.0, -1.0))
                 else:
-                    excess = point.excess(circuit, on)
-                rows.append(np.ones(len(point.ceiling)) if excess is None else excess)
+                    rows.append(np.fmax(loaded.quantities - point.ceiling, -1.0))
             parts.append(np.array(rows))
         return np.hstack(parts)
 

@@ -190,7 +190,7 @@ def test_an_idle_dispatchable_battery_is_missed_during_a_fault():
 def test_a_standby_can_fail_to_start_in_an_overlap():
     """It starts in no time, so only its refusals leave the load off while both circuits are."""
     net = new_net(2)
-    line(net, 0, 1, parallel=2, rate=6.0, repair_h=15.0, **BREAKERS)
+    line(net, 0, 1, parallel=2, rate=6.0, repair_h=15.0, switching_h=1e-4, **BREAKERS)
     load(net, 1)
     pp.create_sgen(net, 1, 0.0, max_p_mw=2.0)
     pprel.set_data(net, "sgen", 0, islanding=True, start_h=1e-4, p_fail_start=0.25)
