@@ -101,7 +101,12 @@ class Batteries:
 
 @kernel
 def run_battery(
-    output_mw: np.ndarray, step_h: float, from_h: float, lasts_h: float, stored_mwh: float, room_mwh: float
+    output_mw: np.ndarray,
+    step_h: float,
+    from_h: float,
+    lasts_h: float,
+    stored_mwh: float,
+    room_mwh: float,
 ) -> tuple[float, float]:
     """The energy at the end, and after how many hours it is empty; inf if it is not."""
     step, now_h, to_h = int(from_h / step_h), from_h, from_h + lasts_h
@@ -118,10 +123,17 @@ def run_battery(
 
 @kernel
 def run_batteries(
-    output_mw: np.ndarray, step_h: float, from_h: np.ndarray, lasts_h: float, stored_mwh: np.ndarray, room_mwh: float
+    output_mw: np.ndarray,
+    step_h: float,
+    from_h: np.ndarray,
+    lasts_h: float,
+    stored_mwh: np.ndarray,
+    room_mwh: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for many starts."""
     left_mwh, empty_h = np.empty(len(from_h)), np.empty(len(from_h))
     for k in range(len(from_h)):
-        left_mwh[k], empty_h[k] = run_battery(output_mw, step_h, from_h[k], lasts_h, stored_mwh[k], room_mwh)
+        left_mwh[k], empty_h[k] = run_battery(
+            output_mw, step_h, from_h[k], lasts_h, stored_mwh[k], room_mwh
+        )
     return left_mwh, empty_h

@@ -67,14 +67,23 @@ class Fit:
         last_h = max(timeline.repair_start_h + _FOLLOWED_REPAIRS * repair_h, states[-1][0])
         ends_h = [*(time_h for time_h, _ in states[1:]), last_h]
         for unit, first_mwh in self._model.evaluator.stored_mwh().items():
-            spans = [(*state, to_h) for state, to_h in zip(states, ends_h, strict=True) if unit in state[1].batteries]
+            spans = [
+                (*state, to_h)
+                for state, to_h in zip(states, ends_h, strict=True)
+                if unit in state[1].batteries
+            ]
             stored_mwh, empty_h = np.full(len(slots), first_mwh), np.full(len(slots), last_h)
             for from_h, held, to_h in spans:
                 # The last span goes on, which tells how much a start has to spare.
                 lasts_h = (last_h if to_h == spans[-1][2] else to_h) - from_h
                 if (output_mw := batteries.output_mw(held)[unit]).any():
                     stored_mwh, after_h = run_batteries(
-                        output_mw, batteries.step_h, slots.start_h + from_h, lasts_h, stored_mwh, batteries.room_mwh.item(unit)
+                        output_mw,
+                        batteries.step_h,
+                        slots.start_h + from_h,
+                        lasts_h,
+                        stored_mwh,
+                        batteries.room_mwh.item(unit),
                     )
                     empty_h = np.minimum(empty_h, from_h + after_h)
             if spans:
