@@ -1,0 +1,197 @@
+"""The remedial step, against a listing of all sets of loads and against cases worked by hand."""
+
+import copy
+import itertools
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from island_support import Bench, spur, unit
+from pytest import approx
+from small_nets import KV, line, load, new_net, switch
+
+import pprel
+
+RULES = pytest.mark.parametrize("shedding", ["priority", "least"])
+SLOW = pytest.mark.slow
+
+
+def weakened(seed, loads=6):
+    """A synthetic net, radial or meshed, that is within its limits until switch 0 opens."""
+    rng, net = np.random.default_rng(seed), new_net(loads + 2)
+    switch(net, 0, line(net, 0, 1, r_ohm=0.01), "breaker")
+    ends = [(0, 1), *((int(rng.integers(1, bus)), bus) for bus in range(2, loads + 2))]
+    if seed % 2:
+        ends += [tuple(rng.choice(loads + 2, 2, replace=False)) for _ in range(2)]
+    by_voltage = seed % 4 > 1
+    km = rng.uniform(1, 4, len(ends)) * np.r_[25 if by_voltage else 2, np.ones(len(ends) - 1)]
+    pp.create_lines_from_parameters(net, *np.transpose(ends), km, 0.4, 0.35, 10, 1.0)
+    p_mw = rng.uniform(0.2, 1.3, loads)
+    pp.create_loads(net, range(2, loads + 2), p_mw, p_mw * rng.uniform(0.1, 0.5, loads))
+    if seed % 3 == 0:
+        pprel.set_data(net, "load", priority=rng.integers(1, 3, loads))
+    if seed % 5 == 0:
+        pp.create_sgen(net, int(rng.integers(2, loads + 2)), rng.uniform(0.5, 3))
+    if seed % 7 == 0:
+        pp.runpp(net, numba=False)
+        pp.create_gen(net, loads + 1, 0.3, net.res_bus.vm_pu[loads + 1])
+    pp.runpp(net, numba=False)
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = net.res_bus.vm_pu.min() - 0.03, 1.1
+    if not by_voltage:
+        net.line["max_i_ka"] = net.res_line.i_ka * 1.05 + rng.uniform(0.01, 0.1, len(net.line))
+    return net
+
+
+def holds(net, off=()):
+    """By runpp, with switch 0 open and these (table, index) switched off."""
+    net.switch["closed"] = net.switch.index != 0
+    for table in ("load", "sgen", "gen"):
+        net[table]["in_service"] = [(table, index) not in off for index in net[table].index]
+    try:
+        pp.runpp(net, numba=False)
+    except pp.LoadflowNotConverged:
+        return False
+    vm_pu = net.res_bus.vm_pu
+    in_band = vm_pu.between(net.bus.min_vm_pu - 1e-5, net.bus.max_vm_pu + 1e-5).all()
+    return in_band and net.res_line.loading_percent.max() <= 100.001
+
+
+def switched_off(bench, state):
+    return set(zip(bench.rows.table[state.shed], bench.rows.index[state.shed], strict=True))
+
+
+def lost_mw(net, off):
+    """By priority, the most important first."""
+    lost = net.load.p_mw * [("load", index) in off for index in net.load.index]
+    return lost.groupby(net.load.get("rel_priority", lost * 0)).sum().round(9).tolist()
+
+
+@pytest.mark.parametrize("seed", [1, 6, *(pytest.param(k, marks=SLOW) for k in range(7, 22))])
+def test_least_is_the_best_of_all_sets_and_the_default_sheds_nothing_that_fits(seed):
+    net = weakened(seed, loads=5)
+    found = {}
+    for shedding in ("priority", "least"):
+        bench = Bench(net, shedding=shedding)
+        state = bench.ask([0])
+        assert not state.breaches
+        assert set(state._shed_for) == set(np.flatnonzero(state.shed))
+        found[shedding] = switched_off(bench, state)
+    plain = copy.deepcopy(net)
+    assert all(holds(plain, off) for off in found.values())
+    assert not any(holds(plain, found["priority"] - {one}) for one in found["priority"])
+    everything = [(table, k) for table in ("load", "sgen", "gen") for k in net[table].index]
+    least_mw = lost_mw(net, found["least"])
+    for count in range(len(everything) + 1):
+        for off in itertools.combinations(everything, count):
+            assert lost_mw(net, off) >= least_mw or not holds(plain, off)
+
+
+def one_line_left(mva, loads_mw, r_ohm=1e-3):
+    """Bus 1 has the loads, the most important first, and a weak line once switch 0 opens."""
+    net = new_net(2)
+    switch(net, 0, line(net, 0, 1, r_ohm=1e-5), "breaker")
+    line(net, 0, 1, mva=mva, r_ohm=r_ohm)
+    for priority, p_mw in enumerate(loads_mw, start=1):
+        load(net, 1, p_mw, priority=priority)
+    return net
+
+
+def shed(net, **options):
+    bench = Bench(net, **options)
+    return bench.shed(bench.ask([0]))
+
+
+def test_a_small_load_that_fits_is_put_back_and_the_limit_is_kept():
+    bench = Bench(one_line_left(1.5, [1.0, 2.0, 0.3, 0.4]))
+    state = bench.ask([0])
+    assert bench.shed(state) == [1, 3]
+    limits = {bench.limits.locate(limit) for limit in state._shed_for.values()}
+    assert limits == {("line", 1, "max_loading_percent")}
+
+
+def test_least_takes_the_fewest_mw_within_a_priority_only():
+    net = one_line_left(2.05, [1.2, 1.0, 1.0])
+    assert shed(net, shedding="least") == [1, 2]
+    net.load["rel_priority"] = 1.0
+    assert (shed(net), shed(net, shedding="least")) == ([1, 2], [0])
+
+
+def test_least_chooses_loads_and_redispatch_together():
+    net = one_line_left(1.55, [1.2, 1.0, 1.0])
+    net.load["rel_priority"] = 1.0
+    unit(net, 1, 0.5, dispatchable=True)
+    assert shed(net, shedding="least") == [0]
+
+
+@RULES
+def test_an_island_sheds_at_once_in_strict_order(shedding):
+    net = spur([1.0, 2.0, 0.3])
+    unit(net, 1, 1.5)
+    bench = Bench(net, shedding=shedding)
+    state = bench.ask([1])
+    assert bench.shed(state) == [1, 2]
+    assert {bench.limits.locate(k) for k in state._shed_for.values()} == {("sgen", 0, "max_p_mw")}
+
+
+@RULES
+def test_a_load_returns_once_the_unit_is_curtailed(shedding):
+    # With the large load off the unit exports 1.6 MW, and without both the line carries 0.4 MW.
+    net = one_line_left(1.2, [0.4, 4.0])
+    pp.create_sgen(net, 1, 2.0)
+    bench = Bench(net, shedding=shedding)
+    assert switched_off(bench, bench.ask([0])) == {("load", 1), ("sgen", 0)}
+
+
+@RULES
+def test_a_gen_goes_whose_mvar_overload_the_line(shedding):
+    net = one_line_left(3.0, [1.0], r_ohm=0.5)
+    net.line.loc[1, "x_ohm_per_km"] = 1.0
+    net.line.loc[0, "x_ohm_per_km"] = 1.0
+    net.ext_grid["vm_pu"] = 1.02
+    pp.create_gen(net, 1, 0.1, 1.0)
+    net.line.loc[0, "from_bus"] = net.switch.loc[0, "bus"] = pp.create_bus(net, KV)
+    net.line.loc[1, "max_i_ka"] = 3.0 / KV / 3**0.5
+    pp.create_ext_grid(net, 2, vm_pu=1.0)
+    switch(net, 0, 1, closed=False)
+    bench = Bench(net, shedding=shedding)
+    switching = bench.switching([0])
+    devices = bench.grid.devices
+    closed = switching.closed | ((devices.table == "switch") & (devices.index == 1))
+    state = bench.evaluator.evaluate(switching._replace(closed=closed))
+    assert (switched_off(bench, state), state.breaches) == ({("gen", 0)}, frozenset())
+
+
+@RULES
+def test_nobody_is_shed_for_a_limit_that_stays_broken(shedding):
+    # The ward alone takes the voltage to 0.85 pu.
+    net = one_line_left(30.0, [0.1, 0.1], r_ohm=0.1275 * KV**2)
+    pp.create_ward(net, 1, 1.0, 0, 0, 0)
+    bench = Bench(net, shedding=shedding)
+    state = bench.ask([0])
+    assert not state.shed.any()
+    assert [bench.limits.locate(k) for k in state.breaches] == [("bus", 1, "min_vm_pu")]
+    # An overload beside it is still cured: 1.2 MW at 0.81 pu are 1.48 MVA, and 1.1 MW are 1.32.
+    net.line.loc[1, "max_i_ka"] = 1.4 / KV / 3**0.5
+    assert shed(net, shedding=shedding) == [1]
+
+
+@pytest.mark.parametrize("shedding", ["priority", "sections", "least"])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3)))[::2])
+def test_equal_distances_are_settled_by_mw_then_customers(shedding, order):
+    net = one_line_left(3.5, [])
+    rows = [(1.0, 50), (1.0, 20), (2.0, 5)]
+    for p_mw, customers in (rows[k] for k in order):
+        bus = pp.create_bus(net, KV)
+        switch(net, 1, line(net, 1, bus))
+        pprel.set_data(net, "load", load(net, bus, p_mw), customers=customers)
+    assert [order[k] for k in shed(net, shedding=shedding)] == [1]
+
+
+@SLOW
+@RULES
+def test_a_local_undervoltage_of_the_rts_costs_its_own_bus(shedding):
+    net = pn.case24_ieee_rts()
+    pprel.add_typical_data(net)
+    trace = pprel.trace_fault(net, "line", 3, repair_h=10.0, shedding=shedding)
+    assert trace.system["ens_mwh"] == approx(74 * 10)
