@@ -31,7 +31,7 @@ class Groups:
                 f"{type(rule).__name__}.order must return positions in grid.elements.injections, "
                 f"whole numbers from 0 to {len(is_load) - 1}."
             )
-        self.count = len(units) + len(sizes)
+        self.units, self.count = len(units), len(units) + len(sizes)
         self.member = np.concatenate((units, members.astype(np.int64)))
         self.group = np.concatenate(
             (np.arange(len(units)), np.repeat(np.arange(len(units), self.count), sizes))

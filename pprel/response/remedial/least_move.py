@@ -1,10 +1,20 @@
 """The smallest move of the units that brings linearised limits back."""
 
+from typing import NamedTuple
+
 import highspy
 import numpy as np
 
 # The cost of exceeding a limit by 100 %, against 1 for moving the widest unit over its range.
 _PENALTY = 1e4
+
+
+class Move(NamedTuple):
+    """An answer, with the duals of the sum of the excesses that it leaves."""
+
+    rise_mw: np.ndarray  # by unit
+    per_excess: np.ndarray  # by limit
+    per_mw: np.ndarray  # by balance, of more demand
 
 
 class LeastMove:
@@ -15,15 +25,15 @@ class LeastMove:
         for name, value in (("output_flag", False), ("presolve", "off")):
             self._highs.setOptionValue(name, value)
 
-    def moves_mw(
+    def solve(
         self,
         relief: np.ndarray,
         excess: np.ndarray,
         down_mw: np.ndarray,
         up_mw: np.ndarray,
         balances: np.ndarray,
-    ) -> np.ndarray:
-        """By unit, the rise in output. What cannot be relieved is left as small as possible.
+    ) -> Move:
+        """The least move. What cannot be relieved is left as small as possible.
 
         `relief` is limits by units, per MW. The moves add up to 0 over each row of `balances`.
         """
@@ -50,6 +60,8 @@ class LeastMove:
         )
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return np.zeros(units)
-        answer = np.array(highs.getSolution().col_value)
-        return (answer[:units] - answer[units : 2 * units]) * base_mw
+            return Move(np.zeros(units), np.zeros(limits), np.zeros(len(balances)))
+        solution = highs.getSolution()
+        answer, duals = np.array(solution.col_value), np.array(solution.row_dual) / _PENALTY
+        rise_mw = (answer[:units] - answer[units : 2 * units]) * base_mw
+        return Move(rise_mw, duals[:limits], duals[limits:] / base_mw)

@@ -1,6 +1,7 @@
 """An operating point at which units share islands and are redispatched, and overloads may last."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ _ROUNDS = 6
 _NEAR = 0.03  # a limit this close to its ceiling joins the linear program
 _MARGIN = 2e-4  # aimed for below a ceiling, as the sensitivities are not exact
 _NOISE_MW = 1e-9
-_KEPT_FIGURES, _KEPT_LINEARISED = 500_000, 4
+_STILL_LINEAR = 0.25  # the share by which a prediction may be off, for its slopes to be used again
+_KEPT_FIGURES, _KEPT_LINEARISED, _KEPT_SHORTFALLS = 500_000, 4, 4
 _LIGHTER = (0.7, 0.45, 0.25, 0.1, 0.02)  # shares of all powers at which a collapse is looked into
 
 
@@ -28,6 +30,24 @@ class RedispatchedPoint(NamedTuple):
     loaded: Loaded
     excess: np.ndarray
     asked: np.ndarray
+
+
+class Tangent(NamedTuple):
+    """How an excess changes about one state as injections are switched."""
+
+    on: np.ndarray
+    excess: float
+    rise: np.ndarray  # by injection, from off to on
+
+    def change(self, on: np.ndarray) -> tuple[float, float]:
+        """To another state: the net change, and the sum of the sizes of its parts."""
+        parts = self.rise * (on.view(np.int8) - self.on.view(np.int8))
+        return float(parts.sum()), float(np.abs(parts).sum())
+
+    def predicts(self, on: np.ndarray, excess: float) -> bool:
+        """Whether it still holds in another solved state, where no flow has turned round."""
+        change, _ = self.change(on)
+        return abs(self.excess + change - excess) <= _STILL_LINEAR * abs(change)
 
 
 class Redispatch:
@@ -46,6 +66,8 @@ class Redispatch:
     ) -> None:
         self.point, self.islands = point, islands
         self._circuit, self._waived, self._program = circuit, waived, program
+        # Of the sum of the excesses, where redispatch has fallen short.
+        self.shortfalls: list[Tangent] = []
         self._seen: dict[bytes, RedispatchedPoint | None] = {}
         self._linearised: dict[tuple[bytes, bytes], Linearised] = {}
 
@@ -77,20 +99,20 @@ class Redispatch:
             if len(self._linearised) == _KEPT_LINEARISED:
                 del self._linearised[next(reversed(self._linearised))]
             self._linearised[key] = limits.linearise(steered.loaded.circuit, steered.loaded, on)
-        slope, high_mw = limits.slope(self._linearised[key], limit), self.point.bounds[MAX_MW]
-        for inside, units in self._forming():
-            per_mvar = slope.per_mva.imag[units] @ high_mw[units] / high_mw[units].sum()
-            slope.per_mva[inside] -= 1j * per_mvar
+        slope = limits.slope(self._linearised[key], limit)
+        for inside, units, shares in self._forming:
+            slope.per_mva.imag[inside] -= slope.per_mva.imag[units] @ shares
         return slope
 
-    def _forming(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """By island, the mask of its injections and the units that share its demand."""
-        islands = self.islands
+    @cached_property
+    def _forming(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """By island: its injections, the units that share its demand, and their shares."""
+        islands, high_mw, found = self.islands, self.point.bounds[MAX_MW], []
         for number in range(len(islands.slack)):
-            inside = islands.of_injection == number
-            units = np.flatnonzero(inside & islands.forms & (self.point.bounds[MAX_MW] > 0))
-            if len(units):
-                yield inside, units
+            inside = np.flatnonzero(islands.of_injection == number)
+            if len(units := inside[islands.forms[inside] & (high_mw[inside] > 0)]):
+                found.append((inside, units, high_mw[units] / high_mw[units].sum()))
+        return found
 
     def _solve(self, asked: np.ndarray, on: np.ndarray) -> RedispatchedPoint | None:
         point = self.point
@@ -110,19 +132,29 @@ class Redispatch:
         balances = islands.of_injection[levers] == np.arange(len(islands.slack))[:, None]
         forms = islands.forms[levers]
         best, watched = now, np.zeros(limits.first_unit_limit, bool)
+        base, slopes = now, dict[int, np.ndarray]()
         for _ in range(_ROUNDS):
             watched |= now.excess[: len(watched)] > -_NEAR
             rows, output_mw = np.flatnonzero(watched), -now.loaded.p_mw[levers]
             down_mw, up_mw = np.maximum(output_mw - low_mw, 0), np.maximum(high_mw - output_mw, 0)
             if now.excess[rows].max(initial=0) <= 0 or not (down_mw + up_mw).any():
                 break
-            relief = np.array([self.slope(now, k, on).per_mva.real[levers] for k in rows.tolist()])
+            for k in set(rows.tolist()) - slopes.keys():
+                slopes[k] = self.slope(base, k, on).per_mva
+            per_mva = np.array([slopes[k] for k in rows.tolist()])
+            relief = per_mva.real[:, levers]
             if not relief.any():
                 break
             excess = now.excess[rows]
             # A limit that holds need not gain the margin.
             aim = np.where(excess > 0, excess + _MARGIN, np.minimum(excess + _MARGIN, 0))
-            moves_mw = self._program().moves_mw(relief, aim, down_mw, up_mw, balances)
+            move = self._program().solve(relief, aim, down_mw, up_mw, balances)
+            moves_mw, left = move.rise_mw, excess - relief @ move.rise_mw
+            if left.max() > 0:
+                price = move.per_excess @ per_mva + np.r_[move.per_mw, 0, 0][islands.of_injection]
+                rise = price.real * self.point.p_mw + price.imag * self.point.q_mvar
+                shortfall = Tangent(on, float(move.per_excess @ left), rise)
+                self.shortfalls = [shortfall, *self.shortfalls[: _KEPT_SHORTFALLS - 1]]
             if np.abs(moves_mw).max() < _NOISE_MW:
                 break
             asked = now.asked.copy()
@@ -132,24 +164,26 @@ class Redispatch:
                 break
             now, best = tried, min(best, tried, key=_violation)
             # Stop once the load flow confirms that the units cannot do it.
-            left = (excess - relief @ moves_mw).max()
-            if left > 0 and abs(now.excess.max() - left) < left / 2:
+            if left.max() > 0 and abs(now.excess.max() - left.max()) < left.max() / 2:
                 break
+            error = np.abs(now.excess[rows] - left).max()
+            if error > _STILL_LINEAR * np.abs(excess - left).max() + _NEAR / 10:
+                base, slopes = now, {}
         return best
 
-    def relief(self, limit: int, on: np.ndarray) -> np.ndarray:
-        """By injection, the first-order fall of an excess if it were off and the units made up."""
+    def tangent(self, limit: int, on: np.ndarray) -> Tangent:
+        """Of an excess in a state that has a solution, with an island's units making up."""
         steered = self.steer(on)
-        if steered is None:
-            return np.zeros(len(on))
+        assert steered is not None
         p_mw, q_mvar = steered.loaded.p_mw, steered.loaded.q_mvar
         per_mva, let_go = self.slope(steered, limit, on)
         low_mw, high_mw = self.point.bounds[MIN_MW], self.point.bounds[MAX_MW]
-        for inside, units in self._forming() if limit < self.point.limits.first_unit_limit else ():
+        for inside, units, _ in self._forming if limit < self.point.limits.first_unit_limit else ():
             # Redispatch lowers the unit whose output is of least use to this limit.
             can_fall = units[-p_mw[units] > low_mw[units] + 1e-3 * high_mw[units]]
             per_mva[inside] -= per_mva.real[can_fall if len(can_fall) else units].min()
-        return (per_mva.real * p_mw + per_mva.imag * q_mvar + let_go) * (on & ~self.islands.forms)
+        rise = (per_mva.real * p_mw + per_mva.imag * q_mvar + let_go) * ~self.islands.forms
+        return Tangent(on, steered.excess.item(limit), rise)
 
     def collapse(self, on: np.ndarray) -> tuple[np.ndarray, float]:
         """By injection, its part in a collapse; and the load, if that is in an island of units.

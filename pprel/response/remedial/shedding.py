@@ -11,19 +11,21 @@ Every set of loads and units is judged by load flow, after the best redispatch f
    loads, or the units left running.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pprel.response.remedial.groups import Groups
-from pprel.response.remedial.redispatch import Redispatch
+from pprel.response.remedial.redispatch import Redispatch, Tangent
 
 DIVERGED = -1
 # Every load has some effect on every limit. One counts as a relief from this share of the best
 # effect per MVA on, and as a strong one from the second.
 _LEAST_EFFECT, _STRONG_EFFECT = 0.05, 0.5
 _NO_RELIEF = 1e-9
+# A return is not tried if it breaks a limit with each sensitivity taken as this much kinder.
+_DOUBT, _SHORTFALL_DOUBT = 0.5, 0.2
 _COLLAPSE_STEP = 0.05  # of an island's load
 _MOST_PARTNERS = 4  # curtailed units that are tried one by one beside a returning load
 
@@ -46,10 +48,13 @@ class Shedder:
 
     def __init__(self, points: Sequence[Redispatch], groups: Groups, on: np.ndarray) -> None:
         self.points, self.groups, self._wanted = list(points), groups, on
-        self._first_unit_limit = points[0].point.limits.first_unit_limit
+        limits = points[0].point.limits
+        self._first_unit_limit = limits.first_unit_limit
+        self._holds_voltage = ~np.isnan(limits.solver.model.gen_vm_pu)
         for point in points if len(points[0].islands.slack) else ():
             on = self._shed_in_steps(point, on)
         self.start = on
+        self._tangents: dict[tuple[Redispatch, int], Tangent] = {}
         self._took_weak = self._took_units = False
 
     def relieve(self, *, by_effect: bool) -> Remedy:
@@ -126,7 +131,7 @@ class Shedder:
         free, stuck = groups.allowed.copy(), borne > 0
         while (worst := self._worst(on, stuck)) is not None:
             point, limit, over = worst
-            by_injection = point.collapse(on)[0] if limit == DIVERGED else point.relief(limit, on)
+            by_injection = self._relief(point, limit, on, over)
             queue, relief, weak = self._relievers(point, by_injection, on, free, way)
             if not len(queue):
                 if limit == DIVERGED:
@@ -145,6 +150,36 @@ class Shedder:
             self._took_weak |= bool(weak[:taken].any())
             self._took_units |= not groups.has_load[queue[:taken]].all()
         return off
+
+    def _relief(self, point: Redispatch, limit: int, on: np.ndarray, over: float) -> np.ndarray:
+        """By injection, the first-order fall of an excess if it were switched off."""
+        if limit == DIVERGED:
+            return point.collapse(on)[0]
+        known = self._tangents.get((point, limit))
+        if known is None or np.count_nonzero(on > known.on) or not known.predicts(on, over):
+            known = self._tangents[point, limit] = point.tangent(limit, on)
+        return known.rise * on
+
+    def _hopeless(self, on: np.ndarray, borne: np.ndarray) -> Callable[[np.ndarray], bool]:
+        """A test of states near `on`, which spares the load flow of those that are far out."""
+        tangents = []
+        for (point, limit), known in self._tangents.items():
+            excess = point.excess(on)
+            if excess is None or borne[limit] > 0 or len(point.levers(on)):
+                continue
+            if known.predicts(on, excess.item(limit)):
+                tangents.append((Tangent(on, excess.item(limit), known.rise), _DOUBT))
+        steered = [] if borne.any() else self.points
+
+        def hopeless(tried: np.ndarray) -> bool:
+            shortfalls = [(known, _SHORTFALL_DOUBT) for p in steered for known in p.shortfalls]
+            for known, doubt in tangents + shortfalls:
+                change, size = known.change(tried)
+                if known.excess + change - doubt * size > 0:
+                    return True
+            return False
+
+        return hopeless
 
     def _worst(self, on: np.ndarray, stuck: np.ndarray) -> tuple[Redispatch, int, float] | None:
         worst, most = None, 0.0
@@ -194,37 +229,36 @@ class Shedder:
     def _put_back(self, off: dict[int, int], borne: np.ndarray) -> np.ndarray:
         """Take groups out of `off` while they fit, and return what is then on."""
         groups = self.groups
-        on, tried_with = groups.without(off, self.start), {}
-        while untried := [group for group in off if tried_with.get(group) is not on]:
-            full: set[int] = set()  # islands that lack power keep to the strict order
+        on, tried_with = groups.without(off, self.start), dict[int, np.ndarray]()
+        hopeless = self._hopeless(on, borne)
+        full: set[int] = set()  # islands that lack power keep to the strict order
+        while not full and (untried := [k for k in off if tried_with.get(k) is not on]):
             for group in sorted(untried, key=lambda k: (groups.has_load[k], k), reverse=True):
-                if group in off and off[group] not in full:
-                    back, on = self._bring_back(group, off, on, borne)
-                    if not back and off[group] >= self._first_unit_limit:
-                        full.add(off[group])
-                    for k in back:
-                        del off[k]
+                if group not in off or off[group] in full:
+                    continue
                 tried_with[group] = on
-            if full:
-                break
+                for back in self._returns(group, off):
+                    tried = groups.without(off.keys() - back, self.start)
+                    if not np.count_nonzero(tried != on):
+                        break  # its members are off with another group
+                    sure = not self._holds_voltage[tried > on].any()
+                    if not (sure and hopeless(tried)) and self.fits(tried, borne):
+                        on, hopeless = tried, self._hopeless(tried, borne)
+                        for k in back:
+                            del off[k]
+                        break
+                if group in off and off[group] >= self._first_unit_limit:
+                    full.add(off[group])
         return on
 
-    def _bring_back(
-        self, group: int, off: dict[int, int], on: np.ndarray, borne: np.ndarray
-    ) -> tuple[list[int], np.ndarray]:
-        """The groups that return with this one, if it fits, and what is then on."""
-        groups = self.groups
-        units = [k for k in sorted(off) if not groups.has_load[k]] if groups.has_load[group] else []
-        # A load and a unit may fit together where neither fits alone.
-        tries = [[], *([unit] for unit in units[:_MOST_PARTNERS]), *[units] * (len(units) > 1)]
-        for partners in tries:
-            back = [group, *partners]
-            tried = groups.without(off.keys() - back, self.start)
-            if not np.count_nonzero(tried != on):
-                break
-            if self.fits(tried, borne):
-                return back, tried
-        return [], on
+    def _returns(self, group: int, off: dict[int, int]) -> Iterator[list[int]]:
+        """A group alone; then a load with curtailed units, as they may fit only together."""
+        yield [group]
+        if self.groups.has_load[group]:
+            units = sorted(k for k in off if k < self.groups.units)
+            yield from ([group, unit] for unit in units[:_MOST_PARTNERS])
+            if len(units) > 1:
+                yield [group, *units]
 
     def _shed_in_steps(self, point: Redispatch, on: np.ndarray) -> np.ndarray:
         """While an island of units collapses, shed one more step of the load that it had."""

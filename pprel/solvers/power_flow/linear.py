@@ -24,18 +24,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
-from scipy.sparse import csc_matrix
 
+from pprel.solvers.power_flow.jacobian import Solve, differentiate, pattern, solver
 from pprel.solvers.power_flow.model import NEWTON
 from pprel.solvers.power_flow.newton import add_up
-from pprel.solvers.power_flow.predictor import factorise
 from pprel.solvers.power_flow.state import FlowState
 
-_DENSE_NODES = 70  # up to here, a dense matrix beats setting up a sparse one
 _CLOSE_ENOUGH, _MOST_STEPS = 2e-3, 8  # in radians and pu
 _AT_SET_POINT_PU = 1e-6
-_ROUNDING = 1e-9  # of the largest sensitivity; smaller ones are noise
 
 
 class Slope(NamedTuple):
@@ -95,17 +91,15 @@ class _Island:
         size, nodes, buses = self._size, state.nodes[root:stop], state.buses_of(island)
         bus_node = state.bus_node[buses] - root
         links = state.links[island["first_link"] : island["stop_link"]]
-        self._ends, closed = model.ends[links["end"]], links["far_node"] > 0
+        self._ends, closed = model.ends.take(links["end"]), links["far_node"] > 0
         self._near = links["node"].astype(np.int64) - root
         self._far = np.where(closed, links["far_node"] - root, self._near)
         self._y_self = np.where(closed, self._ends["y_self"], self._ends["y_open"])
         self._y_mutual = self._ends["y_mutual"] * closed
         self._y_own = add_up(self._near, self._y_self, size)
         self._y_own += add_up(bus_node, model.buses["y"][buses], size)
-        row = np.concatenate((self._near, np.arange(size)))
-        column = np.concatenate((self._far, np.arange(size)))
-        self._row = np.concatenate((row, row, row + size, row + size))
-        self._column = np.concatenate((column, column + size, column, column + size))
+        self._row, self._column = pattern(self._near, self._far, size)
+        self._parent = nodes["parent"].astype(np.int64) - root if island["radial"] else None
 
         vm, angle = np.abs(nodes["v_start"]), np.angle(nodes["v_start"])
         real = buses < len(vm_pu)  # star points have no result
@@ -135,7 +129,8 @@ class _Island:
         self._holds = np.abs(vm[gen_node] - set_pu[self._gens]) < _AT_SET_POINT_PU
         self._held[size + gen_node[self._holds]] = True
         self._solve = self._find_angles(np.concatenate((angle, vm)), known)
-        if (known != self._held).any():
+        self._weights = self._scale * (self._held.reshape(2, -1) - 1.0)
+        if np.count_nonzero(known != self._held):
             self._solve = self._factorise(self._held)
 
     def _take_zip(self, shares: np.ndarray, vm: np.ndarray) -> None:
@@ -147,13 +142,13 @@ class _Island:
             self._per_vm = p_mw * rise[0] + 1j * q_mvar * rise[1]
             self._demand = p_mw * self._scale[0] + 1j * q_mvar * self._scale[1]
 
-    def _find_angles(self, start: np.ndarray, known: np.ndarray) -> Callable[..., np.ndarray]:
+    def _find_angles(self, start: np.ndarray, known: np.ndarray) -> Solve:
         """Where Newton's method fails, the start stands in: the load flow confirms each move."""
         x = start
         for _ in range(_MOST_STEPS):
             self._differentiate(x)
             solve = self._factorise(known)
-            step = solve(self._mismatch * ~known, transposed=False)
+            step = solve(self._mismatch * ~known, False)
             if np.abs(step).max() < _CLOSE_ENOUGH:
                 self._differentiate(x - step)
                 return solve
@@ -164,29 +159,12 @@ class _Island:
         return self._factorise(known)
 
     def _differentiate(self, x: np.ndarray) -> None:
-        vm = x[self._size :]
-        v = self._v = vm * np.exp(1j * x[: self._size])
-        mutual = v[self._near] * np.conj(self._y_mutual * v[self._far])
-        across, own = add_up(self._near, mutual, self._size), vm**2 * self._y_own.conj()
-        excess = across + own + self._demand
-        self._mismatch = np.concatenate((excess.real, excess.imag))
-        by_angle = 1j * np.concatenate((-mutual, across))
-        by_vm = np.concatenate((mutual / vm[self._far], (across + 2 * own) / vm + self._per_vm))
-        self._values = np.concatenate((by_angle.real, by_vm.real, by_angle.imag, by_vm.imag))
+        self._v, self._mismatch, self._values = differentiate(
+            self._near, self._far, self._y_mutual, self._y_own, self._demand, self._per_vm, x
+        )
 
-    def _factorise(self, held: np.ndarray) -> Callable[..., np.ndarray]:
-        """A solver for J, with the `held` unknowns in place of their equations; 0 if singular."""
-        size, fixed = len(held), np.flatnonzero(held)
-        row, column = np.concatenate((self._row, fixed)), np.concatenate((self._column, fixed))
-        values = np.concatenate((self._values * ~held[self._row], np.ones(len(fixed))))
-        if self._size <= _DENSE_NODES:
-            matrix = np.bincount(column * size + row, values, size * size).reshape(size, size).T
-            lu, pivots, singular = dgetrf(matrix, overwrite_a=True)
-            if not singular:
-                return lambda right, transposed: dgetrs(lu, pivots, right, int(transposed))[0]
-        elif (factors := factorise(csc_matrix((values, (row, column)), (size, size)))) is not None:
-            return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
-        return lambda right, transposed: np.zeros(size)
+    def _factorise(self, held: np.ndarray) -> Solve:
+        return solver(self._row, self._column, self._values, held, self._parent)
 
     def _equation(self, row: int) -> np.ndarray:
         """The gradient of the MW or Mvar that a node needs from its source or unit."""
@@ -200,15 +178,14 @@ class _Island:
         moves = self._mismatch[self._size + node] / np.bincount(node)[node]
         for k in np.flatnonzero(self._holds).tolist():
             row = self._size + node[k]
-            by = self._solve(self._equation(row), transposed=True)
+            by = self._solve(self._equation(row), True)
             p_mw = self._power[self._gens[k]].real
             moves[k] = (moves[k] + by[node[k]] * p_mw) / by[row] if by[row] else 0.0
         return moves
 
     def _slope(self, gradient: np.ndarray) -> Slope:
-        by = self._solve(gradient, transposed=True)
-        by[np.abs(by) < _ROUNDING * np.abs(by[~self._held]).max(initial=0)] = 0
-        per_mw, per_mvar = -(by * ~self._held).reshape(2, -1) * self._scale
+        by = self._solve(gradient, True)
+        per_mw, per_mvar = by.reshape(2, -1) * self._weights
         let_go = np.zeros(len(self._at))
         if len(self._gens):
             let_go[self._gens] = by[self._size + self._at[self._gens]] * self._letting_go
@@ -225,17 +202,18 @@ class _Island:
         return Slope((per_mva + (self._at == node)) / count, let_go / count)
 
     def loading(self, slot: int) -> Slope:
-        links = np.flatnonzero(self._ends["slot"] == slot)
-        ends, nodes = self._ends[links], np.array([self._near[links], self._far[links]])
-        parts = np.array([self._y_self[links], self._y_mutual[links]]) * self._v[nodes]
-        vm, current = np.abs(self._v[nodes]), parts.sum(axis=0)
-        percent = ends["percent"] * np.where(ends["by_power"], vm[0], 1)
-        worst = (percent * np.abs(current)).argmax()
-        gradient, size = np.zeros(2 * self._size), abs(current[worst])
-        if size > 0:
-            along = percent[worst] * parts[:, worst] * current[worst].conj() / size
-            np.add.at(gradient, nodes[:, worst], -along.imag)
-            np.add.at(gradient, self._size + nodes[:, worst], along.real / vm[:, worst])
-            if ends["by_power"][worst]:
-                gradient[self._size + nodes[0, worst]] += ends["percent"][worst] * size
+        ends, v, most = self._ends, self._v, 0.0
+        gradient = np.zeros(2 * self._size)
+        for link in (ends["slot"] == slot).nonzero()[0].tolist():
+            near, far = self._near.item(link), self._far.item(link)
+            here, there = self._y_self.item(link) * v[near], self._y_mutual.item(link) * v[far]
+            by_power = ends["by_power"].item(link)
+            loading = ends["percent"].item(link) * abs(here + there) * abs(v[near]) ** by_power
+            if loading > most:
+                most, gradient[:] = loading, 0
+                for node, part in ((near, here), (far, there)):
+                    along = loading * part / (here + there)
+                    gradient[node] -= along.imag
+                    gradient[self._size + node] += along.real / abs(v[node])
+                gradient[self._size + near] += by_power * loading / abs(v[near])
         return self._slope(gradient)

@@ -9,6 +9,7 @@ import pandapower.networks as pn
 import pytest
 from island_support import Bench, spur, unit
 from pytest import approx
+from slow_set import cases
 from small_nets import KV, line, load, new_net, switch
 
 import pprel
@@ -67,7 +68,7 @@ def lost_mw(net, off):
     return lost.groupby(net.load.get("rel_priority", lost * 0)).sum().round(9).tolist()
 
 
-@pytest.mark.parametrize("seed", [1, 6, *(pytest.param(k, marks=SLOW) for k in range(7, 22))])
+@pytest.mark.parametrize("seed", cases(range(1, 15), quick=[1, 3]))
 def test_least_is_the_best_of_all_sets_and_the_default_sheds_nothing_that_fits(seed):
     net = weakened(seed, loads=5)
     found = {}
@@ -145,20 +146,19 @@ def test_a_load_returns_once_the_unit_is_curtailed(shedding):
 
 @RULES
 def test_a_gen_goes_whose_mvar_overload_the_line(shedding):
-    net = one_line_left(3.0, [1.0], r_ohm=0.5)
-    net.line.loc[1, "x_ohm_per_km"] = 1.0
-    net.line.loc[0, "x_ohm_per_km"] = 1.0
-    net.ext_grid["vm_pu"] = 1.02
+    # Fed from the source at 1.04 pu, the gen needs 0.04 U² / X = 16 Mvar to hold 1 pu.
+    net = new_net(3, sources=(0, 2))
+    net.ext_grid["vm_pu"] = [1.0, 1.04]
+    switch(net, 0, line(net, 0, 1, r_ohm=0.5), "breaker")
+    switch(net, 2, line(net, 2, 1, mva=3.0, r_ohm=0.5), closed=False)
+    net.line["x_ohm_per_km"] = 1.0
+    load(net, 1)
     pp.create_gen(net, 1, 0.1, 1.0)
-    net.line.loc[0, "from_bus"] = net.switch.loc[0, "bus"] = pp.create_bus(net, KV)
-    net.line.loc[1, "max_i_ka"] = 3.0 / KV / 3**0.5
-    pp.create_ext_grid(net, 2, vm_pu=1.0)
-    switch(net, 0, 1, closed=False)
     bench = Bench(net, shedding=shedding)
-    switching = bench.switching([0])
-    devices = bench.grid.devices
-    closed = switching.closed | ((devices.table == "switch") & (devices.index == 1))
-    state = bench.evaluator.evaluate(switching._replace(closed=closed))
+    switching, devices = bench.switching(), bench.grid.devices
+    state = bench.evaluator.evaluate(
+        switching._replace(closed=switching.closed ^ (devices.table == "switch"))
+    )
     assert (switched_off(bench, state), state.breaches) == ({("gen", 0)}, frozenset())
 
 

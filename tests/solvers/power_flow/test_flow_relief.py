@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 from flow_support import Case, case33bw
 
-from pprel.solvers.power_flow import linear
+from pprel.solvers.power_flow import jacobian
 
 
 def feeder(kind):
@@ -39,7 +39,7 @@ def measured(case, p_mw, q_mvar, on):
 @pytest.mark.parametrize("dense_nodes", [0, 100])
 @pytest.mark.parametrize("kind", ["radial", "loops", "two_sources", "gen", "zip"])
 def test_sensitivities_match_finite_differences_under_full_load(kind, dense_nodes, monkeypatch):
-    monkeypatch.setattr(linear, "_DENSE_NODES", dense_nodes)
+    monkeypatch.setattr(jacobian, "_DENSE_NODES", dense_nodes)
     case = Case(feeder(kind))
     p_mw, q_mvar, on = case.powers()
     base, steps = measured(case, p_mw, q_mvar, on), 1e-3 * np.eye(len(on))
