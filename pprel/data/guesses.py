@@ -21,6 +21,8 @@ _REASONS = {
     "rel_customers": f"one customer for each {KW_PER_CUSTOMER:g} kW of load, and at least one",
     "rel_remote": "breakers in substations are taken as remote controlled",
     "rel_renewable": "its type names PV or wind",
+    "rel_islanding": "the stations of a transmission grid carry on without the slack",
+    "rel_dispatchable": "the stations of a transmission grid are redispatched after a fault",
     "rel_tie": "an out-of-service line is taken as a tie that can be closed",
     **dict.fromkeys(schema.AGEING_NAMES, "the illustrative ageing data of Ocnasu 2008"),
     "breaker": "MV feeder heads, HV lines and substation transformers are taken to have breakers",

@@ -12,9 +12,11 @@ from pprel.data.columns import native, read, values
 from pprel.data.typical import catalogues
 from pprel.data.typical.catalogues import CATALOGUES, DEFAULT_CATALOGUES, RTS_UNITS
 from pprel.data.typical.layout import HV, LARGEST_UNIT_MW, MV, Survey, buses, trafo_kinds
-from pprel.data.unit_types import is_renewable, says_pv_or_wind
+from pprel.data.unit_types import is_controllable, is_renewable, is_slack, says_pv_or_wind
 
 FAILING_TABLES = (*schema.BRANCH_TABLES, "ext_grid", "gen", "sgen")
+
+TAKEOVER = ("rel_islanding", "rel_dispatchable")
 
 _EHV_FROM_KV = 200.0
 _CABLE_FROM_NF_PER_KM = 50.0  # overhead lines have about 10, cables 150 or more
@@ -131,6 +133,19 @@ def _unit_size_mw(net: pandapowerNet, layout: Survey, table: str) -> np.ndarray:
         size_mw = np.where(real, size_mw, native(frame, "p_mw", 0))
     large = (layout.level[bus] == HV) | real & (size_mw >= _SMALLEST_UNIT_MW)
     return np.where(layout.has_hv_lines[bus] & large & (size_mw > 0), size_mw, 0)
+
+
+def takes_over(net: pandapowerNet, layout: Survey, table: str) -> np.ndarray:
+    """The rows of `gen` or `sgen` that can be steered, in a grid whose slack is a power station."""
+    slacks = [
+        buses(net, own)[is_slack(net, own) & (_unit_size_mw(net, layout, own) > 0)]
+        for own in ("ext_grid", "gen")
+    ]
+    rows = np.isin(layout.grid[buses(net, table)], layout.grid[np.concatenate(slacks)])
+    rows &= (_unit_size_mw(net, layout, table) > 0) & ~is_slack(net, table)
+    rows &= (native(net[table], "max_p_mw") < LARGEST_UNIT_MW) & is_controllable(net, table)
+    forbidden = read(net[table], schema.COLUMNS["rel_dispatchable"]).value == 0
+    return rows & ~(forbidden | is_renewable(net, table) | says_pv_or_wind(net, table))
 
 
 def _unit_figures(

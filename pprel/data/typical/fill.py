@@ -12,7 +12,14 @@ from pprel.data import guesses, schema, version
 from pprel.data.columns import failures_per_yr, given, values
 from pprel.data.edit import write
 from pprel.data.typical.catalogues import CATALOGUES
-from pprel.data.typical.failures import FAILING_TABLES, TypicalFailures, branch_kinds, customers
+from pprel.data.typical.failures import (
+    FAILING_TABLES,
+    TAKEOVER,
+    TypicalFailures,
+    branch_kinds,
+    customers,
+    takes_over,
+)
 from pprel.data.typical.layout import Survey, survey
 from pprel.data.typical.short_circuit import fill_short_circuit_data, short_circuit_notes
 from pprel.data.typical.stale import guess_records, stale_settings
@@ -28,9 +35,11 @@ def add_typical_data(net: pandapowerNet, catalogue: str | None = None) -> pd.Dat
 
     It gives failure data to lines, transformers and large units other than PV and wind, customer
     counts to loads, protection and sectionalisers to a net drawn without them, `rel_renewable` to
-    PV and wind, and values to pandapower's short-circuit columns. It changes none of your own
-    values and adds no row. Every guess shows in the `assumptions` of the studies that rely on it,
-    until it is overwritten. On an unchanged net, a second call changes nothing.
+    PV and wind, and values to pandapower's short-circuit columns. Where the slack is one power
+    station among others, those get `rel_islanding` and `rel_dispatchable`, to take over from it.
+    It changes none of your own values and adds no row. Every guess shows in the `assumptions` of
+    the studies that rely on it, until it is overwritten. On an unchanged net, a second call changes
+    nothing.
 
     Args:
         net: The pandapower net, which is changed in place.
@@ -63,6 +72,8 @@ def add_typical_data(net: pandapowerNet, catalogue: str | None = None) -> pd.Dat
         _fill_failures(net, table, typical)
     for table in ("gen", "sgen"):
         fill_guess(net, table, "rel_renewable", says_pv_or_wind(net, table), True)
+        for name in TAKEOVER:
+            fill_guess(net, table, name, takes_over(net, layout, table), True)
     for table in schema.LOAD_TABLES:
         fill_guess(net, table, "rel_customers", True, customers(net, table))
     fill_short_circuit_data(net, layout)

@@ -9,7 +9,13 @@ from pprel.core.assumptions import Note
 from pprel.data import schema
 from pprel.data.columns import values
 from pprel.data.guesses import RECORD, Record
-from pprel.data.typical.failures import FAILING_TABLES, TypicalFailures, customers
+from pprel.data.typical.failures import (
+    FAILING_TABLES,
+    TAKEOVER,
+    TypicalFailures,
+    customers,
+    takes_over,
+)
 from pprel.data.typical.layout import Survey, survey
 from pprel.data.typical.short_circuit import stale_short_circuit_data
 from pprel.data.typical.switchgear import Switchgear
@@ -26,6 +32,7 @@ _BASES = {
     **dict.fromkeys(("ext_grid", "gen", "sgen"), "the unit's size, type or voltage level"),
     "rel_customers": "the load's power",
     "rel_renewable": "the unit's type",
+    **dict.fromkeys(TAKEOVER, "the unit's size, type or control, or the slack of its grid"),
 }
 
 
@@ -78,7 +85,7 @@ def guess_records(net: pandapowerNet) -> dict[str, Record]:
 def stale_settings(
     net: pandapowerNet, layout: Survey, records: dict[str, Record]
 ) -> Iterator[Cells]:
-    """The stale guesses other than failure data: customers, renewables and switchgear."""
+    """The stale guesses other than failure data: customers, kinds of unit and switchgear."""
     for table, record in records.items():
         if table in schema.LOAD_TABLES:
             differs = values(net, table, "rel_customers") != customers(net, table)
@@ -86,4 +93,6 @@ def stale_settings(
         elif record.names(("rel_renewable",)):
             differs = ~says_pv_or_wind(net, table)
             yield table, "rel_renewable", record.in_force("rel_renewable") & differs
+        for name in record.names(TAKEOVER) if table in ("gen", "sgen") else ():
+            yield table, name, record.in_force(name) & ~takes_over(net, layout, table)
     yield from Switchgear(net, layout).misplaced(records)
