@@ -5,11 +5,11 @@ from pandapower import pandapowerNet
 
 from pprel.core import options
 from pprel.core.assumptions import Note
-from pprel.core.constants import HOURS_PER_YEAR
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
 from pprel.studies.distribution import indices
 from pprel.studies.distribution.analytic.expectation import expect
+from pprel.studies.distribution.analytic.long_outages import long_outage_notes
 from pprel.studies.distribution.analytic.second_order.correction import add_overlaps
 from pprel.studies.distribution.analytic.second_order.pairs import refuse_if_many
 from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
@@ -17,8 +17,6 @@ from pprel.studies.distribution.result import Result
 from pprel.studies.distribution.study import Study
 from pprel.studies.distribution.tables import build_result
 
-# The share of the time under repair from which overlaps deserve a warning.
-_BUSY = 0.05
 _ONE_AT_A_TIME = Note(
     "method", "", "One failure at a time; order=2 or run_monte_carlo adds overlapping outages."
 )
@@ -107,20 +105,8 @@ def analyse(study: Study, progress: bool | None) -> Result:
             "failures": np.bincount(study.element_of_mode, study.modes.per_yr),
             **indices.summed_indices(by_element, weights.system_base),
         },
-        notes=[*notes, *_warnings(study, single.by_load)],
+        notes=[*notes, *long_outage_notes(study, single)],
         run=study.run_facts(
             "analytic", order=order, faults=len(study.responder.faults), pairs=pairs
         ),
     )
-
-
-def _warnings(study: Study, by_load: np.ndarray) -> list[Note]:
-    off_share = by_load[:, indices.LOAD_FIGURES.index("outage_h")].max() / HOURS_PER_YEAR
-    down_share = (study.modes.per_yr * study.modes.repair_h).max() / HOURS_PER_YEAR
-    if (share := max(off_share, down_share)) > _BUSY:
-        text = (
-            f"A load or an element is out for {share:.0%} of the year, so outages often overlap "
-            "and these figures are rough. Use run_monte_carlo."
-        )
-        return [Note("warning", "", text)]
-    return []
