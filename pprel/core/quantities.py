@@ -72,6 +72,9 @@ _QUANTITIES = {
     "phase_ka": Quantity("Phase current", "kA"),
     "residual_ka": Quantity("Residual current", "kA"),
     "vm_pu": Quantity("Voltage", "pu"),
+    "min_vm_pu": Quantity("Lowest voltage", "pu"),
+    "max_vm_pu": Quantity("Highest voltage", "pu"),
+    "max_loading_percent": Quantity("Highest loading", "%"),
     # Short-term risk and adequacy
     "plc": Quantity("PLC", "probability", "load curtailed", of="curtailing load"),
     "pgc": Quantity("PGC", "probability", "renewables curtailed", of="curtailing renewables"),

@@ -1,6 +1,7 @@
 """One failure, step by step."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -16,14 +17,19 @@ from pprel.errors import InputError
 from pprel.grid.failures import Fault
 from pprel.grid.modes import opening
 from pprel.response.event_tree import EventPath
+from pprel.response.findings import Findings
 from pprel.response.incident import Incident, Operator
 from pprel.response.protection.clearing import FaultLocation
 from pprel.response.remedial.rules import SheddingRule
+from pprel.response.state import State
 from pprel.response.timeline import summarise
 from pprel.studies.distribution.options import Method, ProfileSource, StudyOptions
 from pprel.studies.distribution.study import Study
 from pprel.studies.distribution.trace.dips import trace_dips
+from pprel.studies.distribution.trace.moment import Moment, step_at
+from pprel.studies.distribution.trace.net_state import net_state
 from pprel.studies.distribution.trace.result import Trace
+from pprel.studies.distribution.trace.solved import Solved, StateSolver
 from pprel.studies.distribution.trace.switching_log import COLUMNS, SwitchingLog
 
 __all__ = ["Trace", "trace_fault"]
@@ -34,6 +40,7 @@ def trace_fault(
     table: str,
     index: int,
     *,
+    at: Moment | None = None,
     position: float = 0.5,
     kind: str = "3ph",
     transient: bool = False,
@@ -49,12 +56,15 @@ def trace_fault(
 ) -> Trace:
     """Follow one failure from the trip to the repair. The net is not changed.
 
-    With a profile, the failure is traced at its heaviest step. Of parallel circuits, one fails.
+    Of parallel circuits, one fails.
 
     Args:
         net: a pandapower net.
         table: the table of the failing element, such as `"line"`.
         index: its index.
+        at: when in the profile it fails: a step, counted from 0, a time such as
+            `"2026-01-15 18:00"`, or a `Timedelta` since the start. By default, the step in which
+            this failure does most harm.
         position: where on a line, from 0 at its from-bus to 1. In a transformer, the fault is
             at the nearest terminal: 0 is the HV one, and 1 the LV one.
         kind: `"3ph"`, `"2ph"` or `"1ph"` (phase to earth); or `"spurious"` for a device that
@@ -75,7 +85,7 @@ def trace_fault(
 
     Returns:
         A `Trace`, with the `steps` of the protection and the operator, the `outages` of the loads,
-        and the totals in `system`.
+        and the totals in `system`. Its `apply` gives the net in the last state before the repair.
 
     Raises:
         InputError: for bad data or options, naming the place and the remedy.
@@ -103,28 +113,57 @@ def trace_fault(
         fault = _opening(study, table, index)
     else:
         fault = _fault(study, table, index, options.flag("transient", transient), repair_h)
-    case = study.responder.heaviest
+    step = study.responder.worst_step(fault) if at is None else step_at(study, at)
     path = _GivenPath(_refusing(study, refuse))
-    incident = Incident(study.model, fault, study.responder.intact, case, path, location)
+    incident = study.responder.incident_at(fault, step, path, location)
     dips = trace_dips(study, incident, fault, location)
     notes = [*study.notes(), *dips.notes]
     if len(study.profiles.factors) > 1:
-        notes.append(Note("method", "", f"Traced at step {case[0]} of the profile."))
-    steps = SwitchingLog(study, incident).rows(table, int(index), fault)
+        which = ", the worst for this failure" * (at is None)
+        text = (
+            f"Traced at step {step} of the profile{which}. Powers, loadings and voltages are those "
+            "of that step, and the switching and shedding must last until the repair."
+        )
+        notes.append(Note("method", "", text))
+    intact, solved = _solve(study, incident, step)
+    steps = SwitchingLog(study, incident, step, intact, solved).rows(table, int(index), fault)
+    end_h = np.inf if fault.transient else incident.repair_start_h + fault.repair_h
+    failed = None if fault.transient or kind == "spurious" else (table, int(index))
+    held = [
+        (change.time_h, one)
+        for change, one in zip(incident.changes, solved, strict=True)
+        if change.time_h <= end_h and not change.state.trying
+    ]
+    breaches = set().union(*(one.state.breaches for _, one in held))
+    notes += Findings(breaches=breaches).notes(study.model.evaluator.limits)
     outages = _outages(study, incident)
     fault_figures = {"ikss_ka": dips.ikss_ka, "clearing_s": dips.clearing_s}
     tripped = {"units_tripped": dips.units["tripped"].sum()}
     failure = {"table": table, "index": int(index), "transient": fault.transient}
     return Trace(
-        system=pd.Series(_totals(study, outages) | fault_figures | tripped, dtype=float),
+        system=pd.Series(_totals(study, outages, step) | fault_figures | tripped, dtype=float),
         steps=pd.DataFrame(steps, columns=COLUMNS),
         outages=outages.drop(columns="load"),
         vm_pu=dips.vm_pu,
         units=dips.units,
         devices=dips.devices,
         assumptions=notes_table(notes),
-        run=study.run_facts("trace", **failure, **location._asdict()),
+        run=study.run_facts("trace", **failure, **location._asdict(), step=step),
+        _states=tuple((time_h, net_state(study, one, step, failed)) for time_h, one in held),
     )
+
+
+def _solve(study: Study, incident: Incident, step: int) -> tuple[Solved, list[Solved]]:
+    """The intact state, and that of each change. A closing onto the fault has no load flow."""
+    solver, start = StateSolver(study, incident, step), study.responder.intact
+    intact = solver.solve(State(start.closed, start.live, np.zeros_like(start.out)), ~start.out)
+    solved: list[Solved] = []
+    for change, available in zip(incident.changes, incident._available, strict=True):
+        if change.state.trying:
+            solved.append(replace(solved[-1], figures=(np.nan,) * 3, broken=""))
+        else:
+            solved.append(solver.solve(change.state, available))
+    return intact, solved
 
 
 def _fault(study: Study, table: str, index: int, transient: bool, repair_h: float | None) -> Fault:
@@ -201,9 +240,9 @@ def _outages(study: Study, incident: Incident) -> pd.DataFrame:
     return frame.sort_values(["table", "index", "start_h"], ignore_index=True)
 
 
-def _totals(study: Study, outages: pd.DataFrame) -> dict[str, float]:
+def _totals(study: Study, outages: pd.DataFrame, step: int) -> dict[str, float]:
     loads, load = study.grid.loads, outages["load"].to_numpy(int)
-    p_mw, _ = study.profiles.at(*study.responder.heaviest)
+    p_mw, _ = study.profiles.at(step)
     off_h = ((outages["end_h"] - outages["start_h"]) * outages["sustained"]).to_numpy(float)
     return {
         "customers_interrupted": loads.customers[np.unique(load)].sum(),
