@@ -57,6 +57,7 @@ class SetPoints:
     def __init__(self, net: pandapowerNet, rows: Rows, source: BoundSource) -> None:
         self.rows, self.steps, self.step_h = rows, 1, 1.0
         self.origin = ""  # in words; empty where every power is constant
+        self.stamps: pd.Index | None = None  # the times of the steps, as dates or SimBench's texts
         self.stored = False  # whether that is `net.profiles`
         power_mva = rows.gather(lambda table: demand_mva(net, table), complex)
         self.power = np.array([power_mva.real, power_mva.imag])
@@ -124,6 +125,7 @@ class SetPoints:
     def _follow_series(self, net: pandapowerNet, series: TimeSeries) -> None:
         self.origin, self.steps, self.step_h = "the given profile", series.steps, series.step_h
         self.notes += series.notes
+        self.stamps = series.times
         rows = zip(self.rows.table, self.rows.index.tolist(), strict=True)
         positions = {row: position for position, row in enumerate(rows)}
         given: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
@@ -178,7 +180,7 @@ class SetPoints:
                 self.by_weather[position] = homes[term] == "renewables"
         if used:
             self.origin, self.stored = "SimBench's net.profiles", True
-            self.steps, self.step_h, guesses = _simbench_steps(used)
+            self.steps, self.step_h, self.stamps, guesses = _simbench_steps(used)
             self.notes += guesses
         else:
             text = f"{_CONSTANT}: no element's `profile` names a SimBench profile in net.profiles."
@@ -232,7 +234,9 @@ def _simbench_values(frame: pd.DataFrame, home: str, name: str) -> np.ndarray:
     return values
 
 
-def _simbench_steps(used: dict[str, pd.DataFrame]) -> tuple[int, float, list[Note]]:
+def _simbench_steps(
+    used: dict[str, pd.DataFrame],
+) -> tuple[int, float, pd.Index | None, list[Note]]:
     stamps = {
         home: pd.Index(frame.get("time", frame.index))
         for home, frame in used.items()
@@ -253,10 +257,10 @@ def _simbench_steps(used: dict[str, pd.DataFrame]) -> tuple[int, float, list[Not
                 f"{source}: its times are {step_h * 3600:.2g} s apart. Write them as dates with "
                 "times of day, or drop the column for steps of one hour."
             )
-        return steps, step_h, notes
+        return steps, step_h, times, notes
     step_h = 0.25 if steps == 366 * 96 else 1.0  # SimBench's own year, or the usual default
     text = f"net.profiles has no time column, so a step is taken as {step_h:g} h."
-    return steps, step_h, [Note("guess", "profiles", text)]
+    return steps, step_h, None, [Note("guess", "profiles", text)]
 
 
 def _unshrunk(stamps: pd.Index) -> tuple[pd.Index, list[Note]]:

@@ -111,6 +111,7 @@ class Incident:
         self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
         self._declined: set[int] = set()  # the limits for whose sake load is left off
+        self._available: dict[int, np.ndarray] = {}  # for a trace: by change, what works
 
         if location is None:
             locations = model.clearer.locations(fault)
@@ -351,6 +352,7 @@ class Incident:
 
     def _record(self, change: Change) -> None:
         self.changes.append(change)
+        self._available[len(self.changes) - 1] = self._timers.available(change.time_h)
         held = self._hold(change) if self._varies and not change.state.trying else None
         self._timers.follow(change.state, change.time_h, held)
 

@@ -186,6 +186,14 @@ class LimitCheck:
         rows = elements.branches if kind == 2 else elements.sources
         return rows.table[position], int(rows.index[position]), _KINDS[kind]
 
+    def compare(self, limit: int, value: float, ceiling: float) -> str:
+        """A limit's quantity against its ceiling, in words and in the unit of its column."""
+        kind, source = self.locate(limit)[2], limit - self.source_limit(0)
+        scale, unit = {"min_vm_pu": (-1, "pu"), "max_vm_pu": (1, "pu")}.get(kind, (100, "%"))
+        if source >= 0:
+            scale, unit = self._source_base_mw[source], "MW"
+        return f"{scale * value:.4g} {unit} against {scale * (ceiling - TOLERANCE):.4g}"
+
     def name(self, limits: list[int]) -> list[tuple[str, str]]:
         """Limits grouped for a message: a table, and words such as `min_vm_pu of bus 3, 4`."""
         groups: dict[tuple[str, str], dict[int, None]] = {}

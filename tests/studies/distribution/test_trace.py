@@ -87,6 +87,7 @@ def test_an_island_gets_its_slack_and_shares(table, power_flow):
     net = new_net(3)
     line(net, 0, 1, rate=1.0, device_from="breaker", device_to="switch")
     line(net, 1, 2)
+    net.line["x_ohm_per_km"] = 0.4
     for bus, max_p_mw in ((1, 2.0), (2, 1.0)):
         getattr(pp, f"create_{table}")(net, bus, 0.1, max_p_mw=max_p_mw)
         load(net, bus, 1.8)
@@ -159,7 +160,8 @@ def test_by_default_it_takes_the_worst_step_for_that_fault():
 
 
 @pytest.mark.parametrize(
-    "at", [1, np.int64(1), "2026-01-15 07:30", pd.Timestamp("2026-01-15 06:00"), pd.Timedelta("11h")]
+    "at",
+    [1, np.int64(1), "2026-01-15 07:30", pd.Timestamp("2026-01-15 06:00"), pd.Timedelta("11h")],
 )
 def test_it_takes_the_step_or_time_asked_for(at):
     net, day = two_peaks()
@@ -200,7 +202,8 @@ def broken(net, intact):
     beyond = {
         ("min_vm_pu", "bus"): vm_pu < np.fmin(0.9, before_pu) - 1e-4,
         ("max_vm_pu", "bus"): vm_pu > np.fmax(1.1, before_pu) + 1e-4,
-        ("max_loading_percent", "line"): loading > np.fmax(100, before.reindex(loading.index)) + 0.01,
+        ("max_loading_percent", "line"): loading
+        > np.fmax(100, before.reindex(loading.index)) + 0.01,
     }
     return [(*kind, index) for kind, mask in beyond.items() for index in mask.index[mask]]
 
@@ -221,7 +224,9 @@ def check_every_state(net, table, index, **options):
         assert served_mw == approx(rows["served_mw"].iloc[-1], abs=1e-6)
         named = rows["limit"].iloc[-1].partition("not acted on")[0]
         for kind, of, label in broken(after, intact):
-            assert re.search(rf"(left broken|borne).*{kind} of {of} [^;:]*(\b{label}\b|more)", named)
+            assert re.search(
+                rf"(left broken|borne).*{kind} of {of} [^;:]*(\b{label}\b|more)", named
+            )
         for name, slack in after.ext_grid.iloc[len(net.ext_grid) :].groupby("name").groups.items():
             of, label = name.split()[:2]
             within = after.res_ext_grid.at[slack[0], "p_mw"] <= net[of].max_p_mw[int(label)] + 1e-3

@@ -82,8 +82,8 @@ def net_state(study: Study, solved: Solved, step: int, failed: Row | None) -> Ne
                 cells = zip(("min_q_mvar", "max_q_mvar"), pair, strict=True)
                 found.cells["gen", index] |= {name: q for name, q in cells if np.isfinite(q)}
                 found.cells["gen", index]["reactive_capability_curve"] = False
-    ends = net.dcline[["from_bus", "to_bus"]].apply(grid.elements.bus_index.get_indexer)
-    live = solved.state.live[grid.bus_section[ends.to_numpy(int)]].all(axis=1)
+    ends = [grid.elements.bus_index.get_indexer(net.dcline[end]) for end in ("from_bus", "to_bus")]
+    live = solved.state.live[grid.bus_section[ends]].all(axis=0)
     for index in net.dcline.index[in_service(net.dcline) & ~live].tolist():
         found.cells["dcline", index]["in_service"] = False
     return found
@@ -172,7 +172,8 @@ def _add_sources(found: NetState, study: Study, solved: Solved) -> None:
     if solved.loaded is not None:
         holds = ~np.isnan(solved.loaded.circuit._state.gen_vm_pu)
     for k in np.flatnonzero(solved.on & (islands.of_injection >= 0)).tolist():
-        row = table, index = units.table[k], units.index.item(k)
+        table = units.table[k]
+        row = table, units.index.item(k)
         if k in sources.unit[islands.slack] and table == "gen":
             found.cells[row]["slack"] = True
         elif k in sources.unit[islands.slack]:

@@ -158,7 +158,7 @@ def _solve(study: Study, incident: Incident, step: int) -> tuple[Solved, list[So
     solver, start = StateSolver(study, incident, step), study.responder.intact
     intact = solver.solve(State(start.closed, start.live, np.zeros_like(start.out)), ~start.out)
     solved: list[Solved] = []
-    for change, available in zip(incident.changes, incident._available, strict=True):
+    for change, available in zip(incident.changes, incident._available.values(), strict=True):
         if change.state.trying:
             solved.append(replace(solved[-1], figures=(np.nan,) * 3, broken=""))
         else:

@@ -9,6 +9,7 @@ from pprel.grid.ratings import MAX_MW
 from pprel.response.incident import Incident
 from pprel.response.remedial.limit_check import LimitCheck, Loaded
 from pprel.response.remedial.redispatch import Redispatch
+from pprel.response.remedial.shedding import DIVERGED
 from pprel.response.state import State
 from pprel.solvers.power_flow.islands import Islands
 from pprel.studies.distribution.study import Study
@@ -42,7 +43,7 @@ class StateSolver:
 
     def solve(self, state: State, available: np.ndarray) -> Solved:
         """`available` tells, by injection, what has neither failed nor yet to come back."""
-        limits, balance = self._evaluator.limits, self._evaluator.balance
+        limits, balance = self._evaluator.limits, self._evaluator._balance
         if limits is not None:
             return self._with_load_flow(limits, state, available)
         wanted = available & self._grid.connected(state.closed, state.live)
@@ -59,7 +60,7 @@ class StateSolver:
 
     def _deficit(self, islands: Islands, number: int, on: np.ndarray) -> str:
         """In words, by how much an island's demand is above its units' capacity, if it is."""
-        balance, units = self._evaluator.balance, self._grid.elements.injections
+        balance, units = self._evaluator._balance, self._grid.elements.injections
         assert balance is not None
         forming = np.flatnonzero(islands.forms & (islands.of_injection == number))
         names = ", ".join(f"{units.table[k]} {units.index[k]}" for k in forming)
@@ -87,6 +88,8 @@ class StateSolver:
 
         def words(limit: int, *masks: np.ndarray) -> str:
             """With its value in the first of these masks, and steps, that breaks it."""
+            if limit == DIVERGED:
+                return _NO_SOLUTION
             table, index, kind = limits.locate(limit)
             name, solves = f"{kind} of {table} {index}", True
             for mask in masks:
@@ -106,12 +109,12 @@ class StateSolver:
             texts += [text for _, text in limits.name(worst[_NAMED_WITH_VALUES:])]
             return [f"{label}: {'; '.join(texts)}"] if texts else []
 
-        texts = told("left broken", set(state.breaches))
+        texts = told("left broken", set(state.breaches) - {DIVERGED})
         for hours in sorted(set(state.overloads.values())):
             timed = {limit for limit, bears_h in state.overloads.items() if bears_h == hours}
             texts += told(f"borne for up to {hours:g} h", timed)
         texts += told("not acted on", set(np.flatnonzero(excess > 0).tolist()) - state.breaches)
-        texts += [_NO_SOLUTION] * (steered is None and not texts)
+        texts += [_NO_SOLUTION] * (steered is None or DIVERGED in state.breaches)
 
         shed_for = {}
         for k in np.flatnonzero(state.shed).tolist():
@@ -120,10 +123,21 @@ class StateSolver:
         broken = "; ".join(texts)
         if steered is None:
             p_mw, q_mvar = point(self._step).outcome(on)[0], limits.at(self._step).q_mvar
-            return Solved(state, available, on, p_mw, q_mvar, islands, broken=broken, shed_for=shed_for)
+            return Solved(
+                state, available, on, p_mw, q_mvar, islands, broken=broken, shed_for=shed_for
+            )
         loaded = steered.loaded
         vm_pu, loading = loaded.flow.vm_pu, loaded.flow.loading_percent
         figures = loading.max(initial=0), np.fmin.reduce(vm_pu), np.fmax.reduce(vm_pu)
         return Solved(
-            state, available, on, loaded.p_mw, loaded.q_mvar, islands, loaded, figures, broken, shed_for
+            state,
+            available,
+            on,
+            loaded.p_mw,
+            loaded.q_mvar,
+            islands,
+            loaded,
+            figures,
+            broken,
+            shed_for,
         )

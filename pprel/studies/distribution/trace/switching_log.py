@@ -144,7 +144,9 @@ class SwitchingLog:
         for unit, reason in self._incident.clearing.units.items() if first else ():
             if unit not in devices.unit:
                 yield self._row("trip", injections, unit, reason)
-        outputs_mw = {unit: -solved.p_mw.item(unit) for unit in [*self._output_mw, *state.output_mw]}
+        outputs_mw = {
+            unit: -solved.p_mw.item(unit) for unit in [*self._output_mw, *state.output_mw]
+        }
         outputs_mw = {unit: mw for unit, mw in outputs_mw.items() if solved.on[unit]}
         for unit, output_mw in outputs_mw.items():
             before_mw = self._output_mw.get(unit, self._set_mw[unit])
@@ -179,7 +181,14 @@ class SwitchingLog:
         return "open", f"{role}: {change.reason or reason}"
 
     def _row(
-        self, action: str, rows: Rows, position: int, reason: str, limit: str = "", *, trying: bool = False
+        self,
+        action: str,
+        rows: Rows,
+        position: int,
+        reason: str,
+        limit: str = "",
+        *,
+        trying: bool = False,
     ) -> Row:
         table = rows.table[position]
         name = self._names[table][rows.row[position]] if table in self._names else ""
