@@ -12,7 +12,7 @@ from pandapower.control import DiscreteTapControl, run_control
 from pandapower.toolbox import nets_equal
 from pytest import approx
 from slow_set import cases
-from small_nets import line, load, new_net, tied_feeder
+from small_nets import line, load, new_net, one_line, tied_feeder
 
 import pprel
 
@@ -117,6 +117,13 @@ def test_a_tie_line_and_devices_with_no_switch_row():
     assert after.res_bus["vm_pu"].isna().tolist() == [False, True, True, False]
 
 
+def test_a_net_that_has_lost_its_only_source_can_be_solved():
+    net = one_line()
+    after = pprel.trace_fault(net, "ext_grid", 0, repair_h=2).apply(net)
+    figures(after)
+    assert after.res_bus["vm_pu"][net.bus.index].isna().all()
+
+
 def test_a_redispatch_is_written_as_a_set_point():
     net = tied_feeder(tie_mva=2.5)
     pp.create_sgen(net, 2, 0.0, min_p_mw=0.0, max_p_mw=2.0)
@@ -217,7 +224,7 @@ def check_every_state(net, table, index, **options):
     steps = trace.steps[trace.steps["action"] != "repair"]
     for time_h, state in dict(trace._states).items():
         after, rows = state.written_on(net), steps[steps["time_h"] <= time_h]
-        if not (after.ext_grid["in_service"].any() or after.gen["slack"].any()):
+        if "no supply" in after.bus["name"].tolist():
             continue
         assert figures(after) == approx(rows[FIGURES].iloc[-1].tolist(), rel=1e-4, abs=1e-4)
         served_mw = after.res_load["p_mw"].sum()

@@ -11,6 +11,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.data.columns import in_service, native
+from pprel.data.unit_types import is_slack
 from pprel.errors import InputError
 from pprel.grid.elements import BRANCH_ENDS
 from pprel.grid.model import Grid
@@ -54,6 +55,10 @@ class NetState:
             _put(net[table], index, "in_service", False)
             create = pp.create_ext_grid if role == "ext_grid" else pp.create_sgen
             create(net, net[table].bus.at[index], name=f"{table} {index} in its island", **cells)
+        if not any((in_service(net[t]) & is_slack(net, t)).any() for t in ("ext_grid", "gen")):
+            # runpp refuses a net with no source, and would not show that all is dark.
+            bus = pp.create_bus(net, net.bus.vn_kv.max(), name="no supply")
+            pp.create_ext_grid(net, bus, name="no supply")
         if self.options:
             pp.set_user_pf_options(net, **self.options)
         pp.reset_results(net)

@@ -135,7 +135,8 @@ def trace_fault(
         if change.time_h <= end_h and not change.state.trying
     ]
     breaches = set().union(*(one.state.breaches for _, one in held))
-    notes += Findings(breaches=breaches).notes(study.model.evaluator.limits)
+    found = Findings(breaches=breaches, declined=incident._declined)
+    notes += found.notes(study.model.evaluator.limits)
     outages = _outages(study, incident)
     fault_figures = {"ikss_ka": dips.ikss_ka, "clearing_s": dips.clearing_s}
     tripped = {"units_tripped": dips.units["tripped"].sum()}

@@ -128,7 +128,12 @@ class StateSolver:
             )
         loaded = steered.loaded
         vm_pu, loading = loaded.flow.vm_pu, loaded.flow.loading_percent
-        figures = loading.max(initial=0), np.fmin.reduce(vm_pu), np.fmax.reduce(vm_pu)
+        is_rated = np.isfinite(limits.solver.limits.rating_mva).any()
+        figures = (
+            loading.max() if is_rated else np.nan,
+            np.fmin.reduce(vm_pu),
+            np.fmax.reduce(vm_pu),
+        )
         return Solved(
             state,
             available,
