@@ -43,7 +43,7 @@ class StateSolver:
 
     def solve(self, state: State, available: np.ndarray) -> Solved:
         """`available` tells, by injection, what has neither failed nor yet to come back."""
-        limits, balance = self._evaluator.limits, self._evaluator._balance
+        limits, balance = self._evaluator.limits, self._evaluator.balance
         if limits is not None:
             return self._with_load_flow(limits, state, available)
         wanted = available & self._grid.connected(state.closed, state.live)
@@ -60,7 +60,7 @@ class StateSolver:
 
     def _deficit(self, islands: Islands, number: int, on: np.ndarray) -> str:
         """In words, by how much an island's demand is above its units' capacity, if it is."""
-        balance, units = self._evaluator._balance, self._grid.elements.injections
+        balance, units = self._evaluator.balance, self._grid.elements.injections
         assert balance is not None
         forming = np.flatnonzero(islands.forms & (islands.of_injection == number))
         names = ", ".join(f"{units.table[k]} {units.index[k]}" for k in forming)
