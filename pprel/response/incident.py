@@ -476,7 +476,7 @@ class Incident:
         waived = None if starts_timers else self._timers.waived(time_h)
         wanted = available & grid.connected(closed, live)
         state = evaluator.evaluate(
-            SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived)
+            SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)
         )
         self.limited = self.limited or bool(state.breaches or state.overloads or state.shed.any())
         if self._varies and self.limited and self._failed is None:

@@ -79,6 +79,29 @@ class Balance:
             return self.shed(islands, case, on, groups)
         return on, short
 
+    def put_back(
+        self,
+        islands: Islands,
+        case: Case,
+        on: np.ndarray,
+        spare: np.ndarray,
+        groups: Callable[[], Groups],
+    ) -> np.ndarray:
+        """`on`, with those of the `spare` that the units can carry, the last in the order first."""
+        if not np.count_nonzero(spare):
+            return on
+        order, powers = groups(), [self._at(step) for step in case]
+        # The groups that have gone whole. Of nested ones, the outer must be back first.
+        off = set(np.flatnonzero((order.total(spare) > 0) & (order.total(on) == 0)).tolist())
+        for group in sorted(off, reverse=True):
+            back = order.without(off - {group}, spare & ~on)
+            tried, touched = on | back, islands.of_injection[back]
+            deficits_mw = (islands.deficit_mw(asked[0], bounds, tried) for asked, bounds in powers)
+            if all(deficit_mw[touched].max(initial=0) <= _NOISE_MW for deficit_mw in deficits_mw):
+                on = tried
+                off.remove(group)
+        return on
+
     def drawn_mw(self, islands: Islands, step: int, on: np.ndarray) -> np.ndarray:
         """By injection, with the islands' demand shared and no losses."""
         return self.finder.balanced(islands, *self._at(step), on)[0]

@@ -27,6 +27,7 @@ class SwitchingCase(NamedTuple):
     case: Case
     # The limits whose overload timer is still running; None lets any timer start.
     waived: frozenset[int] | None = frozenset()
+    restoring: bool = False  # supply is being brought back, so there is time to choose
 
 
 class EvaluationCache:
@@ -61,11 +62,11 @@ class EvaluationCache:
         )
 
     def _recall(self, switching: SwitchingCase) -> State:
-        closed, _, wanted, allowed, operable, case, waived = switching
+        closed, _, wanted, allowed, operable, case, waived, restoring = switching
         known = self._known(closed.tobytes(), wanted.tobytes(), case, waived)
         if None in known:
             return known[None]
-        freedom = allowed.tobytes(), operable.tobytes()
+        freedom = allowed.tobytes(), operable.tobytes(), restoring
         if freedom in known:
             return known[freedom]
         state, used_rule = self._decide(switching)

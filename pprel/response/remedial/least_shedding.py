@@ -72,7 +72,9 @@ class _Program:
         free = shedder.start.copy()
         # A tangent says little of a unit that holds a voltage, so these stay as the rule has them.
         free[levers] = free[~np.isnan(limits.solver.model.gen_vm_pu)] = False
-        free[[k for k, limit in quick.shed_for.items() if limit >= limits.first_unit_limit]] = False
+        lacking = [k for k, limit in quick.shed_for.items() if limit >= limits.first_unit_limit]
+        short = np.isin(islands.of_injection, islands.of_injection[lacking]) & shedder.strict
+        free[short & ~quick.on] = False
         slacks = limits.grid.elements.sources.unit[islands.slack]
         self._levers = np.setdiff1d(levers[quick.on[levers]], slacks)
         self.chosen = groups.member[groups.allowed[groups.group] & free[groups.member]]

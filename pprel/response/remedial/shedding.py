@@ -44,9 +44,16 @@ class _Way(NamedTuple):
 
 
 class Shedder:
-    """Relieves one switch state at all its operating points. `start` is what could be on."""
+    """Relieves one switch state at all its operating points. `start` is what could be on.
 
-    def __init__(self, points: Sequence[Redispatch], groups: Groups, on: np.ndarray) -> None:
+    `strict` marks the injections of islands that shed at once: a lack of power or a collapse there
+    takes them in the rule's order, and none is put back.
+    """
+
+    def __init__(
+        self, points: Sequence[Redispatch], groups: Groups, on: np.ndarray, strict: np.ndarray
+    ) -> None:
+        self.strict = strict
         self.points, self.groups, self._wanted = list(points), groups, on
         limits = points[0].point.limits
         self._first_unit_limit = limits.first_unit_limit
@@ -112,6 +119,7 @@ class Shedder:
             given_up = excess > borne
             if before is not None:
                 given_up &= before > 0  # the others come from shedding, and may go with less of it
+            given_up[self._first_unit_limit :] = False  # no unit gives more than it has
             if not given_up.any():
                 break
             borne[given_up] = np.inf
@@ -119,7 +127,7 @@ class Shedder:
         after = self.excess(on)
         if before is not None and after is not None:
             caused, cured = after[before <= 0].max(initial=0), before[after <= 0].max(initial=0)
-            if caused >= cured:
+            if caused >= cured and before[self._first_unit_limit :].max(initial=0) <= 0:
                 return self.explain(self.start, {})
         members = zip(self.groups.member.tolist(), self.groups.group.tolist(), strict=True)
         return self.explain(on, {k: off[group] for k, group in members if group in off})
@@ -230,7 +238,7 @@ class Shedder:
         """Take groups out of `off` while they fit, and return what is then on."""
         groups = self.groups
         on, tried_with = groups.without(off, self.start), dict[int, np.ndarray]()
-        hopeless = self._hopeless(on, borne)
+        hopeless, strict = self._hopeless(on, borne), groups.total(self.strict) > 0
         full: set[int] = set()  # islands that lack power keep to the strict order
         while not full and (untried := [k for k in off if tried_with.get(k) is not on]):
             for group in sorted(untried, key=lambda k: (groups.has_load[k], k), reverse=True):
@@ -247,7 +255,7 @@ class Shedder:
                         for k in back:
                             del off[k]
                         break
-                if group in off and off[group] >= self._first_unit_limit:
+                if group in off and off[group] >= self._first_unit_limit and strict[group]:
                     full.add(off[group])
         return on
 
@@ -266,7 +274,7 @@ class Shedder:
         while point.excess(on) is None:
             if not (on & (load_mw > 0)).any() or len(point.islands.slack) > 1:
                 now_mw, island_mw = point.collapse(on)
-                if not island_mw:
+                if not island_mw or not now_mw @ self.strict:
                     break
                 if not now_mw @ load_mw:  # another island than before
                     load_mw = now_mw

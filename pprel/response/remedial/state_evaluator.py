@@ -107,11 +107,11 @@ class StateEvaluator:
         if self._kept is None:
             return self._evaluate(switching)
         masks = np.concatenate([switching.closed, switching.wanted, switching.allowed])
-        key = np.packbits(masks).tobytes(), switching.case, switching.waived
+        key = np.packbits(masks).tobytes(), switching.case, switching.waived, switching.restoring
         return self._kept.get(key) or self._kept.keep(key, self._evaluate(switching), len(masks))
 
     def _evaluate(self, switching: SwitchingCase) -> State:
-        closed, live, wanted, _, _, case, _ = switching
+        closed, live, wanted, _, _, case, *_ = switching
         if self._cache is not None:
             return self._cache.answer(switching)
         if self.limits is None:
@@ -122,18 +122,25 @@ class StateEvaluator:
             for step in case
         ]
         on, breaches, shed_for = self._relieve(
-            points, wanted, partial(self._groups, switching, circuit, None, [])
+            points,
+            wanted,
+            partial(self._groups, switching, circuit, None, []),
+            np.zeros_like(wanted),
         )
         return State(
             closed, live, wanted & ~on, breaches, _shed_for=shed_for, _tap_pos=_taps(points, on)
         )
 
     def _relieve(
-        self, points: list[Redispatch], on: np.ndarray, groups: Callable[[], Groups]
+        self,
+        points: list[Redispatch],
+        on: np.ndarray,
+        groups: Callable[[], Groups],
+        strict: np.ndarray,
     ) -> Remedy:
         if all((excess := point.excess(on)) is not None and excess.max() <= 0 for point in points):
             return Remedy(on, frozenset(), {})
-        shedder = Shedder(points, groups(), on)
+        shedder = Shedder(points, groups(), on, strict)
         remedy = shedder.relieve(by_effect=isinstance(self._rule, ByPriority))
         if type(self._rule) is Least:
             from pprel.response.remedial.least_shedding import shed_least
@@ -143,20 +150,23 @@ class StateEvaluator:
 
     def _with_units(self, balance: Balance, switching: SwitchingCase) -> tuple[State, bool]:
         """The state, and whether it needed the shedding rule."""
-        closed, live, wanted, _, _, case, waived = switching
+        closed, live, wanted, _, _, case, waived, _ = switching
         limits, islands = self.limits, balance.finder.find(closed, wanted)
         circuit = limits.connect(closed, islands) if limits else None
         made: list[Groups] = []
         groups = partial(self._groups, switching, circuit, islands, made)
         on, short = balance.shed(islands, case, wanted, groups)
+        strict = self._at_once(switching, islands, short)
+        spare = wanted & ~on & ~strict & ~islands.unpowered
         if limits is None or circuit is None:
+            on = balance.put_back(islands, case, on, spare, groups)
             drawn_mw = [balance.drawn_mw(islands, step, on) for step in case]
             output_mw = balance.output_mw(islands, case, drawn_mw, on)
             return State(closed, live, wanted & ~on, frozenset(short), {}, output_mw), bool(made)
         timed = self._timed if waived is None else sorted(waived)
         points = [Redispatch(limits.at(k), circuit, islands, timed, self._program) for k in case]
-        lacking = np.flatnonzero(wanted & ~on & ~islands.unpowered).tolist()
-        on, breaches, shed_for = self._relieve(points, on, groups)
+        lacking = np.flatnonzero(wanted & ~on & strict).tolist()
+        on, breaches, shed_for = self._relieve(points, on | spare, groups, strict)
         for k in lacking:
             shed_for[k] = limits.source_limit(islands.slack.item(islands.of_injection[k]))
         if short:
@@ -176,6 +186,15 @@ class StateEvaluator:
         )
         return state, bool(made)
 
+    def _at_once(self, switching: SwitchingCase, islands: Islands, short: set[int]) -> np.ndarray:
+        """By injection, whether its island sheds at once: all but a dark one that is picked up."""
+        number = islands.of_injection
+        if not switching.restoring or not len(islands.slack):
+            return number >= 0
+        strict = np.array([slack in short for slack in islands.slack.tolist()] + [False] * 2)
+        strict[number[switching.wanted & ~switching.allowed & (number >= 0)]] = True
+        return strict[number]
+
     def _groups(
         self,
         switching: SwitchingCase,
@@ -185,7 +204,7 @@ class StateEvaluator:
     ) -> Groups:
         """The rule's order. It is kept in `made`, so as to be asked for once at most."""
         if not made:
-            closed, _, _, allowed, operable, case, _ = switching
+            closed, _, _, allowed, operable, case, *_ = switching
             km = circuit.distance_km if circuit else distance_km(self.grid, closed, islands)
             candidates = Candidates(
                 self.grid, closed, operable, km, self._priority, allowed, *self._sizes(case)

@@ -195,3 +195,18 @@ def test_a_local_undervoltage_of_the_rts_costs_its_own_bus(shedding):
     pprel.add_typical_data(net)
     trace = pprel.trace_fault(net, "line", 3, repair_h=10.0, shedding=shedding)
     assert trace.system["ens_mwh"] == approx(74 * 10)
+
+
+@pytest.mark.parametrize("power_flow", [False, True])
+def test_a_standby_unit_picks_up_whatever_fits(power_flow):
+    net = spur([1.0, 2.0, 0.3])
+    unit(net, 1, 1.5, islanding=True, start_h=2.0)
+    result = pprel.run_analytic(net, power_flow=power_flow)
+    assert result.load["outage_h"].tolist() == approx([2, 4, 2])
+
+
+def test_an_island_supplies_no_load_beyond_its_capacity():
+    net = spur([0.3])
+    unit(net, 1, 0.5)
+    pp.create_ward(net, 1, 1.0, 0, 0, 0)
+    assert pprel.run_analytic(net).load["outage_h"].tolist() == approx([4])
