@@ -17,8 +17,9 @@ from pprel.response.remedial.limit_check import TOLERANCE
 from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.state import Held
 
-# A limit is out of reach if its headroom at the first probes is half of its range there.
-_FIRST_PROBES, _REACH = 16, 0.5
+# A limit is out of reach if its headroom at the first probes is half of its range there, or at
+# all the probes a tenth.
+_FIRST_PROBES, _FIRST_REACH, _REACH = 12, 0.5, 0.1
 _AUDITS = 12
 _NOISE = 1e-9
 
@@ -80,9 +81,9 @@ class Stress:
         """The limits that can bind, and their excess at the probes."""
         probes = self._levels.probes
         excess = self._solve(held, probes.steps[:_FIRST_PROBES])
-        if (rest := probes.steps[_FIRST_PROBES:]) and _within_reach(excess).any():
+        if (rest := probes.steps[_FIRST_PROBES:]) and _within_reach(excess, _FIRST_REACH).any():
             excess = np.vstack([excess, self._solve(held, rest)])
-        reach = excess.max(axis=0) > 0 if probes.exact else _within_reach(excess)
+        reach = excess.max(axis=0) > 0 if probes.exact else _within_reach(excess, _REACH)
         near = np.flatnonzero(reach)
         return near, excess[:, near].T.copy()
 
@@ -102,11 +103,11 @@ class Stress:
         return stress
 
 
-def _within_reach(excess: np.ndarray) -> np.ndarray:
+def _within_reach(excess: np.ndarray, reach: float) -> np.ndarray:
     """By limit. One that is relaxed, and that the state leaves as it is, sits on its ceiling."""
     top = excess.max(axis=0)
     untouched = (top <= 0) & (top > -2 * TOLERANCE)
-    return (top + _REACH * np.ptp(excess, axis=0) > 0) & ~untouched
+    return (top + reach * np.ptp(excess, axis=0) > 0) & ~untouched
 
 
 def _leading(excess: np.ndarray) -> np.ndarray:

@@ -68,6 +68,23 @@ def test_a_long_profile_finds_the_step_that_overloads_the_tie(cause, steps):
     assert expected_h - 1e-9 <= found_h <= expected_h * (1.01 if steps > 128 else 1 + 1e-9)
 
 
+@pytest.mark.parametrize("steps", [24, 480])
+def test_an_overlap_meets_the_load_that_a_lost_unit_was_hiding(steps):
+    """At midday, one circuit carries the load only while the solar plant runs."""
+    net = new_net(2)
+    ends = BREAKERS | {"repair_law": "constant"}
+    line(net, 0, 1, mva=1.0, parallel=2, rate=10.0, repair_h=3.0, **ends)
+    load(net, 1)
+    pp.create_sgen(net, 1, 1.0)
+    pprel.set_data(net, "sgen", 0, failures_per_yr=20.0, repair_h=3.0, repair_law="constant")
+    load_mw = 0.3 + 1.2 * day_shape(steps, 12) ** 2 * wobble(steps)
+    options = {"profiles": pd.DataFrame({"load.0.p_mw": load_mw, "sgen.0.p_mw": 1.2 * load_mw})}
+    share = (window_max(load_mw, 4) > 1.0).mean()
+    expected_h = (10 * 10 + share * 2 * 10 * 20) * 3 * 3 / 8760
+    assert outage_h(net, order=2, **options)[0] == approx(expected_h, rel=0.01)
+    assert agrees(pprel.run_monte_carlo(net, years=6000, **options).system, "saidi_h", expected_h)
+
+
 def varied_profile(net, steps, seed):
     """Each load peaks at its own hour, in P and in Q, and the plain sgens follow the sun."""
     rng, columns = np.random.default_rng([seed, 5]), {}
@@ -126,8 +143,8 @@ def hours_to_empty(draw_mw, stored_mwh, size_mwh, starts_h, tick_h=1 / 48, until
     return empty_h
 
 
-@pytest.mark.parametrize("power_flow", [False, True])
-@pytest.mark.parametrize("charge_mw", [0.0, 0.4, 2.0])
+@pytest.mark.parametrize("power_flow", cases([False, True], quick=[True]))
+@pytest.mark.parametrize("charge_mw", cases([0.0, 0.4, 2.0], quick=[0.4]))
 @pytest.mark.parametrize("steps", cases([24, 240], quick=[24]))
 def test_a_battery_drains_and_recharges_along_the_profile(steps, charge_mw, power_flow):
     net = battery_island(8.0, max_p_mw=charge_mw, soc_percent=75.0)

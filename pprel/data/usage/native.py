@@ -85,7 +85,7 @@ _GEN_POWER = _OUTPUT._replace(
     distribution=(*_OUTPUT.distribution, Gap("a slack follows the load", "not_slack"))
 )
 _CHARGING = Use(
-    (_CUT_ONLY, Gap("a store does not recharge", partly=True)),
+    (_CUT_ONLY, Gap("a store recharges only during a fault, along a profile", partly=True)),
     USED,
     (Gap("a store does not recharge", "no_minimum", partly=True),),
 )
