@@ -87,8 +87,7 @@ class Responder:
             return None
         quick = tree_pass.TreePass(self.model, self.faults, self._sustained_after_h)
         if (limits := self.model.evaluator.limits) is not None:
-            steps = self.extreme_steps(np.flatnonzero(quick.answers).tolist())
-            quick.screen(limits, steps)
+            quick.screen(limits, self.load_levels._distinct.tolist() if self.load_levels else [0])
             self._found.screened = int(quick.answers.sum())
         return quick
 
@@ -245,18 +244,26 @@ class Responder:
         return plans
 
     def worst_step(self, fault: Fault) -> int:
-        """The step of the profile in which this fault does most harm; of equals, the heaviest."""
-        if self.load_levels is None:
-            profiles = self.model.evaluator.profiles
-            return int(np.argmax(by_step(profiles, profiles.p_mw, profiles.flow_column)))
+        """The step in which this fault does most harm; of equals, that of the most energy lost."""
+        profiles, loads = self.model.evaluator.profiles, self.model.grid.loads
+        if (steps := len(profiles.factors)) == 1:
+            return 0
         alone = Responder(
             self.model, [fault], self._feeders, self._sustained_after_h, self.load_levels
         )
         plans = alone.plans(0)
-        impact = [self._impact(timeline, fault.repair_h) for timeline in plans.timelines]
-        cases = plans.windows.case_at(np.arange(len(self.model.evaluator.profiles.factors)) + 0.5)
-        harm = np.array(impact)[plans.level_of_case[cases]]
-        return int(np.lexsort((-self.load_levels.system_mw, -harm.round(12)))[0])
+        level = plans.level_of_case[plans.windows.case_at(np.arange(steps) + 0.5)]
+        harm = np.array([self._impact(timeline, fault.repair_h) for timeline in plans.timelines])
+        lost_mwh = np.zeros(steps)
+        for number in np.flatnonzero(harm >= harm[level].max() - 1e-12).tolist():
+            off_h = np.zeros(len(profiles.p_mw))
+            for first, last, start_h, end_h, waits, _, late in plans.timelines[number].outages:
+                hours = end_h - start_h + (waits and not late) * fault.repair_h
+                off_h[loads.injection[first:last]] += max(hours, 0)
+            by_start = by_step(profiles, profiles.p_mw * off_h, profiles.p_column)
+            lost_mwh[level == number] = by_start[level == number]
+        system_mw = by_step(profiles, profiles.p_mw, profiles.flow_column)
+        return int(np.lexsort((-system_mw, -lost_mwh.round(9), -harm[level].round(12)))[0])
 
     def incident_at(
         self, fault: Fault, step: int, path: EventPath, location: FaultLocation | None = None

@@ -96,8 +96,9 @@ class Enclosure:
         y_series = -y_mutual * ratio
         y_shunt = np.where(tree.far > 0, y_self + y_mutual, ends["y_open"])
         y_shunt = np.where(feeds | fed, y_self - y_series, y_shunt)
-        self._y = _boxes(tree.near, y_shunt.conj(), tree.end_varies, size)
-        self._y += _boxes(tree.bus_node, model.buses["y"][tree.bus].conj(), tree.bus_varies, size)
+        of_ends, of_buses = y_shunt.conj(), model.buses["y"][tree.bus].conj()
+        self._y = _boxes(tree.near, of_ends, of_ends, tree.end_varies, size)
+        self._y += _boxes(tree.bus_node, of_buses, of_buses, tree.bus_varies, size)
 
         total, node_ratio = _sums(tree.near[fed], y_series[fed], size), np.ones(size, complex)
         node_ratio[tree.far[feeds]] = ratio[feeds]
@@ -112,11 +113,12 @@ class Enclosure:
         wrong[tree.far[feeds & (np.abs(ratio - node_ratio[tree.far]) > _SAME)]] = True
         return not (wrong & self._changes).any()
 
-    def bounds(self, power_mva: np.ndarray) -> tuple[Flow, Flow] | None:
+    def bounds(self, least_mva: np.ndarray, most_mva: np.ndarray) -> tuple[Flow, Flow] | None:
         """The lowest and the highest figures; NaN or 0 in islands that never change.
 
         Args:
-            power_mva: by injection, the complex power that it draws while it has voltage.
+            least_mva: by injection, the least P and Q that it draws while it has voltage.
+            most_mva: the most.
 
         Returns:
             None if no bounds are found.
@@ -124,10 +126,12 @@ class Enclosure:
         if not self.is_valid:
             return None
         model, tree, size = self._model, self._tree, len(self._tree.parent)
-        by_bus = _sums(model.injection_bus, power_mva, len(model.buses)) + model.buses["demand"]
-        drawn = by_bus[tree.bus]
-        demand = _boxes(tree.bus_node, drawn, tree.bus_varies, size)
-        twice = _boxes(self._meeting, drawn, tree.bus_varies, size)
+        least, most = (
+            (_sums(model.injection_bus, mva, len(model.buses)) + model.buses["demand"])[tree.bus]
+            for mva in (least_mva, most_mva)
+        )
+        demand = _boxes(tree.bus_node, least, most, tree.bus_varies, size)
+        twice = _boxes(self._meeting, least, most, tree.bus_varies, size)
         u, flow, squared = np.zeros((size, 2)), np.zeros((size, 4)), np.zeros((size, 2))
         nodes = np.flatnonzero(self._changes)
         given = tree.parent, self._z, self._gain, self._source_u, self._y, self._elastic
@@ -223,13 +227,15 @@ def _sums(at: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     return np.bincount(at, values.real, size) + 1j * np.bincount(at, values.imag, size)
 
 
-def _boxes(node: np.ndarray, values: np.ndarray, varies: np.ndarray, size: int) -> np.ndarray:
+def _boxes(
+    node: np.ndarray, least: np.ndarray, most: np.ndarray, varies: np.ndarray, size: int
+) -> np.ndarray:
     """By node, the lowest and highest sum of the real parts, and then of the imaginary ones."""
     return np.column_stack(
         [
-            np.bincount(node, np.where(varies, extreme(part, 0), part), size)
-            for part in (values.real, values.imag)
-            for extreme in (np.minimum, np.maximum)
+            np.bincount(node, np.where(varies, extreme(part(values), 0), part(values)), size)
+            for part in (np.real, np.imag)
+            for extreme, values in ((np.minimum, least), (np.maximum, most))
         ]
     )
 

@@ -199,7 +199,7 @@ def with_two_ties_on_one_line():
 
 def only(side):
     bounds = Enclosure.bounds
-    return Enclosure, "bounds", lambda self, power: [bounds(self, power)[side]]
+    return Enclosure, "bounds", lambda self, *power: [bounds(self, *power)[side]]
 
 
 def with_nothing_cut_off():
@@ -225,6 +225,30 @@ def test_the_pass_is_wrong_without_any_half_of_its_screen(half, monkeypatch):
     assert disagreements(build())[1] == []
     monkeypatch.setattr(*switched_off)
     assert disagreements(build())[1] != []
+
+
+@pytest.mark.parametrize("steps", [30, 100, 1000])
+def test_it_sees_a_branch_that_peaks_when_nothing_else_does(steps, monkeypatch):
+    # Once a fuse has cut the sgen off, load 2 is too much for its line in one average step.
+    net, rng = new_net(4), np.random.default_rng(0)
+    line(net, 0, 1, device_from="breaker")
+    line(net, 1, 2, mva=1.2)
+    line(net, 2, 3, rate=1.0, device_from="fuse")
+    for bus in (1, 1, 2):
+        load(net, bus)
+    pp.create_sgen(net, 3, 0.5)
+    day = pd.DataFrame({f"load.#{k}.p_mw": rng.uniform(0.5, 2, steps) for k in (0, 1)})
+    day["load.#2.p_mw"] = rng.uniform(0.9, 1.0, steps)
+    monkeypatch.setattr(tree_pass, "FEWEST_FAULTS", 0)
+
+    def is_answered():
+        study = Study(net, StudyOptions(profiles=day), Method("analytic"))
+        return study.responder.quick.answers[0]
+
+    day.iloc[17] = 1.1, 1.1, 1.3
+    assert not is_answered()
+    day.iloc[17, 2] = 1.1
+    assert is_answered()
 
 
 def test_a_load_that_two_ties_can_take_counts_once():

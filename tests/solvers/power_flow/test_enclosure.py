@@ -43,7 +43,8 @@ def enclose(net):
 
     transfers = [Transfer(state(HEAD), state(HEAD, tie)) for tie in TIES]
     drawn = grid.elements.injections
-    return Enclosure(state(), state(HEAD), transfers).bounds(drawn.p_mw + 1j * drawn.q_mvar)
+    power = drawn.p_mw + 1j * drawn.q_mvar
+    return Enclosure(state(), state(HEAD), transfers).bounds(power, power)
 
 
 @pytest.mark.parametrize("seed", cases(range(10), quick=[0]))

@@ -159,6 +159,13 @@ def two_peaks():
     return net, pd.DataFrame(own | {"load.#3.scaling": [0.1, 1, 0.1, 0.1, 0.1]}, times)
 
 
+@pytest.mark.parametrize("power_flow", [True, False])
+def test_of_steps_with_the_same_outages_it_takes_that_of_the_most_energy(power_flow):
+    net, day = two_peaks()
+    net.line["max_i_ka"] = 1.0
+    assert pprel.trace_fault(net, "line", 0, profiles=day, power_flow=power_flow).run["step"] == 3
+
+
 def test_by_default_it_takes_the_worst_step_for_that_fault():
     net, day = two_peaks()
     trace = pprel.trace_fault(net, "line", 0, profiles=day)
