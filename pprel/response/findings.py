@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pprel.core.assumptions import Note
+from pprel.grid.probes import ALL_PROBED
 from pprel.response.remedial.limit_check import LimitCheck
 from pprel.response.remedial.shedding import DIVERGED
 
@@ -50,6 +51,11 @@ class Findings:
                 f"{self.screened:,} faults took no load flow of their own: bounds prove that the "
                 "limits hold with any of their part of the grid cut off or moved to its ties."
             )
+            if limits and len(limits.profiles.factors) > ALL_PROBED:
+                text += (
+                    f" Of over {ALL_PROBED} distinct steps, they cover the peaks of each feeder "
+                    "and column, and a sample of the others."
+                )
             yield Note("method", "", text)
         if self.cut_off > 1e-9:
             text = (

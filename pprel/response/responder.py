@@ -87,9 +87,19 @@ class Responder:
             return None
         quick = tree_pass.TreePass(self.model, self.faults, self._sustained_after_h)
         if (limits := self.model.evaluator.limits) is not None:
-            quick.screen(limits, self.load_levels._distinct.tolist() if self.load_levels else [0])
+            quick.screen(limits, self._screened_steps(np.flatnonzero(quick.answers).tolist()))
             self._found.screened = int(quick.answers.sum())
         return quick
+
+    def _screened_steps(self, faults: list[int]) -> list[int]:
+        """Every distinct step; or of many, the probes, and each feeder's and column's peaks."""
+        if self.load_levels is None:
+            return [0]
+        probes, factors = self.load_levels.probes, self.model.evaluator.profiles.factors
+        if probes.exact:
+            return probes.steps
+        peaks = np.abs(factors).argmax(axis=0).tolist()
+        return sorted({*probes.steps, *self.extreme_steps(faults), *peaks})
 
     def extreme_steps(self, faults: list[int]) -> list[int]:
         """The heaviest and the lightest cases that these faults can meet, the heaviest first."""

@@ -68,7 +68,6 @@ class LimitCheck:
         ]
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
-        self.stated_ceiling = self._stated + TOLERANCE  # with no limit relaxed
         self._voltage_notes = voltages.notes
         # After the limits come the gens' least and most Mvar, which the load flow itself keeps.
         self.relaxed = np.zeros(len(self._stated) + 2 * len(self.solver.gen_limits.rows), bool)

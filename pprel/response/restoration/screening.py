@@ -5,27 +5,24 @@ the load flows of all such states. Many parts are tried at once, and halved wher
 are curtailed before any load is shed, so it is also enough that the bounds hold with no unit.
 The taps stand where the intact net has them: a state that holds so also holds with them free.
 
-The steps of a profile are bounded together, and halved in the same way. For the taps alone, the
-heaviest and the lightest of those steps stand for the others.
+Steps of the profile are bounded together where their taps agree, and halved in the same way.
 """
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, reduce
 from itertools import islice
 
 import numpy as np
 
 from pprel.grid.model import Grid
-from pprel.grid.probes import ALL_PROBED
 from pprel.grid.supply_tree import SupplyTree
-from pprel.response.remedial.limit_check import LimitCheck
+from pprel.response.remedial.limit_check import LimitCheck, OperatingPoint
 from pprel.solvers.power_flow.enclosure import Enclosure, Transfer
 from pprel.solvers.power_flow.state import FlowState
 
 _MOST_LEVELS = 4
 _MOST_TRIES = 31
-_MOST_BOUNDS = 31  # for one try, over a long profile
 # By subtree, and by the devices of each of its ties: the subtree, or else the place, that helps.
 _Ties = dict[int, dict[frozenset[int], int]]
 
@@ -39,8 +36,11 @@ class Screen:
         on = grid.connected(self._closed, grid.live(self._closed))
         loads_alone = on & grid.elements.injections.is_load
         self._bases = [loads_alone] + [on] * bool((loads_alone != on).any())
-        self._steps = _Steps(limits, np.array(steps))
-        self._most_bounds = 2 * len(steps) if len(steps) <= ALL_PROBED else _MOST_BOUNDS
+        by_taps = defaultdict(list)
+        is_load = grid.elements.injections.is_load
+        for point in sorted(map(limits.at, steps), key=lambda point: point.p_mw @ is_load):
+            by_taps[point.tap_pos.tobytes()].append(point)
+        self._steps = [_Steps(some) for some in by_taps.values()]
 
     def passes(self, heads: np.ndarray, *, with_ties: bool) -> np.ndarray:
         """By place, whether it lies in a subtree that passes. Outer ones are tried first."""
@@ -95,16 +95,14 @@ class Screen:
             return Enclosure(state([], []), state(heads, []), transfers)
 
         def holds(on: np.ndarray) -> bool:
-            waiting = [self._steps]
-            for _ in range(self._most_bounds):
+            waiting = self._steps.copy()
+            while waiting:
                 steps = waiting.pop()
-                if not all(self._within(enclosure(taps), steps, on) for taps in steps.taps):
+                if not self._within(enclosure(steps.taps), steps, on):
                     if not steps.halves:
                         return False
                     waiting += steps.halves
-                if not waiting:
-                    return True
-            return False
+            return True
 
         return any(map(holds, self._bases))
 
@@ -137,35 +135,24 @@ class Screen:
 
 
 class _Steps:
-    """Some steps of the profile, taken together: each power lies between its extremes over them."""
+    """Steps with the same taps, taken together: each power lies between its extremes over them."""
 
-    def __init__(self, limits: LimitCheck, steps: np.ndarray) -> None:
-        self._limits, self._steps, profiles = limits, steps, limits.profiles
-        factors = profiles.factors[steps]
-        ends = np.array([factors.min(axis=0), factors.max(axis=0)])
-        p_mw = np.sort(profiles.p_mw * ends[:, profiles.flow_column], axis=0)
-        q_mvar = np.sort(profiles.q_mvar * ends[:, profiles.q_column], axis=0)
-        self.range_mva = p_mw + 1j * q_mvar
-
-        columns = factors.shape[1]
-        net_mw = factors @ np.bincount(profiles.flow_column, profiles.p_mw, columns)
-        points = [limits.at(step) for step in steps[[net_mw.argmax(), net_mw.argmin()]].tolist()]
-        self.taps = {tuple(point.tap_pos.tolist()) for point in points}
-        # What the intact net does to a limit is known only step by step.
-        self.ceiling = points[0].ceiling if len(steps) == 1 else limits.stated_ceiling
-        size = np.bincount(profiles.flow_column, np.abs(profiles.p_mw), columns)
-        size += np.bincount(profiles.q_column, np.abs(profiles.q_mvar), columns)
-        self._widest = int(np.argmax(size * (ends[1] - ends[0])))
+    def __init__(self, points: list[OperatingPoint]) -> None:
+        self._points, self.taps = points, tuple(points[0].tap_pos.tolist())
+        self.range_mva = np.array(
+            [
+                reduce(extreme, (point.p_mw for point in points))
+                + 1j * reduce(extreme, (point.q_mvar for point in points))
+                for extreme in (np.minimum, np.maximum)
+            ]
+        )
+        self.ceiling = reduce(np.minimum, (point.ceiling for point in points))
 
     @cached_property
     def halves(self) -> list["_Steps"]:
-        """Split where the most power varies, the lower half first; none for a single step."""
-        factor = self._limits.profiles.factors[self._steps, self._widest]
-        is_low = factor < (factor.min() + factor.max()) / 2
-        if not is_low.any():
-            is_low[: len(factor) // 2] = True
-        parts = (self._steps[is_low], self._steps[~is_low]) if len(factor) > 1 else ()
-        return [_Steps(self._limits, part) for part in parts]
+        """The lighter and the heavier half; none for a single step."""
+        half = len(self._points) // 2
+        return [_Steps(self._points[:half]), _Steps(self._points[half:])] if half else []
 
 
 def _passing(items: list[int], passes: Callable[[list[int]], bool]) -> list[int]:
