@@ -1,6 +1,7 @@
 """What a shedding rule lets be switched off, as groups in their order."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,15 @@ class Groups:
         self.allowed = self.total(~candidates.allowed) == 0
         self.has_load, self.candidates = self.total(is_load) > 0, candidates
 
+    @cached_property
+    def single_load(self) -> np.ndarray:
+        """By group, whether it is one load and nothing else."""
+        return self.has_load & (np.bincount(self.group, minlength=self.count) == 1)
+
+    @cached_property
+    def _priority_class(self) -> np.ndarray:
+        return np.unique(self.candidates.grid.loads.priority, return_inverse=True)[1]
+
     def total(self, by_injection: np.ndarray) -> np.ndarray:
         """The sum over each group."""
         return np.bincount(self.group, by_injection[self.member], self.count)
@@ -73,6 +83,5 @@ class Groups:
         """A key for a mask of injections, lower being better: MW by priority, then customers."""
         loads = self.candidates.grid.loads
         off = off[loads.injection]
-        rank = np.unique(loads.priority, return_inverse=True)[1]
-        lost_mw = np.bincount(rank, self.candidates._size_mw[loads.injection] * off)
+        lost_mw = np.bincount(self._priority_class, self.candidates._size_mw[loads.injection] * off)
         return *lost_mw.round(9).tolist(), round(float(loads.customers @ off), 6)

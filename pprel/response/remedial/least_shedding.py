@@ -24,7 +24,7 @@ from pprel.response.remedial.shedding import DIVERGED, Remedy, Shedder
 _ROUNDS, _NODES = 20, 400
 # The first rounds take each sensitivity as this much kinder, for what is not convex.
 _DOUBTING_ROUNDS, _DOUBT = 6, 0.02
-_NEAR, _MOST_TANGENTS = 0.02, 8  # at one point of one state, of limits this close to their ceiling
+_NEAR, _MOST_TANGENTS = 0.02, 8  # at one point of one state, of limits this close to binding first
 _SAME_MW = 1e-6  # of the load that can be shed
 _OPTIONS = {
     "output_flag": False,
@@ -48,15 +48,16 @@ def shed_least(shedder: Shedder, quick: Remedy) -> Remedy:
         on = program.solve(_DOUBT if number < _DOUBTING_ROUNDS else 0.0)
         loss = shedder.groups.loss
         if on is None or loss(shedder.start & ~on) >= loss(shedder.start & ~quick.on):
-            return quick
+            return quick._replace(cut_short=program.cut_short)
         if shedder.fits(on, program.borne):
             for unit in program.curtailed(on):
                 tried = on | (np.arange(len(on)) == unit)
                 on = tried if shedder.fits(tried, program.borne) else on
-            return shedder.explain(on, quick.shed_for | program.reasons(on))
+            least = shedder.explain(on, quick.shed_for | program.reasons(on))
+            return least._replace(cut_short=program.cut_short)
         program.bar(on)
         program.add_tangents(on)
-    return quick
+    return quick._replace(cut_short=True)
 
 
 class _Program:
@@ -91,6 +92,7 @@ class _Program:
         # Each tangent: its limit, its row, the x at which it touches, and its upper bound there.
         self._tangents: list[tuple[int, np.ndarray, np.ndarray, float]] = []
         self._barred: list[np.ndarray] = []
+        self.cut_short = False  # whether the last answer met the limit on nodes
 
     def add_tangents(self, on: np.ndarray) -> None:
         """Those of the limits that bind with this set on, at each point that has a solution."""
@@ -98,12 +100,16 @@ class _Program:
         fixed = np.ones(len(on), bool)
         fixed[chosen] = False
         on = np.where(fixed, self._quick_on, on)
+        # A set with no solution gives way to the first that has one on the way to the rule's plan.
+        spare = chosen[on[chosen] & ~self._quick_on[chosen]].tolist()
+        while spare and any(point.steer(on) is None for point in self._points):
+            on = on & (np.arange(len(on)) != spare.pop(0))
         for place, point in enumerate(self._points):
             if (steered := point.steer(on)) is None:
                 continue
             excess = np.where(self.borne > 0, -np.inf, steered.excess)
             worst = np.argsort(-excess, kind="stable")[:_MOST_TANGENTS]
-            for limit in worst[excess[worst] > -_NEAR].tolist():
+            for limit in worst[excess[worst] > max(min(excess.max(), 0) - _NEAR, -1)].tolist():
                 per_mva, row = point.slope(steered, limit, on).per_mva, np.zeros(self._columns)
                 drawn = per_mva.real * point.point.p_mw + per_mva.imag * point.point.q_mvar
                 row[: len(chosen)] = -drawn[chosen]
@@ -130,12 +136,13 @@ class _Program:
         highs, count = self._build(doubt), len(self.chosen)
         everything = np.arange(count, dtype=np.int32)
         off, ranks = None, np.unique(self._priority[~np.isnan(self._priority)]).tolist()
-        known = ~self._quick_on[self.chosen]
+        known, self.cut_short = ~self._quick_on[self.chosen], False
         for rank in ranks:
             share = self._share * (self._priority == rank)
             if share @ known > 0 or rank == ranks[-1]:
                 highs.changeColsCost(count, everything, share / _SAME_MW + self._tie)
                 highs.run()
+                self.cut_short |= highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit
                 if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
                     return None
                 off = known = np.array(highs.getSolution().col_value[:count]) > 0.5

@@ -27,6 +27,7 @@ _NO_RELIEF = 1e-9
 # A return is not tried if it breaks a limit with each sensitivity taken as this much kinder.
 _DOUBT, _SHORTFALL_DOUBT = 0.5, 0.2
 _COLLAPSE_STEP = 0.05  # of an island's load
+_FEW_GROUPS = 8
 _MOST_PARTNERS = 4  # curtailed units that are tried one by one beside a returning load
 
 
@@ -36,6 +37,7 @@ class Remedy(NamedTuple):
     on: np.ndarray  # by injection
     breaches: frozenset[int]  # the limits that stay broken
     shed_for: dict[int, int]  # by injection that is switched off, the limit that it relieves
+    cut_short: bool = False  # the search for the least shedding has run out of work
 
 
 class _Way(NamedTuple):
@@ -90,6 +92,8 @@ class Shedder:
     def excess(self, on: np.ndarray) -> np.ndarray | None:
         """The worst of each limit over the points; None if one of them has no solution."""
         found = [point.excess(on) for point in self.points]
+        if len(found) == 1:
+            return found[0]
         solved = [excess for excess in found if excess is not None]
         return np.max(solved, axis=0) if len(solved) == len(found) else None
 
@@ -123,14 +127,21 @@ class Shedder:
             if not given_up.any():
                 break
             borne[given_up] = np.inf
-        on = self._put_back(off, np.maximum(borne, excess))
-        after = self.excess(on)
-        if before is not None and after is not None:
-            caused, cured = after[before <= 0].max(initial=0), before[after <= 0].max(initial=0)
-            if caused >= cured and before[self._first_unit_limit :].max(initial=0) <= 0:
-                return self.explain(self.start, {})
-        members = zip(self.groups.member.tolist(), self.groups.group.tolist(), strict=True)
-        return self.explain(on, {k: off[group] for k, group in members if group in off})
+        # With few groups off, putting some back may still undo the harm.
+        if len(off) <= _FEW_GROUPS or not self._is_worse(excess, before):
+            on = self._put_back(off, np.maximum(borne, excess))
+            if not self._is_worse(self.excess(on), before):
+                turn = self.groups.turns(np.array(list(off), np.int64), len(on))
+                limits = [*off.values(), DIVERGED]
+                shed = np.flatnonzero(self.start & ~on).tolist()
+                return self.explain(on, {k: limits[turn[k]] for k in shed})
+        return self.explain(self.start, {})
+
+    def _is_worse(self, after: np.ndarray | None, before: np.ndarray | None) -> bool:
+        """Whether a step breaks a limit by more than any that it cures."""
+        if before is None or after is None or (before[self._first_unit_limit :] > 0).any():
+            return False
+        return after[before <= 0].max(initial=0) >= before[after <= 0].max(initial=0)
 
     def _descend(self, way: _Way, borne: np.ndarray) -> dict[int, int]:
         """Switch groups off until nothing helps any more. By group, the limit that it went for."""
@@ -168,15 +179,18 @@ class Shedder:
             known = self._tangents[point, limit] = point.tangent(limit, on)
         return known.rise * on
 
-    def _hopeless(self, on: np.ndarray, borne: np.ndarray) -> Callable[[np.ndarray], bool]:
-        """A test of states near `on`, which spares the load flow of those that are far out."""
-        tangents = []
+    def _hopeless(
+        self, on: np.ndarray, borne: np.ndarray
+    ) -> tuple[Callable[[np.ndarray], bool], np.ndarray]:
+        """A test that spares the load flow of states far out; and the single loads that fail it."""
+        tangents, too_large = [], np.zeros(self.groups.count, bool)
         for (point, limit), known in self._tangents.items():
             excess = point.excess(on)
             if excess is None or borne[limit] > 0 or len(point.levers(on)):
                 continue
             if known.predicts(on, excess.item(limit)):
                 tangents.append((Tangent(on, excess.item(limit), known.rise), _DOUBT))
+                too_large |= (1 - _DOUBT) * self.groups.total(known.rise) > -excess.item(limit)
         steered = [] if borne.any() else self.points
 
         def hopeless(tried: np.ndarray) -> bool:
@@ -187,7 +201,7 @@ class Shedder:
                     return True
             return False
 
-        return hopeless
+        return hopeless, too_large & self.groups.single_load
 
     def _worst(self, on: np.ndarray, stuck: np.ndarray) -> tuple[Redispatch, int, float] | None:
         worst, most = None, 0.0
@@ -238,20 +252,24 @@ class Shedder:
         """Take groups out of `off` while they fit, and return what is then on."""
         groups = self.groups
         on, tried_with = groups.without(off, self.start), dict[int, np.ndarray]()
-        hopeless, strict = self._hopeless(on, borne), groups.total(self.strict) > 0
+        (hopeless, too_large), strict = self._hopeless(on, borne), groups.total(self.strict) > 0
         full: set[int] = set()  # islands that lack power keep to the strict order
         while not full and (untried := [k for k in off if tried_with.get(k) is not on]):
             for group in sorted(untried, key=lambda k: (groups.has_load[k], k), reverse=True):
                 if group not in off or off[group] in full:
                     continue
                 tried_with[group] = on
-                for back in self._returns(group, off):
+                for back in (
+                    ()
+                    if too_large[group] and min(off) >= groups.units
+                    else self._returns(group, off)
+                ):
                     tried = groups.without(off.keys() - back, self.start)
                     if not np.count_nonzero(tried != on):
                         break  # its members are off with another group
                     sure = not self._holds_voltage[tried > on].any()
                     if not (sure and hopeless(tried)) and self.fits(tried, borne):
-                        on, hopeless = tried, self._hopeless(tried, borne)
+                        on, (hopeless, too_large) = tried, self._hopeless(tried, borne)
                         for k in back:
                             del off[k]
                         break

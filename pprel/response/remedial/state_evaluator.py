@@ -27,7 +27,7 @@ from pprel.response.remedial.rules import (
     SheddingRule,
     tie_break,
 )
-from pprel.response.remedial.shedding import Remedy, Shedder
+from pprel.response.remedial.shedding import Shedder
 from pprel.response.state import State
 from pprel.solvers.power_flow import Circuit
 from pprel.solvers.power_flow.islands import Islands
@@ -77,6 +77,7 @@ class StateEvaluator:
             self._balance = Balance(grid, profiles, Ratings(net, grid.elements))
         self._program = cache(_new_program)
         self._sizes = lru_cache(maxsize=64)(self._find_sizes)
+        self.cut_short = False  # whether a search for the least shedding has run out of work
         self._cache = None
         if limits is not None:
             everything = np.ones(len(self._priority), bool)
@@ -137,16 +138,17 @@ class StateEvaluator:
         on: np.ndarray,
         groups: Callable[[], Groups],
         strict: np.ndarray,
-    ) -> Remedy:
+    ) -> tuple[np.ndarray, frozenset[int], dict[int, int]]:
         if all((excess := point.excess(on)) is not None and excess.max() <= 0 for point in points):
-            return Remedy(on, frozenset(), {})
+            return on, frozenset(), {}
         shedder = Shedder(points, groups(), on, strict)
         remedy = shedder.relieve(by_effect=isinstance(self._rule, ByPriority))
         if type(self._rule) is Least:
             from pprel.response.remedial.least_shedding import shed_least
 
-            return shed_least(shedder, remedy)
-        return remedy
+            remedy = shed_least(shedder, remedy)
+            self.cut_short |= remedy.cut_short
+        return remedy[:3]
 
     def _with_units(self, balance: Balance, switching: SwitchingCase) -> tuple[State, bool]:
         """The state, and whether it needed the shedding rule."""

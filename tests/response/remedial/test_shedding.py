@@ -7,12 +7,13 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from island_support import Bench, spur, unit
+from island_support import Bench, mesh, spur, unit
 from pytest import approx
 from slow_set import cases
 from small_nets import KV, line, load, new_net, switch
 
 import pprel
+from pprel.response.remedial import shedding as shedding_module
 
 RULES = pytest.mark.parametrize("shedding", ["priority", "least"])
 SLOW = pytest.mark.slow
@@ -210,3 +211,22 @@ def test_an_island_supplies_no_load_beyond_its_capacity():
     unit(net, 1, 0.5)
     pp.create_ward(net, 1, 1.0, 0, 0, 0)
     assert pprel.run_analytic(net).load["outage_h"].tolist() == approx([4])
+
+
+def congested_island(seed):
+    """A mesh of units, whose lines have little room once switch 0 opens."""
+    net = mesh(seed, buses=9, loops=3, gens=3)
+    limits = Bench(net).limits
+    point = limits.at(0)
+    intact = point.load(limits._intact, limits._intact_islands, point.asked, limits._intact_on)
+    net.line["max_i_ka"] *= intact.flow.loading_percent / 100 * 1.1 + 0.002
+    return net
+
+
+@pytest.mark.parametrize("seed", cases(range(6), quick=[0]))
+def test_returns_that_are_not_tried_would_not_have_fitted(seed, monkeypatch):
+    net = congested_island(seed)
+    with_screen = [Bench(net).ask([k]).shed for k in range(4)]
+    monkeypatch.setattr(shedding_module, "_DOUBT", 1e9)
+    monkeypatch.setattr(shedding_module, "_SHORTFALL_DOUBT", 1e9)
+    np.testing.assert_array_equal(with_screen, [Bench(net).ask([k]).shed for k in range(4)])
