@@ -20,6 +20,7 @@ class Findings:
     unanswered: set[int] = field(default_factory=set)  # parts whose faults no relay picks up
     located: bool = False  # lines were split into segments
     curtailed: bool = False
+    cut_short: bool = False  # a search for the least shedding ran out of work
     cut_off: float = 0.0  # the largest probability left out of an event tree
     screened: int = 0  # faults that took no load flow of their own
     most_levels: int = 0  # of load, in the plans of one fault
@@ -78,6 +79,12 @@ class Findings:
         if DIVERGED in self.breaches:
             text = "After some faults the load flow diverges whatever is shed; see `run`."
             yield Note("warning", "", text)
+        if self.cut_short:
+            text = (
+                "In some states the search for the least shedding ran out of work. Their plans hold "
+                'in the load flow and shed no more than "priority", but may not be the least.'
+            )
+            yield Note("method", "", text)
         if self.curtailed:
             text = "Units that cause a violation are switched off before any load is shed."
             yield Note("method", "", text)

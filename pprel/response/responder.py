@@ -407,6 +407,7 @@ class Responder:
         found = Findings(unanswered=clearer.unanswered, located=clearer.has_located)
         found.merge(self._found.packed())
         if limits:
+            found.cut_short |= self.model.evaluator.cut_short
             found.relaxed = set(np.flatnonzero(limits.relaxed).tolist())
         if self.load_levels and self._fit and self._plans:
             found.most_levels = max(found.most_levels, 1)

@@ -22,6 +22,8 @@ from pprel.grid.ratings import MAX_MW, MIN_MW
 from pprel.response.remedial.shedding import DIVERGED, Remedy, Shedder
 
 _ROUNDS, _NODES = 20, 400
+# The last rounds keep a margin to each limit, which doubles, so as to end with a set that fits.
+_EXACT_ROUNDS, _FIRST_MARGIN = 14, 2e-4
 # The first rounds take each sensitivity as this much kinder, for what is not convex.
 _DOUBTING_ROUNDS, _DOUBT = 6, 0.02
 _NEAR, _MOST_TANGENTS = 0.02, 8  # at one point of one state, of limits this close to binding first
@@ -45,7 +47,8 @@ def shed_least(shedder: Shedder, quick: Remedy) -> Remedy:
     for on in (shedder.start, quick.on):
         program.add_tangents(on)
     for number in range(_ROUNDS):
-        on = program.solve(_DOUBT if number < _DOUBTING_ROUNDS else 0.0)
+        margin = _FIRST_MARGIN * 2 ** (number - _EXACT_ROUNDS) * (number >= _EXACT_ROUNDS)
+        on = program.solve(_DOUBT * (number < _DOUBTING_ROUNDS), margin)
         loss = shedder.groups.loss
         if on is None or loss(shedder.start & ~on) >= loss(shedder.start & ~quick.on):
             return quick._replace(cut_short=program.cut_short)
@@ -92,7 +95,7 @@ class _Program:
         # Each tangent: its limit, its row, the x at which it touches, and its upper bound there.
         self._tangents: list[tuple[int, np.ndarray, np.ndarray, float]] = []
         self._barred: list[np.ndarray] = []
-        self.cut_short = False  # whether the last answer met the limit on nodes
+        self.cut_short = False  # whether the last answer had a margin, or met the limit on nodes
 
     def add_tangents(self, on: np.ndarray) -> None:
         """Those of the limits that bind with this set on, at each point that has a solution."""
@@ -131,12 +134,12 @@ class _Program:
         off = np.flatnonzero(~on[self.chosen]).tolist() if len(rows) else []
         return {self.chosen.item(k): self._tangents[rows[:, k].argmin()][0] for k in off}
 
-    def solve(self, doubt: float) -> np.ndarray | None:
+    def solve(self, doubt: float, margin: float) -> np.ndarray | None:
         """By injection, what stays on in the best answer; None if none is found."""
-        highs, count = self._build(doubt), len(self.chosen)
+        highs, count = self._build(doubt, margin), len(self.chosen)
         everything = np.arange(count, dtype=np.int32)
         off, ranks = None, np.unique(self._priority[~np.isnan(self._priority)]).tolist()
-        known, self.cut_short = ~self._quick_on[self.chosen], False
+        known, self.cut_short = ~self._quick_on[self.chosen], margin > 0
         for rank in ranks:
             share = self._share * (self._priority == rank)
             if share @ known > 0 or rank == ranks[-1]:
@@ -153,7 +156,7 @@ class _Program:
         on[self.chosen] = ~off
         return on
 
-    def _build(self, doubt: float) -> highspy.Highs:
+    def _build(self, doubt: float, margin: float) -> highspy.Highs:
         highs, count = highspy.Highs(), len(self.chosen)
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
@@ -169,7 +172,7 @@ class _Program:
         for _, tangent, off, bound in self._tangents:
             row = tangent.copy()
             row[:count] -= doubt * np.abs(row[:count]) * np.where(off, -1, 1)
-            highs.addRow(-np.inf, bound + row[:count] @ off, len(row), columns, row)
+            highs.addRow(-np.inf, bound - margin + row[:count] @ off, len(row), columns, row)
         for off in self._barred:
             highs.addRow(1 - off.sum(), np.inf, count, columns[:count], np.where(off, -1.0, 1.0))
         return highs

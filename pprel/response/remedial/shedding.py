@@ -11,21 +11,20 @@ Every set of loads and units is judged by load flow, after the best redispatch f
    loads, or the units left running.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pprel.response.remedial.groups import Groups
 from pprel.response.remedial.redispatch import Redispatch, Tangent
+from pprel.response.remedial.screen import Screen
 
 DIVERGED = -1
 # Every load has some effect on every limit. One counts as a relief from this share of the best
 # effect per MVA on, and as a strong one from the second.
 _LEAST_EFFECT, _STRONG_EFFECT = 0.05, 0.5
 _NO_RELIEF = 1e-9
-# A return is not tried if it breaks a limit with each sensitivity taken as this much kinder.
-_DOUBT, _SHORTFALL_DOUBT = 0.5, 0.2
 _COLLAPSE_STEP = 0.05  # of an island's load
 _FEW_GROUPS = 8
 _MOST_PARTNERS = 4  # curtailed units that are tried one by one beside a returning load
@@ -99,12 +98,15 @@ class Shedder:
 
     def fits(self, on: np.ndarray, borne: np.ndarray) -> bool:
         """Whether every point has a solution, with no excess above `borne`."""
+        return self._broken(on, borne) is None
+
+    def _broken(self, on: np.ndarray, borne: np.ndarray) -> int | None:
         for place, point in enumerate(self.points):
             excess = point.excess(on)
             if excess is None or np.count_nonzero(excess > borne):
                 self.points.insert(0, self.points.pop(place))  # the likeliest to fail again
-                return False
-        return True
+                return DIVERGED if excess is None else int((excess - borne).argmax())
+        return None
 
     def explain(self, on: np.ndarray, reasons: dict[int, int]) -> Remedy:
         """The remedy that leaves `on`. `reasons` has limits by injection."""
@@ -179,30 +181,6 @@ class Shedder:
             known = self._tangents[point, limit] = point.tangent(limit, on)
         return known.rise * on
 
-    def _hopeless(
-        self, on: np.ndarray, borne: np.ndarray
-    ) -> tuple[Callable[[np.ndarray], bool], np.ndarray]:
-        """A test that spares the load flow of states far out; and the single loads that fail it."""
-        tangents, too_large = [], np.zeros(self.groups.count, bool)
-        for (point, limit), known in self._tangents.items():
-            excess = point.excess(on)
-            if excess is None or borne[limit] > 0 or len(point.levers(on)):
-                continue
-            if known.predicts(on, excess.item(limit)):
-                tangents.append((Tangent(on, excess.item(limit), known.rise), _DOUBT))
-                too_large |= (1 - _DOUBT) * self.groups.total(known.rise) > -excess.item(limit)
-        steered = [] if borne.any() else self.points
-
-        def hopeless(tried: np.ndarray) -> bool:
-            shortfalls = [(known, _SHORTFALL_DOUBT) for p in steered for known in p.shortfalls]
-            for known, doubt in tangents + shortfalls:
-                change, size = known.change(tried)
-                if known.excess + change - doubt * size > 0:
-                    return True
-            return False
-
-        return hopeless, too_large & self.groups.single_load
-
     def _worst(self, on: np.ndarray, stuck: np.ndarray) -> tuple[Redispatch, int, float] | None:
         worst, most = None, 0.0
         for point in self.points:
@@ -249,38 +227,56 @@ class Shedder:
         return high
 
     def _put_back(self, off: dict[int, int], borne: np.ndarray) -> np.ndarray:
-        """Take groups out of `off` while they fit, and return what is then on."""
+        """Take groups out of `off` while they fit, and return what is then on.
+
+        A group that does not fit gets the limit that its return would break.
+        """
         groups = self.groups
         on, tried_with = groups.without(off, self.start), dict[int, np.ndarray]()
-        (hopeless, too_large), strict = self._hopeless(on, borne), groups.total(self.strict) > 0
+        screen, strict = self._screen(on, borne), groups.total(self.strict) > 0
         full: set[int] = set()  # islands that lack power keep to the strict order
         while not full and (untried := [k for k in off if tried_with.get(k) is not on]):
             for group in sorted(untried, key=lambda k: (groups.has_load[k], k), reverse=True):
-                if group not in off or off[group] in full:
+                if group not in off or (went_for := off[group]) in full:
                     continue
                 tried_with[group] = on
-                for back in (
-                    ()
-                    if too_large[group] and min(off) >= groups.units
-                    else self._returns(group, off)
-                ):
-                    tried = groups.without(off.keys() - back, self.start)
-                    if not np.count_nonzero(tried != on):
-                        break  # its members are off with another group
-                    sure = not self._holds_voltage[tried > on].any()
-                    if not (sure and hopeless(tried)) and self.fits(tried, borne):
-                        on, (hopeless, too_large) = tried, self._hopeless(tried, borne)
-                        for k in back:
-                            del off[k]
-                        break
-                if group in off and off[group] >= self._first_unit_limit and strict[group]:
-                    full.add(off[group])
+                if (more := self._bring_back(group, off, on, screen)) is not None:
+                    on, screen = more, self._screen(more, borne)
+                elif went_for >= self._first_unit_limit and strict[group]:
+                    full.add(went_for)
+                    off[group] = went_for
         return on
+
+    def _bring_back(
+        self, group: int, off: dict[int, int], on: np.ndarray, screen: Screen
+    ) -> np.ndarray | None:
+        """What is on if this group can return; it then leaves `off`, with the units that it needs."""
+        groups = self.groups
+        for back in self._returns(group, off):
+            alone = len(back) == 1
+            if alone and (limit := screen.too_large.get(group)) is not None:
+                off[group] = limit
+                continue
+            tried = groups.without(off.keys() - back, self.start)
+            if not np.count_nonzero(tried != on):
+                break  # its members are off with another group
+            if not self._holds_voltage[tried > on].any() and screen.is_hopeless(tried):
+                continue
+            if (limit := self._broken(tried, screen.borne)) is None:
+                for k in back:
+                    del off[k]
+                return tried
+            if alone:
+                off[group] = limit
+        return None
+
+    def _screen(self, on: np.ndarray, borne: np.ndarray) -> Screen:
+        return Screen(self.points, self._tangents, self.groups, on, borne)
 
     def _returns(self, group: int, off: dict[int, int]) -> Iterator[list[int]]:
         """A group alone; then a load with curtailed units, as they may fit only together."""
         yield [group]
-        if self.groups.has_load[group]:
+        if self.groups.has_load[group] and min(off) < self.groups.units:
             units = sorted(k for k in off if k < self.groups.units)
             yield from ([group, unit] for unit in units[:_MOST_PARTNERS])
             if len(units) > 1:

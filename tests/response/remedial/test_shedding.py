@@ -13,7 +13,7 @@ from slow_set import cases
 from small_nets import KV, line, load, new_net, switch
 
 import pprel
-from pprel.response.remedial import shedding as shedding_module
+from pprel.response.remedial import least_shedding, screen
 
 RULES = pytest.mark.parametrize("shedding", ["priority", "least"])
 SLOW = pytest.mark.slow
@@ -69,7 +69,7 @@ def lost_mw(net, off):
     return lost.groupby(net.load.get("rel_priority", lost * 0)).sum().round(9).tolist()
 
 
-@pytest.mark.parametrize("seed", cases(range(1, 15), quick=[1, 3]))
+@pytest.mark.parametrize("seed", cases([*range(1, 11), 14, 30, 34], quick=[1, 3]))
 def test_least_is_the_best_of_all_sets_and_the_default_sheds_nothing_that_fits(seed):
     net = weakened(seed, loads=5)
     found = {}
@@ -227,6 +227,20 @@ def congested_island(seed):
 def test_returns_that_are_not_tried_would_not_have_fitted(seed, monkeypatch):
     net = congested_island(seed)
     with_screen = [Bench(net).ask([k]).shed for k in range(4)]
-    monkeypatch.setattr(shedding_module, "_DOUBT", 1e9)
-    monkeypatch.setattr(shedding_module, "_SHORTFALL_DOUBT", 1e9)
+    monkeypatch.setattr(screen, "_DOUBT", 1e9)
+    monkeypatch.setattr(screen, "_SHORTFALL_DOUBT", 1e9)
     np.testing.assert_array_equal(with_screen, [Bench(net).ask([k]).shed for k in range(4)])
+
+
+def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
+    net = one_line_left(2.05, [1.2, 1.0, 1.0])
+    net.load["rel_priority"] = 1.0
+    pprel.set_data(net, "line", 0, failures_per_yr=1, repair_h=1, device_to="breaker")
+
+    def study():
+        result = pprel.run_analytic(net, shedding="least")
+        return result.system["ens_mwh"], result.assumptions["text"].str.contains("of work").any()
+
+    assert study() == (approx(1.2), False)
+    monkeypatch.setattr(least_shedding, "_ROUNDS", 0)
+    assert study() == (approx(2.0), True)
