@@ -1,6 +1,6 @@
 """The one response that both methods share: faults in, timelines out, each worked out once."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 
@@ -10,7 +10,7 @@ from pprel.core.assumptions import Note
 from pprel.grid.failures import Fault
 from pprel.grid.feeders import Feeders
 from pprel.grid.load_levels import ONE_CASE, Case, LoadLevels, Windows, by_step
-from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, unfold
+from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, Tree, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.findings import Findings
 from pprel.response.incident import LOCATION, Incident
@@ -51,8 +51,6 @@ class Responder:
         self._feeders, self._sustained_after_h = feeders, sustained_after_h
         self.intact = Background.intact(model.grid)
         self.variants: list[tuple[int, Outcome]] = [(n, BASE_OUTCOME) for n in range(len(faults))]
-        self._extended: dict[tuple[int, Outcome], int] = {}
-        self._root: dict[int, int] = {}  # of each variant that only an overlap brings about
         self._asked: dict[int, BranchPoints] = {}  # by variant, on the intact grid
         self._branches: dict[int, tuple[list[int], list[float]]] = {}
         self._found = Findings()
@@ -140,67 +138,25 @@ class Responder:
                 if outcome not in numbers:
                     numbers[outcome] = len(self.variants)
                     self.variants.append((fault, outcome))
-                self.plans(numbers[outcome])
-                return self._asked[numbers[outcome]]
+                return self.branch_points(numbers[outcome])
 
-            tree = unfold(ask, always=LOCATION)
-            self._found.cut_off = max(self._found.cut_off, float(tree.cut_off))
+            tree = self.unfold(ask)
             self._branches[fault] = (
                 [numbers[outcome] for outcome in tree.outcomes],
                 tree.probability,
             )
         return self._branches[fault]
 
-    def overlap_branches(
-        self, variant: int, met: Callable[[int], list[Timeline]]
-    ) -> list[tuple[int, float]]:
-        """The variants that an overlap makes of a later fault's, with their probabilities.
-
-        `met` gives a variant's timelines in the overlap, which may call on more devices.
-        """
-
-        def ask(outcome: Outcome) -> BranchPoints:
-            timelines = met(self._with(variant, outcome))
-            return {key: odds for t in timelines for key, odds in self._new(variant, t).items()}
-
+    def unfold(self, ask: Callable[[Outcome], BranchPoints]) -> Tree:
+        """Unfold an event tree, and note what it leaves out."""
         tree = unfold(ask, always=LOCATION)
         self._found.cut_off = max(self._found.cut_off, float(tree.cut_off))
-        variants = [self._with(variant, outcome) for outcome in tree.outcomes]
-        return list(zip(variants, tree.probability, strict=True))
+        return tree
 
-    def drawn_overlap(
-        self, variants: tuple[int, ...], time_h: float, draw: Callable[[Hashable], float]
-    ) -> tuple[int, Timeline]:
-        """The last fault's variant and timeline, where `draw` settles each new branch point."""
-        *earlier, variant = variants
-        while True:
-            timeline = self.overlapping((*earlier, variant), time_h)
-            for key, odds in self._new(variant, timeline).items():
-                branch = min(int(np.searchsorted(np.cumsum(odds), draw(key))), len(odds) - 1)
-                if branch and (key, branch) not in self.variants[variant][1]:
-                    variant = self._with(variant, frozenset({(key, branch)}))
-                    break
-            else:
-                return variant, timeline
-
-    def _new(self, variant: int, timeline: Timeline) -> BranchPoints:
-        """The branch points that the fault's own event tree has not settled."""
-        if not timeline.branch_points:
-            return {}
-        self.plans(root := self._root.get(variant, variant))
-        asked = {*self._asked.get(root, ()), *(key for key, _ in self.variants[root][1])}
-        return {key: odds for key, odds in timeline.branch_points.items() if key not in asked}
-
-    def _with(self, variant: int, more: Outcome) -> int:
-        if not more:
-            return variant
-        fault, outcome = self.variants[variant]
-        root = self._root.get(variant, variant)
-        if (root, outcome | more) not in self._extended:
-            self._extended[root, outcome | more] = len(self.variants)
-            self._root[len(self.variants)] = root
-            self.variants.append((fault, outcome | more))
-        return self._extended[root, outcome | more]
+    def branch_points(self, variant: int) -> BranchPoints:
+        """Those that a variant meets on the intact grid, at any start."""
+        self.plans(variant)
+        return self._asked.get(variant, {})
 
     def _peaks(self, variant: int) -> Windows:
         """The starts of a fault, grouped by the peaks of its window."""

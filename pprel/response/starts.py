@@ -234,7 +234,8 @@ class StartSearch:
         """
         sample, share = self._slots.sample
         plans, tighter = self._plans, np.full(len(sample), _OTHER_TRIPS)
-        taken, gaps, best = taken[sample], 0.0, (0.0, None)
+        taken, gaps = taken[sample], 0.0
+        best: tuple[float, int | None] = 0.0, None
         for number, plan in enumerate(plans):
             inside = taken == number
             if inside.any() and (plan.timeline.limited or plan.timeline.reads_start):

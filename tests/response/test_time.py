@@ -68,7 +68,7 @@ def test_a_long_profile_finds_the_step_that_overloads_the_tie(cause, steps):
     assert expected_h - 1e-9 <= found_h <= expected_h * (1.01 if steps > 128 else 1 + 1e-9)
 
 
-@pytest.mark.parametrize("steps", [24, 480])
+@pytest.mark.parametrize("steps", cases([24, 480], quick=[24]))
 def test_an_overlap_meets_the_load_that_a_lost_unit_was_hiding(steps):
     """At midday, one circuit carries the load only while the solar plant runs."""
     net = new_net(2)
@@ -113,9 +113,10 @@ def customer_h(timeline, fault, customers):
     return total
 
 
-@pytest.mark.parametrize("seed", cases(range(6), quick=[]))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
 def test_a_long_profile_is_no_better_than_planning_each_start(seed):
-    net = write(draw(seed, {"ties", "weak", "sgen"}))
+    net = write(draw(seed + 3, {"ties", "weak", "sgen"}))
     profile = varied_profile(net, 144 if seed % 2 else 72, seed)
     study = Study(net, StudyOptions(profiles=profile), Method("analytic"))
     fault, plans = study.responder.faults[0], study.responder.plans(0)

@@ -18,6 +18,7 @@ from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.feeders import EVERYWHERE, find_areas
 from pprel.grid.load_levels import Windows
 from pprel.response.features import Feature
+from pprel.response.overlap_outcomes import OverlapOutcomes
 from pprel.response.timeline import OUTAGE, Timeline
 from pprel.sampling.streams import History
 from pprel.studies.distribution.study import Study
@@ -80,6 +81,7 @@ class Scheduler:
     def __init__(self, study: Study) -> None:
         self._study, self._responder = study, study.responder
         faults = study.responder.faults
+        self._refusals = OverlapOutcomes(study.responder)
         self._area = areas_of(study)
         self._slowest_h = float(study.grid.devices.switching_h.max())
         self._windows: dict[Windows, int] = {}
@@ -193,7 +195,7 @@ class Scheduler:
                     else variant.item(k)
                     for k in others
                 ]
-                variant[failure], timeline = self._responder.drawn_overlap(
+                variant[failure], timeline = self._refusals.drawn(
                     (*variants, variant.item(failure)), start_h, draw
                 )
                 if from_h == start_h:

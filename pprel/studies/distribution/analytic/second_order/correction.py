@@ -22,6 +22,7 @@ from pprel.errors import InputError
 from pprel.execution.progress import progress_bar
 from pprel.grid.load_levels import ONE_CASE, Windows, crossed
 from pprel.response.load_levels import PlansByLevel
+from pprel.response.overlap_outcomes import OverlapOutcomes
 from pprel.response.timeline import OUTAGE, Timeline
 from pprel.sampling.estimators import ratio
 from pprel.sampling.laws import Law, constant
@@ -169,6 +170,7 @@ class _Sums:
         self.by_load = np.zeros((2, *single.by_load.shape))
         self.by_mode = np.zeros_like(single.by_mode)
         self._patterns, self._demand = _Patterns(len(study.grid.loads)), Demand(study.profiles)
+        self._refusals = OverlapOutcomes(study.responder)
         self._met = lru_cache(maxsize=64)(study.responder.overlap_plans)
 
     def add(self, earlier: Event, later: Event, *, meets: bool) -> None:
@@ -204,7 +206,7 @@ class _Sums:
         def met(variant: int) -> list[Timeline]:
             return [t for one in (earlier, charged) for t in self._met((one, variant)).timelines]
 
-        for variant, share in responder.overlap_branches(later, met):
+        for variant, share in self._refusals.branches(later, met):
             yield (
                 share,
                 (first, self._met((earlier, variant)), alone, self._met((charged, variant))),
