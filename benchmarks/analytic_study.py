@@ -7,7 +7,7 @@ from timing import cpu_s, report, runpp_s
 
 import pprel
 
-TARGET_CALLS = {"textbook": 25}
+TARGET_CALLS = {"textbook": 25, "optimal": 300}
 
 
 def main():

@@ -18,6 +18,7 @@ class EngineName(StrEnum):
 class OperatorName(StrEnum):
     TEXTBOOK = "textbook"
     SEARCH = "search"
+    OPTIMAL = "optimal"
 
 
 class Shedding(StrEnum):

@@ -11,6 +11,7 @@ class Feature(Flag):
     """A part of the model that can change the response to a fault."""
 
     SEARCH = auto()
+    OPTIMAL = auto()
     OWN_OPERATOR = auto()
     SECTION_SHEDDING = auto()
     LEAST_SHEDDING = auto()

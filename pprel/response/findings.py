@@ -17,6 +17,9 @@ class Findings:
     breaches: set[int] = field(default_factory=set)  # limits that no shedding restored
     relaxed: set[int] = field(default_factory=set)  # limits that the intact net breaks
     declined: set[int] = field(default_factory=set)  # limits for whose sake load was left off
+    optimised: set[int] = field(default_factory=set)  # faults that the optimal operator has met
+    unproven: set[int] = field(default_factory=set)  # those for which a better plan may exist
+    gap_mw: float = 0.0  # the most that such a plan could save
     unanswered: set[int] = field(default_factory=set)  # parts whose faults no relay picks up
     located: bool = False  # lines were split into segments
     curtailed: bool = False
@@ -42,11 +45,27 @@ class Findings:
             other = packed.get(name, own)
             setattr(self, name, own | set(other) if isinstance(own, set) else max(own, other))
 
+    def proof(self) -> dict[str, float]:
+        """For the `run` of a study with the optimal operator."""
+        proven, unproven = len(self.optimised - self.unproven), len(self.unproven)
+        facts = {"proven_faults": proven, "unproven_faults": unproven, "gap_mw": self.gap_mw}
+        return facts if self.optimised else {}
+
     def notes(self, limits: LimitCheck | None) -> Iterator[Note]:
         """All but those of the clearing, which words its own."""
         for table, words in limits.name(sorted(self.relaxed)) if limits else ():
             text = f"The intact net breaks {words}: relaxed to the intact value."
             yield Note("limit", table, text)
+        if self.optimised:
+            proven, faults = len(self.optimised - self.unproven), len(self.optimised)
+            text = (
+                f"For {proven:,} of {faults:,} faults it is proven that at no switching time a "
+                "radial state leaves less load off under the shedding rule. Loops that were closed "
+                "stay closed, and no customer who has supply is cut."
+            )
+            if self.unproven:
+                text += f" For each of the others, at most {self.gap_mw:.3g} MW could be saved."
+            yield Note("method", "", text)
         if self.screened:
             text = (
                 f"{self.screened:,} faults took no load flow of their own: bounds prove that the "

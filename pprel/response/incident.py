@@ -110,6 +110,7 @@ class Incident:
         self.refusals = self.readiness.refusals
         self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
+        self._gap_mw: float | None = None  # of the optimal operator: what a better plan may save
         self._declined: set[int] = set()  # the limits for whose sake load is left off
         self._available: dict[int, np.ndarray] = {}  # for a trace: by change, what works
 

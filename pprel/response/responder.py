@@ -319,7 +319,7 @@ class Responder:
         timeline = summarise(incident, self._sustained_after_h, path.branch_points)
         found, is_load = self._found, self.model.grid.elements.injections.is_load
         found.breaches |= timeline.breaches
-        found.declined |= incident._declined
+        self.note_plan(incident, self.variants[number][0])
         found.curtailed = found.curtailed or not is_load[timeline.shed].all()
         if not earlier or self.load_levels is None:
             return timeline
@@ -333,6 +333,15 @@ class Responder:
                 load_steps=timeline.course.load_steps + before.course.load_steps
             ),
         )
+
+    def note_plan(self, incident: Incident, fault: int) -> None:
+        """Keep what the operator has given up, or left unproven, after a fault."""
+        found = self._found
+        found.declined |= incident._declined
+        if (gap_mw := incident._gap_mw) is not None:
+            found.optimised.add(fault)
+            found.unproven |= {fault} if gap_mw else set()
+            found.gap_mw = max(found.gap_mw, gap_mw)
 
     def _background(self, variants: tuple[int, ...], timelines: list[Timeline]) -> Background:
         """The state once the switching for each fault, in their order, is done."""

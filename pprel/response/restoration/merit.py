@@ -129,7 +129,7 @@ class Merit:
         worst = np.zeros(len(limit_sections(grid)))
         if limits is not None:
             circuit = limits.connect(closed)
-            on = self._available & grid.connected(
+            on = self.available & grid.connected(
                 closed, grid.graph.reach(grid.main_section, closed)
             )
             for step in self._incident._case:
@@ -140,5 +140,6 @@ class Merit:
         return over, worst[over]
 
     @cached_property
-    def _available(self) -> np.ndarray:
+    def available(self) -> np.ndarray:
+        """By injection, whether it has neither failed nor is waiting to reconnect."""
         return self._incident._timers.available(self._time_h)

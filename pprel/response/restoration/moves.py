@@ -34,7 +34,7 @@ class Moves:
         self._behind = np.bincount(grid.injection_section[counts], minlength=graph.size)
         # By device: whether it is the only way from the grid to what lies behind it.
         self.radial = _follow_tree(
-            self._order, self._parent_device, graph.ends, closed, self._behind
+            self._order, self._parent_device, graph.ends, closed, grid.main_section, self._behind
         )
 
     @cached_property
@@ -128,12 +128,22 @@ class Moves:
         return (self.after((device,)) for device in in_turn(self._grid, idle))
 
 
+def off_loops(grid: Grid, closed: np.ndarray) -> np.ndarray:
+    """The mask of the closed devices that lie on no loop, in dark parts too."""
+    graph = grid.graph
+    tree = graph.tree(np.r_[grid.main_section, np.arange(graph.size)], closed)
+    return _follow_tree(
+        *tree, graph.ends, closed, grid.main_section, np.zeros(graph.size, np.int64)
+    )
+
+
 @kernel
 def _follow_tree(
     order: np.ndarray,
     parent_device: np.ndarray,
     ends: np.ndarray,
     closed: np.ndarray,
+    sources: np.ndarray,
     behind: np.ndarray,
 ) -> np.ndarray:
     """Sum `behind` up the tree in place, and return the mask of the devices on no loop."""
@@ -151,10 +161,14 @@ def _follow_tree(
     for device in range(len(closed)):
         one, other = ends[device, 0], ends[device, 1]
         if closed[device] and not in_tree[device] and place[one] >= 0:
-            while one != other:  # a path between two sources is a loop too, and ends at -1
-                if one < 0 or (other >= 0 and place[other] > place[one]):
+            while one != other:
+                if place[other] > place[one]:
                     one, other = other, one
-                if parent[one] >= 0:
-                    radial[parent_device[one]] = False
+                radial[parent_device[one]] = False
                 one = parent[one]
+    for source in sources:  # a path between two of them is a loop too
+        section = source
+        while parent[section] >= 0:
+            radial[parent_device[section]] = False
+            section = parent[section]
     return radial

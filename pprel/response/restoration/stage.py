@@ -128,8 +128,7 @@ class Stage:
         starts = [first, joined, self._connect(self.now.closed & ~self._isolating, waiting)]
         if len(grid.unit_devices):
             for closed in (joined, self._connect(self.reclosed, waiting, main=False)):
-                has_voltage = grid.live(closed)[grid.graph.one]
-                starts += [closed, closed | (self.usable & (grid.devices.unit >= 0) & has_voltage)]
+                starts += [closed, self.with_units(closed)]
         for closed in starts:
             if self._is_enough(closed):
                 return
@@ -140,11 +139,16 @@ class Stage:
         if self._is_enough(starts[-1]):
             return
         starts += [self.reclosed, self.now.closed & ~self._isolating]
-        self._improve(min(starts, key=self._standing))
+        self.improve(min(starts, key=self._standing))
         # A state that is poor as it stands may be one step from the best.
         for closed in (starts[-3], joined):
             if not self._is_enough(self.chosen().closed) and self._has_few_places:
-                self._improve(closed)
+                self.improve(closed)
+
+    def with_units(self, closed: np.ndarray) -> np.ndarray:
+        """The same positions, with every standby unit started that has voltage."""
+        grid = self.grid
+        return closed | (self.usable & (grid.devices.unit >= 0) & grid.live(closed)[grid.graph.one])
 
     def _is_enough(self, closed: np.ndarray) -> bool:
         """Whether a state lasts, within its limits, and supplies all that can be reached."""
@@ -203,7 +207,7 @@ class Stage:
             low, high = (middle + 1, high) if falls else (low, middle)
         return at(low)
 
-    def _improve(self, closed: np.ndarray) -> None:
+    def improve(self, closed: np.ndarray) -> None:
         """Take the best single step, for as long as there is one that gains."""
         while not self._is_enough(closed):
             steps = list(self._steps(closed))

@@ -9,11 +9,12 @@ import pandas as pd
 from pprel.core import options
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import RULES, SheddingRule
+from pprel.response.restoration.optimal import Optimal
 from pprel.response.restoration.search import Search
 from pprel.response.restoration.textbook import Textbook
 
 ProfileSource: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str] | bool | None
-OPERATORS: dict[str, Operator] = {"textbook": Textbook(), "search": Search()}
+OPERATORS: dict[str, Operator] = {"textbook": Textbook(), "search": Search(), "optimal": Optimal()}
 ENGINES = ("auto", "pandapower")
 
 

@@ -19,6 +19,7 @@ from pprel.grid.feeders import find_feeders
 from pprel.grid.model import Grid
 from pprel.grid.modes import Modes, compile_modes
 from pprel.grid.profiles import compile_profiles
+from pprel.response.findings import Findings
 from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import Clearer
 from pprel.response.remedial.limit_check import LimitCheck
@@ -109,6 +110,10 @@ class Study:
         operator = self.model.operator
         return list(operator.notes(self.grid)) if isinstance(operator, Search) else []
 
+    def findings(self) -> Findings:
+        """What solving has met so far."""
+        return self.responder.findings()
+
     def response_notes(self) -> list[Note]:
         """Those of the notes that solving adds to."""
         return self.responder.notes()
@@ -127,6 +132,7 @@ class Study:
                 **facts,
                 **{f"states_{solver}": count for solver, count in counts.items()},
                 **{f"faults_{route}": count for route, count in routes.items()},
+                **self.findings().proof(),
                 **versions(),
             },
             dtype=object,

@@ -41,7 +41,8 @@ def run_analytic(
 
     Args:
         net: a pandapower net with `rel_*` data.
-        operator: `"textbook"`, `"search"`, or an object of your own (`pprel.response.Operator`).
+        operator: `"textbook"`, `"search"`, `"optimal"` (the best radial state, where the textbook
+            sheds), or an object of your own (`pprel.response.Operator`).
         shedding: `"priority"`, `"sections"`, `"least"` (by priority, then the fewest MW), or your
             own (`pprel.response.SheddingRule`).
         power_flow: whether each state after a fault must hold the voltage and loading limits.

@@ -60,6 +60,10 @@ class PooledStudy(Study):
             "counts": counts,
         }
 
+    def findings(self) -> Findings:
+        """Of the study and its copies together."""
+        return self._pooled()[0]
+
     def response_notes(self) -> list[Note]:
         """Of the study and its copies together."""
         found, remarks = self._pooled()

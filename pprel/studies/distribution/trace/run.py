@@ -116,6 +116,7 @@ def trace_fault(
     step = study.responder.worst_step(fault) if at is None else step_at(study, at)
     path = _GivenPath(_refusing(study, refuse))
     incident = study.responder.incident_at(fault, step, path, location)
+    study.responder.note_plan(incident, 0)
     dips = trace_dips(study, incident, fault, location)
     notes = [*study.notes(), *dips.notes]
     if len(study.profiles.factors) > 1:
