@@ -479,7 +479,12 @@ class Incident:
         state = evaluator.evaluate(
             SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)
         )
-        self.limited = self.limited or bool(state.breaches or state.overloads or state.shed.any())
-        if self._varies and self.limited and self._failed is None:
-            self._failed = Held.of(closed, wanted)
+        if state.breaches or state.overloads or state.shed.any():
+            self._note_limited(closed, wanted)
         return state
+
+    def _note_limited(self, closed: np.ndarray, wanted: np.ndarray) -> None:
+        """These positions do not hold with these injections on."""
+        self.limited = True
+        if self._varies and self._failed is None:
+            self._failed = Held.of(closed, wanted)

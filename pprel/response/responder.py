@@ -319,7 +319,7 @@ class Responder:
         timeline = summarise(incident, self._sustained_after_h, path.branch_points)
         found, is_load = self._found, self.model.grid.elements.injections.is_load
         found.breaches |= timeline.breaches
-        self.note_plan(incident, self.variants[number][0])
+        self.note_plan(incident, self.variants[variants[-1]][0])
         found.curtailed = found.curtailed or not is_load[timeline.shed].all()
         if not earlier or self.load_levels is None:
             return timeline

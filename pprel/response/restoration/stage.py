@@ -21,7 +21,6 @@ from pprel.response.state import State
 
 # With up to this many places for open points, each is tried with its shedding.
 _FEW_PLACES = 24
-_SHORT_LIST = 2  # with more, so many of the least strained
 _LEAST_GAIN = 0.02  # of the strain; less is the side effect of a move elsewhere
 
 
@@ -43,15 +42,36 @@ class Stage:
         self.merit = Merit(incident, time_h, self.reclosed)
         self._tried: dict[bytes, tuple[Rank, State]] = {}
         self._strains: dict[bytes, float] = {}
+        self._relaxed: dict[bytes, np.ndarray] = {}
+        self._is_wide = False
 
     def best(self) -> State:
         """The best state found, which may be the present one."""
         ever_off = np.any([self.incident.interrupted(c.state) for c in self.incident.changes], 0)
         waiting = self.grid.loads.section[ever_off]
         first = self._connect(self.reclosed, waiting)
-        if not is_settled(self.grid, self.trial(first)):
+        if not self._relaxes_fully(first) and not is_settled(self.grid, self.trial(first)):
             self._explore(first, waiting)
         return self.chosen()
+
+    def _relaxes_fully(self, first: np.ndarray) -> bool:
+        """Whether moving open points cures what the first ties break, which spares all shedding."""
+        if (
+            len(self.grid.unit_devices)
+            or not (first > self.reclosed).any()
+            or not self._strain(first)
+        ):
+            return False
+        self.incident._note_limited(
+            first, self.merit.available & self.grid.connected(first, self.grid.live(first))
+        )
+        relaxed = self._relax(first)
+        return not self._strain(relaxed) and self._is_enough(relaxed)
+
+    def widen(self) -> None:
+        """Among many places, go on from the best state with more of them tried."""
+        self._is_wide = True
+        self.improve(self.chosen().closed)
 
     def chosen(self) -> State:
         """Of equals, the nearest to the normal state, then the one with the preferred devices."""
@@ -135,13 +155,17 @@ class Stage:
         has_choice = len(grid.unit_devices) or (self.usable & ~self.reclosed).any()
         if not has_choice and not self.trial(joined).breaches:
             return
-        starts.append(self._relax(joined))
-        if self._is_enough(starts[-1]):
+        starts.append(relaxed := self._relax(joined))
+        if self._is_enough(relaxed):
             return
         starts += [self.reclosed, self.now.closed & ~self._isolating]
+        moves = Moves(grid, joined, self.usable)
+        for route, cuts in moves.exchanges():  # each other tie alone
+            ties = (cut for cut in cuts if not self.reclosed[cut])
+            starts += [moves.after(route.closes, tie) for tie in ties]
         self.improve(min(starts, key=self._standing))
         # A state that is poor as it stands may be one step from the best.
-        for closed in (starts[-3], joined):
+        for closed in (relaxed, joined):
             if not self._is_enough(self.chosen().closed) and self._has_few_places:
                 self.improve(closed)
 
@@ -169,11 +193,14 @@ class Stage:
 
     def _relax(self, closed: np.ndarray) -> np.ndarray:
         """Move one open point after another to where the strain is least."""
+        if (key := closed.tobytes()) in self._relaxed:
+            return self._relaxed[key]
         while strain := self._strain(closed):
             steps = self._least_strained(Moves(self.grid, closed, self.usable))
             if not steps or self._strain(steps[0]) >= strain * (1 - _LEAST_GAIN):
                 break
             closed = steps[0]
+        self._relaxed[key] = closed
         return closed
 
     def _least_strained(self, moves: Moves) -> list[np.ndarray]:
@@ -229,9 +256,10 @@ class Stage:
         breaks = bool(self.trial(closed).breaches - self.now.breaches)
         if breaks or len(self.grid.unit_devices):
             yield from moves.partings(at_dark & breaks)
-        # Among many places, each other tie alone and the least strained stand for all.
-        worth = self._has_few_places | (at_dark & ~self.incident.closed_before)
-        for route, cuts in moves.exchanges():
-            yield from (moves.after(route.closes, cut) for cut in cuts if worth[cut])
-        if not self._has_few_places:
-            yield from self._least_strained(moves)[:_SHORT_LIST]
+        if self._has_few_places:
+            for route, cuts in moves.exchanges():
+                yield from (moves.after(route.closes, cut) for cut in cuts)
+        elif self._is_wide:
+            for route, cuts in moves.exchanges():
+                yield from (moves.after(route.closes, cut) for cut in cuts[:2])
+            yield from self._least_strained(moves)

@@ -12,6 +12,7 @@ from slow_set import cases
 from small_nets import KV, MVA_PER_KA, built_once, line, load, new_net, switch, tied_feeder
 
 import pprel
+from pprel.response.restoration.stage import Stage
 
 REPAIR_H = 6.0
 BEST = {"operator": "optimal", "shedding": "least"}
@@ -62,6 +63,7 @@ def sweep(net, tree, on):
             row = tree[above][bus]["row"]
             v[bus] = v[above] - z[row] * current[bus]
             loading[row] = abs(current[bus])
+    v[current == 0] = 1  # a bus with no load behind it can be left dark
     return abs(v), loading / net.line.max_i_ka.to_numpy()[:, None] / MVA_PER_KA
 
 
@@ -71,7 +73,8 @@ def listed_ens_mwh(net):
     whole.add_edges_from((r.from_bus, r.to_bus, {"row": r.Index}) for r in net.line.itertuples())
     edges, p_mw = list(whole.edges), net.load.p_mw.to_numpy()
     normal = whole.edge_subgraph([e for e in edges if whole.edges[e]["row"] < 9])
-    least_pu = np.fmin(sweep(net, normal, np.ones((9, 1)))[0], 0.93) - 1e-5
+    vm_pu, loading = sweep(net, normal, np.ones((9, 1)))
+    least_pu, most = np.fmin(vm_pu, 0.93) - 1e-5, np.fmax(loading, 1) + 1e-5
     priority = net.load.get("rel_priority", 0 * net.load.p_mw).to_numpy(float)
     by_priority = (np.unique(priority)[:, None] == priority) * p_mw
     total_mwh = 0.0
@@ -86,7 +89,7 @@ def listed_ens_mwh(net):
         options = []
         for tree in nx.SpanningTreeIterator(left):
             vm_pu, loading = sweep(net, tree, fed)
-            holds = (vm_pu >= least_pu).all(axis=0) & (loading <= 1 + 1e-5).all(axis=0)
+            holds = (vm_pu >= least_pu).all(axis=0) & (loading <= most).all(axis=0)
             options += (by_priority @ ~fed[:, holds]).T.round(9).tolist()
         total_mwh += p_mw @ off + sum(min(options)) * (REPAIR_H - 1)
     return total_mwh
@@ -99,6 +102,16 @@ def test_it_equals_a_listing_of_all_states_and_sets_of_loads(seed):
     assert result.system["ens_mwh"] == approx(listed_ens_mwh(net))
     assert result.run[["proven_faults", "unproven_faults", "gap_mw"]].tolist() == [9, 0, 0]
     assert result.assumptions["text"].str.contains("For 9 of 9 faults it is proven").any()
+
+
+@pytest.mark.parametrize("seed", cases([2, 3, 5, 6], quick=[3]))
+def test_the_program_finds_it_with_no_help_from_the_local_search(seed, monkeypatch):
+    net = weak_feeders(seed)
+    monkeypatch.setattr(Stage, "_explore", lambda *_: None)
+    monkeypatch.setattr(Stage, "_relaxes_fully", lambda *_: False)
+    listed_mwh = listed_ens_mwh(net)
+    assert pprel.run_analytic(net, shedding="least").system["ens_mwh"] > 1.01 * listed_mwh
+    assert pprel.run_analytic(net, **BEST).system["ens_mwh"] == approx(listed_mwh)
 
 
 @built_once
@@ -134,8 +147,8 @@ def test_an_island_is_proven_with_its_unit(power_flow):
     net = new_net(3)
     line(net, 0, 1, rate=1, repair_h=8, device_from="breaker", device_to="switch")
     line(net, 1, 2, device_from="switch")
-    for bus, p_mw in ((1, 0.7), (1, 0.5), (2, 0.4)):
-        load(net, bus, p_mw)
+    for bus, p_mw, priority in ((1, 0.7, 2), (1, 0.5, 1), (2, 0.4, 2)):
+        load(net, bus, p_mw, priority=priority)
     pp.create_sgens(net, [1, 2], 0.1, max_p_mw=[0.6, 0.35])
     pprel.set_data(net, "sgen", islanding=True, start_h=0.5)
     result = pprel.run_analytic(net, power_flow=power_flow, **BEST)

@@ -30,7 +30,7 @@ def minimise(cost: Terms, columns: list[Column], rows: list[Row], nodes: int) ->
         costs[column] = coefficient
     highs.addVars(len(columns), low, high)
     highs.changeColsCost(len(columns), every, costs)
-    highs.changeColsIntegrality(len(columns), every, whole.astype(np.uint8))
+    highs.changeColsIntegrality(len(columns), every, whole.astype(np.uint8) * (nodes > 0))
     places, values = zip(*(term for terms, _, _ in rows for term in terms), strict=True)
     row = np.repeat(np.arange(len(rows)), [len(terms) for terms, _, _ in rows])
     matrix = csr_matrix((np.array(values, float), (row, places)), (len(rows), len(columns)))

@@ -13,7 +13,7 @@ from pprel.response.state import State
 
 # The work of a stage is counted. A program of n branches is solved at most _ROUNDS / n^2 times,
 # each time with at most _NODES / n^2 nodes.
-_ROUNDS, _MOST_ROUNDS = 12_000, 40
+_ROUNDS, _MOST_ROUNDS = 6_000, 40
 _NODES, _MOST_NODES = 1_500_000, 2_000
 
 
@@ -71,7 +71,9 @@ def _optimise(stage: Stage, quick: State, reached: np.ndarray) -> float:
     lifted = [k for k in (*quick.breaches, *stage.now.overloads) if k >= 0]
     program = Program(incident, network, choices, available, optional, lifted)
     rounds = int(np.clip(_ROUNDS // program.size**2, 1, _MOST_ROUNDS))
-    nodes = int(np.clip(_NODES // program.size**2, 1, _MOST_NODES))
+    nodes = int(np.clip(_NODES // program.size**2, 1, _MOST_NODES)) * (not program.is_large)
+    if program.is_large:
+        stage.widen()
     gap_mw = 0.0
     for level in np.unique(priority[reached]):
         loads, bound_mw = priority == level, 0.0
@@ -98,7 +100,7 @@ def _confirm(stage: Stage, closed: np.ndarray) -> None:
 
 
 def _with_fewer_operations(stage: Stage, state: State) -> State:
-    """The program is blind to operations, so put back each open point that was moved for nothing."""
+    """The program is blind to operations, so put back each open point moved for nothing."""
     while True:
         moves = Moves(stage.grid, state.closed, stage.usable)
         for route, cuts in moves.exchanges():

@@ -1,6 +1,6 @@
 """The least load that any radial state leaves off, as a mixed-integer linear program.
 
-With x_e the edges of `Choices` that are closed, y_i the loads that are on, u_n the squared voltages,
+With x_e the closed edges of `Choices`, y_i the loads that are on, u_n the squared voltages,
 and for a branch from a to b the flow P + jQ into its impedance r + jx, the squared current l, the
 ratio t, and z = 1 while all its devices are closed:
 
@@ -8,7 +8,7 @@ ratio t, and z = 1 while all its devices are closed:
     tree       each block but the root has one parent, and takes one unit of a fictitious flow
     balance    what enters a node, less r l and x l on the way, is what its loads and shunts draw
     voltage    |t^2 u_a - u_b - 2 (r P + x Q) + (r^2 + x^2) l| <= M (1 - z)
-    current    l t^2 u_a >= P^2 + Q^2, by tangent planes;   l <= the rating squared;   |P|, |Q| <= M z
+    current    l t^2 u_a >= P^2 + Q^2, by tangent planes;   l <= rating^2;   |P|, |Q| <= M z
 
 These are the branch flow equations with one equality loosened. Units may give anything that they
 could be set to, taps stand anywhere in their range, and loops share their flow freely. So the
@@ -35,6 +35,8 @@ from pprel.response.restoration.optimal.network import Network
 _WIDEST_PU = 0.5, 1.5  # for a voltage with no limit
 _TANGENTS = 0.6, 0.35, 0.2, 0.1  # the flows at which losses are exact at first, of the largest
 _TURNS = -0.5, -0.2, 0.0, 0.2, 0.5  # the same at a rating, in radians from the loads' angle
+# With more branches HiGHS takes many seconds at its first node, so only the relaxation is solved.
+_MOST_BRANCHES = 120
 _TOLERANCE = 1e-5  # of all the load
 _BASES = 10  # all the load, in the program's per unit
 
@@ -71,6 +73,8 @@ class Program:
         self._columns: list[Column] = []
         self._rows: list[Row] = []
         self._branches: list[_Branch] = []
+        self._feeds: dict[tuple[int, int], int] = {}  # by edge's column and the block that it feeds
+        self._back = 0j  # the most that can flow towards a source, at the step being added
         grid = self._grid = incident.grid
         self._available = available & choices.reached[grid.injection_section]
         self._base_mva = max(float(incident.load_mw.sum()), 1e-6) / _BASES
@@ -84,7 +88,8 @@ class Program:
             if (optional & self._available)[loads[k]]
         }
         self._on_grid = self._mark_islands() if choices.is_unit.any() else None
-        for step in dict.fromkeys([incident._case[-1], incident._case[0]]):
+        self.is_large = np.count_nonzero(network.z) > _MOST_BRANCHES
+        for step in dict.fromkeys([incident._case[-1], incident._case[-1 if self.is_large else 0]]):
             self._add_step(step)
 
     @property
@@ -99,13 +104,19 @@ class Program:
         )
 
     def solve(self, loads: np.ndarray, below_mw: float, nodes: int) -> Answer:
-        """Look for an untried state that leaves off less than `below_mw` among these loads."""
+        """Look for an untried state that leaves off less than `below_mw` among these loads.
+
+        With no nodes, only the linear relaxation is solved, for its bound.
+        """
         lost = self._lost(loads)
         better = lost, -np.inf, (below_mw - self.tolerance_mw) / self._base_mva
         highs = minimise(lost, self._columns, [*self._rows, better], nodes)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:
             return Answer(below_mw, None)
+        if not nodes:
+            is_solved = status == highspy.HighsModelStatus.kOptimal
+            return Answer(max(info.objective_function_value, 0) * self._base_mva * is_solved, None)
         ended = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit
         bound_mw = np.clip(info.mip_dual_bound * self._base_mva, 0, below_mw) * (status in ended)
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
@@ -129,7 +140,7 @@ class Program:
         return len(self._columns) - 1
 
     def _within(self, terms: Terms, most: float, switches: Iterable[int]) -> None:
-        """The terms add up to 0 while all these are closed, and else to at most `most` either way."""
+        """The terms add up to 0 while all these are closed, and else to within `most`."""
         slack = [(x, most) for x in switches]
         for sign in (1, -1):
             self._rows.append(
@@ -147,6 +158,7 @@ class Program:
                     feeds, flow = self._column(0, 1), self._column(0, blocks)
                     self._rows.append(([(flow, 1), (feeds, 1 - blocks)], -np.inf, 0))
                     ways.append((feeds, 1))
+                    self._feeds[x, end] = feeds
                     parents[end].append((feeds, 1))
                     taken[end].append((flow, 1))
                     taken[start].append((flow, -1))
@@ -174,12 +186,21 @@ class Program:
             ceiling[self._lifted] = np.inf
             band[:buses] = np.clip(ceiling[: 2 * buses].reshape(2, -1).T * [-1, 1], *_WIDEST_PU)
         nodes = np.flatnonzero(self._choices.reached[network.section] & (network.section >= 0))
-        u = {node: self._column(*band[node] ** 2) for node in nodes.tolist()}
+        u = self._add_voltages(nodes, band**2)
         # By node, the columns that draw power, each with its P + jQ; column -1 is the constant 1.
         drawn: dict[int, list[tuple[int, complex]]] = {node: [] for node in u}
         most = self._add_injections(drawn, power, p_mw)
         most += (np.abs(network.demand).sum() + 2 * np.abs(network.shunt).sum()) / self._base_mva
         most = 1.5 * (most + 2 * np.abs(network.end_shunt).sum() / self._base_mva)
+        sinks = np.r_[
+            power,
+            np.r_[network.demand, 4 * network.shunt.conj(), 4 * network.end_shunt.conj().ravel()]
+            / self._base_mva,
+        ]
+        self._back = complex(-sinks.real.clip(max=0).sum(), -sinks.imag.clip(max=0).sum())
+        steers = self._evaluator.balance is not None or "gen" in grid.elements.injections.by_table
+        if steers or (network.z.real < 0).any() or (network.z.imag < 0).any():
+            self._back = complex(most, most)
         self._add_sources(drawn, u, ceiling)
         shunt = network.shunt.copy()
         angle = float(np.angle(power[grid.loads.injection].sum()))
@@ -200,9 +221,25 @@ class Program:
                     ([(c, part(s)) for c, s in terms if c >= 0], -constant, -constant)
                 )
 
+    def _add_voltages(self, nodes: np.ndarray, band: np.ndarray) -> dict[int, int]:
+        """A dark node may be left so. Its own limits therefore hold only with a load on."""
+        network, wide = self._network, band.copy()
+        dark = ~self._incident.state.live[network.section]
+        live = nodes[nodes < len(self._grid.bus_section)]
+        wide[dark] = np.minimum(band[dark], band[live].min(axis=0))
+        wide[dark, 1] = np.maximum(band[dark, 1], band[live, 1].max())
+        u = {node: self._column(*wide[node]) for node in nodes.tolist()}
+        for load, shed in self._shed.items():
+            node = network.injection_node[load]
+            (low, high), (below, above) = band[node], np.abs(wide[node] - band[node])
+            if below or above:
+                self._rows.append(([(u[node], 1), (shed, below)], low, np.inf))
+                self._rows.append(([(u[node], 1), (shed, -above)], -np.inf, high))
+        return u
+
     def _add_injections(self, drawn: dict, power: np.ndarray, p_mw: np.ndarray) -> float:
         """Returns a bound on what they all can draw or give."""
-        rows, balance = self._grid.elements.injections, self._evaluator._balance
+        rows, balance = self._grid.elements.injections, self._evaluator.balance
         ratings = balance.ratings if balance else None
         most = total = float(np.abs(power).sum())
         for i in np.flatnonzero(self._available).tolist():
@@ -285,6 +322,9 @@ class Program:
             self._rows += [
                 ([(c, sign), (x, -most)], -np.inf, 0) for c in (p, q) for sign in (1, -1)
             ]
+        blocks = choices.block[network.section[[a, b]]].tolist()
+        if len(switches) == 1 and blocks[0] != blocks[1]:
+            self._orient(p, q, [self._feeds.get((switches[0], block)) for block in blocks], most)
         drop = [(u[b], -1), (p, -2 * z.real), (q, -2 * z.imag), (current, abs(z) ** 2)]
         if low < high:
             tapped = self._column(0, np.inf)
@@ -300,9 +340,19 @@ class Program:
             self._branches.append(branch)
             flows = [most * share * np.exp(1j * angle) for share in _TANGENTS]
             flows += [amps * np.exp(1j * (angle + turn)) for turn in _TURNS if is_rated]
+            if self.is_large:
+                flows = [amps * np.exp(1j * angle)] if is_rated else []
             for flow in flows:
                 self._add_tangent(branch, flow)
                 self._add_tangent(branch, -flow)
+
+    def _orient(self, p: int, q: int, feeds: list[int | None], most: float) -> None:
+        """Power flows from a parent to its child, but for what units give: a tighter bound."""
+        for column, back in ((p, self._back.real), (q, self._back.imag)):
+            for sign, ways in ((-1, feeds), (1, feeds[::-1])) if back < most else ():
+                pairs = zip(ways, (-most, -back), strict=True)
+                terms = [(way, bound) for way, bound in pairs if way is not None]
+                self._rows.append(([(column, sign), *terms], -np.inf, 0))
 
     def _add_tangent(self, branch: _Branch, flow: complex) -> None:
         """`flow` is the power over the squared voltage at which the plane touches."""

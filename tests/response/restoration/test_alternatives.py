@@ -1,0 +1,156 @@
+"""Restorations in which the first tie, or doing nothing, is not the best choice."""
+
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from pytest import approx
+from small_nets import line, load, new_net, switch
+
+import pprel
+
+EACH_OPERATOR = pytest.mark.parametrize("operator", ["textbook", "optimal"])
+
+
+def hours(net, **options):
+    return pprel.run_analytic(net, **options).load["outage_h"].tolist()
+
+
+def notes(net, kind):
+    return " ".join(pprel.run_analytic(net).assumptions.query("kind == @kind")["text"])
+
+
+def spur(buses, far_end="switch", **rel):
+    """The line from the source to bus 1 fails once a year, for 10 h."""
+    net = new_net(buses)
+    line(net, 0, 1, rate=1, repair_h=10, device_from="breaker", device_to=far_end, **rel)
+    return net
+
+
+def tie(net, donor, bus, mva=100.0, r_ohm=0.001, **rel):
+    """A feeder from the source to `donor`, and an open switch from there to `bus`."""
+    index = line(net, 0, donor, mva=mva, r_ohm=r_ohm, device_from="breaker")
+    switch(net, donor, bus, et="b", closed=False, **rel)
+    return index
+
+
+@EACH_OPERATOR
+def test_a_dark_part_is_split_between_two_ties(operator):
+    net = spur(5)
+    line(net, 1, 2, device_from="switch")
+    tie(net, 3, 1, mva=1.2)
+    tie(net, 4, 2, mva=1.2)
+    pp.create_loads(net, [1, 2], 1.0)
+    assert hours(net, operator=operator) == approx([1, 1])
+
+
+@EACH_OPERATOR
+def test_the_helping_feeder_first_hands_load_to_a_third(operator):
+    net = spur(5)
+    tie(net, 2, 1, mva=2.2)
+    line(net, 2, 3, device_from="switch")
+    tie(net, 4, 3, mva=1.2)
+    pp.create_loads(net, [1, 2, 3], 1.0)
+    assert hours(net, operator=operator) == approx([1, 0, 0])
+
+
+def test_a_small_unit_does_not_stop_the_search_for_a_stronger_tie():
+    net = spur(5)
+    line(net, 1, 4, device_from="switch")
+    tie(net, 2, 1, mva=0.4)
+    tie(net, 3, 1, mva=4.0, switching_h=1.0, p_refuse=1e-12)
+    load(net, 4, 2.0)
+    pp.create_sgen(net, 4, 0.01, max_p_mw=0.03)
+    pprel.set_data(net, "sgen", islanding=True)
+    assert hours(net) == approx([1])
+
+
+def with_bank(net, bus):
+    net.bus["max_vm_pu"] = 1.02
+    net.line["x_ohm_per_km"] = 6.0
+    pp.create_shunt(net, bus, q_mvar=-2.0)  # 2 Mvar behind 6 ohm lift the voltage by 3 %
+
+
+def test_an_overvoltage_that_no_shedding_cures_is_named_and_supply_given():
+    net = new_net(3)
+    line(net, 0, 1, device_from="breaker")
+    line(net, 1, 2, rate=1, repair_h=10, device_from="switch")
+    pp.create_loads(net, [1, 2], 0.5, [0.0, 2.0])
+    with_bank(net, 1)
+    assert hours(net) == approx([1, 10])
+    assert "max_vm_pu of bus 1" in notes(net, "warning")
+
+
+def test_a_tie_brings_no_overvoltage_to_customers_who_have_supply():
+    net = spur(4)
+    tie(net, 2, 1)
+    pp.create_loads(net, [1, 2], 0.5)
+    with_bank(net, 1)
+    net.line.loc[0, "x_ohm_per_km"] = 0.1
+    assert hours(net) == approx([10, 0])
+    assert "would break max_vm_pu of bus 2" in notes(net, "limit")
+    tie(net, 3, 1)  # nobody is on this feeder
+    assert hours(net) == approx([1, 0])
+
+
+def battery_island(mwh, tie_mva):
+    net = spur(3, "breaker")
+    tie(net, 2, 1, mva=tie_mva)
+    load(net, 1, 0.5, priority=1)
+    load(net, 1, 0.5, priority=2)
+    pp.create_storage(net, 1, 0.0, mwh, min_p_mw=-2, max_p_mw=2, soc_percent=100)
+    pprel.set_data(net, "storage", islanding=True)
+    return net
+
+
+@pytest.mark.parametrize("operator", ["textbook", "search"])
+@pytest.mark.parametrize("mwh", [9.5, 10.5])
+def test_a_battery_island_is_handed_to_the_tie_in_time(mwh, operator):
+    result = pprel.run_analytic(battery_island(mwh, 5.0), operator=operator)
+    # The search's return from the tie takes one quick operation.
+    assert result.load["outage_h"].tolist() == approx([0, 0], abs=0.05 * (operator == "search"))
+
+
+@pytest.mark.parametrize("mwh", [9.5, 10.5])
+def test_a_weak_tie_takes_what_it_can_as_the_battery_runs_out(mwh):
+    result = pprel.run_analytic(battery_island(mwh, 0.6)).load
+    assert result["outage_h"].iloc[0] == result["interruptions"].iloc[0] == 0
+    assert result["outage_h"].iloc[1] > 0
+
+
+def survivor(**rel):
+    net = new_net(4)
+    both = {"device_from": "breaker", "device_to": "breaker"}
+    line(net, 0, 1, rate=0.5, repair_h=12, mva=1.3, parallel=2, **both, **rel)
+    line(net, 1, 2, device_from="switch")
+    tie(net, 3, 2)
+    pp.create_loads(net, [1, 2], 1.0)
+    return net
+
+
+@pytest.mark.parametrize("overload_h", [2.0, 13.0])
+def test_load_is_moved_before_an_overload_timer_runs_out(overload_h):
+    assert hours(survivor(overload_h=overload_h)) == [0, 0]
+
+
+def test_the_search_moves_shed_load_to_a_tie():
+    # Two operations, and one more for the return.
+    assert hours(survivor(), operator="search") == approx([0, 3])
+
+
+@pytest.mark.parametrize("remote_first", [True, False])
+def test_the_search_takes_the_remote_tie(remote_first):
+    net = spur(4, remote=True, detector=True, switching_h=0.1)
+    for donor, remote in ((2, remote_first), (3, not remote_first)):
+        tie(net, donor, 1, remote=remote, switching_h=0.1 if remote else 1.0)
+    load(net, 1)
+    assert hours(net, operator="search") == approx([0.3])
+
+
+@pytest.mark.slow
+def test_mv_oberrhein_has_everybody_back_in_an_hour_after_line_161():
+    net = pn.mv_oberrhein()
+    pprel.add_typical_data(net)
+    for _ in range(2):
+        steps = pprel.trace_fault(net, "line", 161).steps
+        assert steps.loc[steps["time_h"] == 1, "unserved_mw"].iloc[-1] == 0
+        net.line = net.line.iloc[::-1]
