@@ -116,6 +116,7 @@ def losing_its_infeed():
 FLOW = {"power_flow": True}
 CASES = {
     Feature.SEARCH: (two_feeders, {"operator": "search"}),
+    Feature.OPTIMAL: (two_feeders, {"operator": "optimal"}),
     Feature.OWN_OPERATOR: (two_feeders, {"operator": Idle()}),
     Feature.SECTION_SHEDDING: (two_feeders, {"shedding": "sections"}),
     Feature.LEAST_SHEDDING: (two_feeders, {"shedding": "least"}),
