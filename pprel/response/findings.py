@@ -100,7 +100,7 @@ class Findings:
             yield Note("warning", "", text)
         if self.cut_short:
             text = (
-                "In some states the search for the least shedding ran out of work. Their plans hold "
+                "In some states the search for the least shedding ran out of work. The plans hold "
                 'in the load flow and shed no more than "priority", but may not be the least.'
             )
             yield Note("method", "", text)

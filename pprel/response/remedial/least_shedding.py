@@ -21,19 +21,28 @@ import numpy as np
 from pprel.grid.ratings import MAX_MW, MIN_MW
 from pprel.response.remedial.shedding import DIVERGED, Remedy, Shedder
 
-_ROUNDS, _NODES = 20, 400
+_ROUNDS, _NODES = 20, 1000
+# Among more loads than this, many sets shed nearly the same, and only a listing could rank them.
+_FEW_LOADS, _GAP_AMONG_MANY, _NODES_AMONG_MANY = 20, 5e-3, 100
 # The last rounds keep a margin to each limit, which doubles, so as to end with a set that fits.
 _EXACT_ROUNDS, _FIRST_MARGIN = 14, 2e-4
 # The first rounds take each sensitivity as this much kinder, for what is not convex.
 _DOUBTING_ROUNDS, _DOUBT = 6, 0.02
 _NEAR, _MOST_TANGENTS = 0.02, 8  # at one point of one state, of limits this close to binding first
 _SAME_MW = 1e-6  # of the load that can be shed
+# The programs are small: HiGHS's heuristics and cuts would cost more than its branching.
 _OPTIONS = {
     "output_flag": False,
-    "mip_max_nodes": _NODES,
-    "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
-    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    },
 }
 
 
@@ -48,7 +57,7 @@ def shed_least(shedder: Shedder, quick: Remedy) -> Remedy:
         program.add_tangents(on)
     for number in range(_ROUNDS):
         margin = _FIRST_MARGIN * 2 ** (number - _EXACT_ROUNDS) * (number >= _EXACT_ROUNDS)
-        on = program.solve(_DOUBT * (number < _DOUBTING_ROUNDS), margin)
+        on = program.solve(_DOUBT * (program.is_small and number < _DOUBTING_ROUNDS), margin)
         loss = shedder.groups.loss
         if on is None or loss(shedder.start & ~on) >= loss(shedder.start & ~quick.on):
             return quick._replace(cut_short=program.cut_short)
@@ -73,7 +82,7 @@ class _Program:
         self.borne = np.zeros(len(first.point.ceiling))
         self.borne[list(quick.breaches)] = np.inf
         levers = first.levers(shedder.start)
-        free = shedder.start.copy()
+        free = shedder.start & np.any([point.s_mva for point in self._points], axis=0)
         # A tangent says little of a unit that holds a voltage, so these stay as the rule has them.
         free[levers] = free[~np.isnan(limits.solver.model.gen_vm_pu)] = False
         lacking = [k for k, limit in quick.shed_for.items() if limit >= limits.first_unit_limit]
@@ -83,6 +92,7 @@ class _Program:
         self._levers = np.setdiff1d(levers[quick.on[levers]], slacks)
         self.chosen = groups.member[groups.allowed[groups.group] & free[groups.member]]
         is_load = limits.grid.elements.injections.is_load[self.chosen]
+        self.is_small = np.count_nonzero(is_load) <= _FEW_LOADS
         size_mw = groups.candidates._size_mw[self.chosen] * is_load
         self._share = size_mw / max(size_mw.sum(), 1e-12)
         self._priority = np.where(is_load, groups.candidates.priority[self.chosen], np.nan)
@@ -158,7 +168,8 @@ class _Program:
 
     def _build(self, doubt: float, margin: float) -> highspy.Highs:
         highs, count = highspy.Highs(), len(self.chosen)
-        for name, value in _OPTIONS.items():
+        gap, nodes = (0.0, _NODES) if self.is_small else (_GAP_AMONG_MANY, _NODES_AMONG_MANY)
+        for name, value in (_OPTIONS | {"mip_rel_gap": gap, "mip_max_nodes": nodes}).items():
             highs.setOptionValue(name, value)
         low, high = [np.zeros(count)], [np.ones(count)]
         for point in self._points:

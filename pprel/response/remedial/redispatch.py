@@ -88,6 +88,11 @@ class Redispatch:
             self._seen[key] = steered
         return self._seen[key]
 
+    @cached_property
+    def s_mva(self) -> np.ndarray:
+        """By injection."""
+        return np.hypot(self.point.p_mw, self.point.q_mvar)
+
     def levers(self, on: np.ndarray) -> np.ndarray:
         """The units whose output can be moved."""
         return np.flatnonzero(on & (self.islands.forms | self.point.limits.ratings.dispatchable))
@@ -191,7 +196,7 @@ class Redispatch:
         The weakest bus is the one whose voltage moves most on the way to the collapse.
         """
         point, islands, limits = self.point, self.islands, self.point.limits
-        relief = np.hypot(point.p_mw, point.q_mvar) * (on & ~islands.forms)
+        relief = self.s_mva * (on & ~islands.forms)
         solved = filter(None, (self._solve(point.asked * share, on) for share in _LIGHTER))
         heavy, light = next(solved, None), next(solved, None)
         if heavy is not None and light is not None:

@@ -205,7 +205,7 @@ class Shedder:
         relief = groups.total(by_injection) * free
         helps = relief > _NO_RELIEF
         loads = helps & groups.has_load
-        size_mva = groups.total(np.hypot(point.point.p_mw, point.point.q_mvar) * on)
+        size_mva = groups.total(point.s_mva * on)
         effect = relief / np.maximum(size_mva, 1e-6)
         best = effect[loads if loads.any() else helps].max(initial=0)
         if loads.any() and not way.units_first:
@@ -250,7 +250,7 @@ class Shedder:
     def _bring_back(
         self, group: int, off: dict[int, int], on: np.ndarray, screen: Screen
     ) -> np.ndarray | None:
-        """What is on if this group can return; it then leaves `off`, with the units that it needs."""
+        """What is on if this group can return. It then leaves `off`, with any units it needs."""
         groups = self.groups
         for back in self._returns(group, off):
             alone = len(back) == 1
