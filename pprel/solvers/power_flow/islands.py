@@ -6,7 +6,7 @@ import numpy as np
 
 from pprel.core.kernels import kernel
 from pprel.grid.model import Grid
-from pprel.grid.ratings import MAX_MW, Ratings
+from pprel.grid.ratings import MAX_MVAR, MAX_MW, Ratings
 from pprel.solvers.power_flow.sharing import Sharing, lossless
 
 _FED, _DEAD = -1, -2
@@ -31,8 +31,12 @@ class IslandFinder:
     def __init__(self, grid: Grid, ratings: Ratings) -> None:
         self._grid, self._unit = grid, grid.elements.sources.unit.copy()
         self._is_load = grid.elements.injections.is_load.copy()
-        rated_mw = np.r_[ratings.rated_mw, np.inf][self._unit]
-        self._ranked = np.argsort(-rated_mw, kind="stable")
+        injections = grid.elements.injections
+        bounds = ratings.bounds(injections.p_mw)
+        load_mw = np.bincount(injections.bus, injections.p_mw * self._is_load)[injections.bus]
+        # The last decides first: of equal units, the one with most Mvar, MW set, or load beside it.
+        sizes = load_mw, -injections.p_mw, bounds[MAX_MVAR], ratings.rated_mw
+        self._ranked = np.lexsort([-np.r_[size, np.inf][self._unit] for size in sizes])
 
     def find(self, closed: np.ndarray, on: np.ndarray) -> Islands:
         """`on` tells, by injection, which units run."""

@@ -398,6 +398,7 @@ BY_TABLE = {
     ("ext_grid", "bus"): Recipe(1),
     ("motor", "cos_phi"): Recipe(0.4, (rel(priority=1.0),)),
     **{("asymmetric_load", f"q_{x}_mvar"): Recipe(2.5, (rel(priority=1.0),)) for x in "abc"},
+    ("gen", "min_q_mvar"): Recipe(17.0, ({"vm_pu": 1.04},)),
     ("gen", "controllable"): Recipe(False),
     ("storage", "p_mw"): Recipe(-2.5),
     ("storage", "min_p_mw"): Recipe(-0.3, net=island),

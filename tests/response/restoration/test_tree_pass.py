@@ -1,9 +1,12 @@
 """The compiled form of the rule, and its screen, against the general rule."""
 
+import copy
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import DiscreteTapControl
 from pytest import approx
 from slow_set import cases
 from small_nets import MVA_PER_KA, line, load, new_net, switch, tied_feeder
@@ -140,6 +143,35 @@ def test_it_equals_the_rule_with_shunts_wards_charging_and_reactive_loads(seed):
     net.bus["min_vm_pu"] = net.res_bus.vm_pu.min() - rng.uniform(0.002, 0.08)
     net.bus["max_vm_pu"] = net.res_bus.vm_pu.max() + rng.uniform(0.002, 0.08)
     assert disagreements(net)[1] == []
+
+
+def regulated(seed):
+    """Random feeders behind a transformer that starts far from where its taps settle."""
+    rng, net = np.random.default_rng([seed, 3]), random_feeders(seed)
+    net.line["max_i_ka"], net.line["r_ohm_per_km"] = 1.0, 1.0
+    net.ext_grid["bus"] = pp.create_bus(net, 110)
+    pp.create_transformer(net, net.ext_grid.bus[0], 0, "25 MVA 110/20 kV", tap_pos=-4)
+    net.trafo["vk_percent"], net.load["q_mvar"] = 25.0, net.load.p_mw * 0.6
+    DiscreteTapControl.from_tap_step_percent(net, 0, rng.uniform(0.97, 1.0))
+    settled = copy.deepcopy(net)
+    pp.runpp(settled, run_control=True, numba=False)
+    net.bus["min_vm_pu"] = settled.res_bus.vm_pu.min() - rng.uniform(0.002, 0.03)
+    return net
+
+
+@pytest.mark.parametrize("seed", cases(range(8), quick=[1, 2]))
+def test_it_equals_the_rule_with_taps_that_settle(seed):
+    profiles = pd.DataFrame({"load_pu": [1.0, 0.3]}) if seed % 2 else None
+    assert disagreements(regulated(seed), profiles=profiles)[1] == []
+
+
+def test_it_serves_nets_with_taps_and_is_wrong_at_the_positions_that_they_start_from(monkeypatch):
+    assert disagreements(regulated(0))[0] > 5
+    state = Screen._state
+    monkeypatch.setattr(
+        Screen, "_state", lambda self, _, *rest: state(self, np.array([-4.0]), *rest)
+    )
+    assert any(disagreements(regulated(seed))[1] for seed in (1, 2, 4, 5))
 
 
 def compensated(by):
