@@ -50,7 +50,8 @@ def read_tap_changers(
     net: pandapowerNet, elements: Elements
 ) -> tuple[list[TapChanger], list[Note]]:
     """The tap changers that can move, and what the assumptions say of them all."""
-    changers, said = [], {}
+    changers: list[TapChanger] = []
+    said: dict[tuple[str, Any], list[int]] = {}
     for table in TAP_TABLES:
         for label, setting, remarks in _settings(net, table):
             if label in elements.branches.index[elements.branches.table == table]:

@@ -132,8 +132,10 @@ class LimitCheck:
         self.relaxed[len(self._stated) :] |= (beyond_mvar > _NOTED_MVAR).ravel()
         return needed_mvar
 
-    def tap_positions(self, loaded: Loaded) -> dict[tuple[str, int], float]:
-        """By table and index, where the automatic tap changers stand."""
+    def tap_positions(self, loaded: Loaded | None) -> dict[tuple[str, int], float]:
+        """By table and index, where the automatic tap changers stand; nothing with no solution."""
+        if loaded is None:
+            return {}
         names = [(each.table, each.label) for each in self.solver.regulators.changers]
         return dict(zip(names, loaded.circuit.tap_pos.tolist(), strict=True))
 

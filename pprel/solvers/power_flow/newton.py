@@ -129,8 +129,9 @@ class IslandMatrix:
             if found is None:
                 return None
             problem, start = found
-            if (v := newton(problem, start, self.tolerance_mva, self.iterations)) is None:
+            if (solved := newton(problem, start, self.tolerance_mva, self.iterations)) is None:
                 return None
+            v = solved
         slots, values = self._measure(problem, v)
         node = self.injection_node[self._gen_injections]
         q_mvar = self._given_mvar(unlimited, v) / np.bincount(node, holds, self.size).clip(1)

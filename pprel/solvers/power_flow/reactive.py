@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note
 from pprel.data.columns import native
-from pprel.grid.capability import capability_curves
+from pprel.grid.capability import Curve, capability_curves
 from pprel.grid.elements import Elements, note_rows
 from pprel.grid.units import read_reactive_limits, read_units
 from pprel.solvers.power_flow.state import FlowState
@@ -25,7 +25,8 @@ class GenLimits:
     def __init__(self, net: pandapowerNet, elements: Elements, notes: list[Note]) -> None:
         self.injections = np.flatnonzero(elements.injections.table == "gen")
         self.rows = elements.injections.take(elements.injections.table == "gen")
-        self._stated, self._curves, self.any_stated = np.zeros((2, 0)), {}, False
+        self._stated, self.any_stated = np.zeros((2, 0)), False
+        self._curves: dict[int, Curve] = {}
         if not len(self.rows):
             return
         limits = read_reactive_limits(net, read_units(net, self.rows))
@@ -33,7 +34,7 @@ class GenLimits:
         self._curves, missing = capability_curves(net, self.rows)
         scaling = native(net.gen, "scaling", 1)[self.rows.row]
         self._scaling = np.where(scaling > 0, scaling, 1.0)
-        limited = np.isfinite(self._stated).any(axis=0)
+        limited = np.isfinite(limits.min_q_mvar) | np.isfinite(limits.max_q_mvar)
         self.any_stated = bool(limited.any())
         text = "The voltage of {} is held only as far as its reactive limits allow."
         notes += [*missing, *note_rows("method", self.rows, limited, text)]
