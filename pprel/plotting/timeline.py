@@ -16,7 +16,7 @@ _MARKS = {
     ("fault", "refuse"): ("X", style.RED),
     ("trip", "open", "stop", "shed", "curtail"): ("v", style.ORANGE),
     ("close", "reclose", "start", "reconnect"): ("^", style.BLUE),
-    ("repair", "return", "redispatch"): ("s", style.GREEN),
+    ("repair", "return", "redispatch", "settle"): ("s", style.GREEN),
 }
 
 

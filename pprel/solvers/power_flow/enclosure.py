@@ -198,7 +198,8 @@ def _meetings(layers: list[_Layer], tree: _Layer, intact_nodes: int, buses: int)
     """For each bus of each layer, the node from which on an earlier layer counts it; else 0."""
     fixed = np.zeros(len(tree.parent), bool)
     fixed[0] = fixed[tree.bus_node[~tree.bus_varies]] = True
-    meetings, earlier = [], []
+    meetings: list[np.ndarray] = []
+    earlier: list[np.ndarray] = []
     for number, layer in enumerate(layers):
         # Starting from where a part hangs, and not from each of its buses, keeps the walks few.
         stops = np.arange(len(fixed)) < intact_nodes if number else fixed
