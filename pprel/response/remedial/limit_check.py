@@ -194,7 +194,9 @@ class LimitCheck:
         scale, unit = {"min_vm_pu": (-1, "pu"), "max_vm_pu": (1, "pu")}.get(kind, (100, "%"))
         if source >= 0:
             scale, unit = self._source_base_mw[source], "MW"
-        return f"{scale * value:.4g} {unit} against {scale * (ceiling - TOLERANCE):.4g}"
+        value, ceiling = scale * value, scale * (ceiling - TOLERANCE)
+        digits = next((n for n in (4, 5) if f"{value:.{n}g}" != f"{ceiling:.{n}g}"), 6)
+        return f"{value:.{digits}g} {unit} against {ceiling:.{digits}g}"
 
     def name(self, limits: list[int]) -> list[tuple[str, str]]:
         """Limits grouped for a message: a table, and words such as `min_vm_pu of bus 3, 4`."""
