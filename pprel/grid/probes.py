@@ -12,7 +12,7 @@ from pprel.grid.profiles import Profiles
 
 # Up to this many distinct steps, each is a probe and nothing is interpolated.
 ALL_PROBED = 128
-_PROBES = 64
+_MOST_PROBES, _PROBES_A_COLUMN = 64, 12
 _REMAINDER, _REACH, _NUGGET = 0.3, 2.0, 1e-9
 
 
@@ -29,7 +29,8 @@ class Probes:
     ) -> None:
         self.exact = len(distinct) <= ALL_PROBED
         points = _points(profiles, feeder_of_injection, distinct)
-        count = len(distinct) if self.exact else _PROBES
+        self.columns = int(np.count_nonzero(np.ptp(profiles.factors, axis=0)))  # those that vary
+        count = len(distinct) if self.exact else min(_MOST_PROBES, _PROBES_A_COLUMN * self.columns)
         chosen = _far_apart(points, list(dict.fromkeys(kind[extremes].tolist())), count)
         self.steps: list[int] = distinct[chosen].tolist()
         if self.exact:

@@ -39,6 +39,7 @@ class Fit:
 
     def __init__(self, model: ResponseModel, levels: LoadLevels) -> None:
         self._model, self.stress = model, Stress(model.evaluator, levels)
+        self.levels = levels
         self.batteries = None
         if (balance := model.evaluator.balance) and balance.stored_mwh:
             self.batteries = Batteries(model.evaluator, balance, levels)
@@ -270,6 +271,7 @@ class StartSearch:
     def _spot_check(self, taken: np.ndarray, number: int) -> int | None:
         """A start picked blindly, since one measure of hardness can miss a second limit."""
         limited = np.flatnonzero(np.array([plan.timeline.limited for plan in self._plans])[taken])
-        if number > _SPOT_CHECKS or not len(limited):
+        columns = self._fit.levels.probes.columns  # a single one orders all the starts
+        if number > min(_SPOT_CHECKS, 3 * (columns - 1)) or not len(limited):
             return None
         return int(limited[int(number * _GOLDEN % 1 * len(limited))])

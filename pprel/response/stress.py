@@ -80,8 +80,9 @@ class Stress:
     def _find_near(self, held: Held) -> tuple[np.ndarray, np.ndarray]:
         """The limits that can bind, and their excess at the probes."""
         probes = self._levels.probes
-        excess = self._solve(held, probes.steps[:_FIRST_PROBES])
-        if (rest := probes.steps[_FIRST_PROBES:]) and _within_reach(excess, _FIRST_REACH).any():
+        first = min(_FIRST_PROBES, 3 * probes.columns)
+        excess = self._solve(held, probes.steps[:first])
+        if (rest := probes.steps[first:]) and _within_reach(excess, _FIRST_REACH).any():
             excess = np.vstack([excess, self._solve(held, rest)])
         reach = excess.max(axis=0) > 0 if probes.exact else _within_reach(excess, _REACH)
         near = np.flatnonzero(reach)
@@ -93,7 +94,8 @@ class Stress:
         if probes.exact:
             return probes.spread(excess.max(axis=0, keepdims=True))[0]
         stress = probes.spread(_leading(excess)).max(axis=0)
-        audited = np.argpartition(np.abs(stress), _AUDITS)[:_AUDITS].tolist()
+        audits = min(_AUDITS, 4 * probes.columns)
+        audited = np.argpartition(np.abs(stress), audits)[:audits].tolist()
         solved = np.array([(self._excess(held, step) - allowed).max() for step in audited])
         margin = float((solved - stress[audited]).max().clip(0))
         if stress.max() + margin > 0:
