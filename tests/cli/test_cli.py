@@ -142,6 +142,7 @@ def test_model_options_reach_the_study(folder, tmp_path):
     assert (content["run"]["engine"], content["run"]["shedding"]) == ("pandapower", "sections")
     system = assessed(*command, "--sustained-after-min", 180)["system"]
     assert (system["saifi"], system["maifi"]) == pytest.approx((0, 2))
+    assert assessed(folder / "line.json", "--shedding", "least")["run"]["shedding"] == "least"
 
 
 def test_no_failure_data_points_to_typical_data(folder):

@@ -53,8 +53,8 @@ def shed_least(shedder: Shedder, quick: Remedy) -> Remedy:
     program = _Program(shedder, quick)
     if not len(program.chosen):
         return quick
-    for on in (shedder.start, quick.on):
-        program.add_tangents(on)
+    program.add_tangents(shedder.start)
+    program.add_tangents(quick.on)
     for number in range(_ROUNDS):
         margin = _FIRST_MARGIN * 2 ** (number - _EXACT_ROUNDS) * (number >= _EXACT_ROUNDS)
         on = program.solve(_DOUBT * (program.is_small and number < _DOUBTING_ROUNDS), margin)
