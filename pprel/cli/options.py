@@ -55,7 +55,7 @@ class ResponseOptions:
     ] = Taps.AUTO
     operator: Annotated[
         OperatorName,
-        typer.Option(help="Know where each fault is, or find it by detectors and trials."),
+        typer.Option(help="Know where each fault is, search for it, or restore optimally."),
     ] = OperatorName.TEXTBOOK
     shedding: Annotated[
         Shedding,

@@ -104,6 +104,7 @@ def shared_cases(verb):
         brief = {"run.power_flow": False, "system.saifi": 0}
         cases += [
             Case(on(verb, chosen), in_run(**rules, power_flow=True)),
+            Case(on(verb, "--operator optimal"), in_run(operator="optimal")),
             Case(on(verb, "--taps fixed"), in_run(taps="fixed")),
             Case(on(verb, "--no-power-flow --sustained-after-min 600"), brief),
         ]
