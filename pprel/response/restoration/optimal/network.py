@@ -52,8 +52,8 @@ def network_of(grid: Grid, limits: LimitCheck | None) -> Network:
     model, regulators = limits.solver.model, limits.solver.regulators
     ends, buses, usable = model.ends, len(grid.bus_section), np.r_[grid.links.usable, True]
     place = {key: k for k, key in enumerate(ends[["bus", "far_bus", "gate", "far_gate"]].tolist())}
-    pairs = [(k, place[b, a, h, g]) for (a, b, g, h), k in place.items() if a < b]
-    pairs = np.array(pairs, np.int64).reshape(-1, 2)
+    found = [(k, place[b, a, h, g]) for (a, b, g, h), k in place.items() if a < b]
+    pairs = np.array(found, np.int64).reshape(-1, 2)
     pairs = pairs[usable[ends["gate"][pairs]].all(axis=1)]
     near, both = ends[pairs[:, 0]], ends[pairs]
     ratio, real = np.abs(near["ratio"]), ~near["ideal"]
