@@ -122,7 +122,8 @@ class Findings:
             text = (
                 "On this long profile, a state is solved at some steps and interpolated at the "
                 "others. The error, measured by load flows next to each limit, is kept as a "
-                f"margin: at most {self.margin:.1%} of a rating or of the nominal voltage."
+                f"margin: at most {self.margin:.1%} of a rating or of the nominal voltage. The "
+                "output of a battery is interpolated with no margin."
             )
             yield Note("method", "", text)
         if self.unchecked:
