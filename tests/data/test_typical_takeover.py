@@ -31,6 +31,12 @@ def test_the_loss_of_the_slack_is_no_blackout(name):
     assert pprel.run_analytic(typical(name)).system["saidi_h"] < 100
 
 
+def test_a_healthy_grid_is_not_given_up_for_a_gen_that_would_pass_its_reactive_limit():
+    net = typical("case14")
+    after = pprel.trace_fault(net, "line", 0).apply(net)
+    assert not after.gen["slack"].any()
+
+
 @pytest.mark.parametrize("engine", ["auto", "pandapower"])
 def test_gens_hold_their_voltages_without_the_slack(engine):
     net = typical("case14")

@@ -140,6 +140,13 @@ class Merit:
         return over, worst[over]
 
     @cached_property
+    def reactive_limited(self) -> np.ndarray:
+        """By injection, whether the load flow knows of a reactive limit."""
+        if self._limits is None:
+            return np.zeros(len(self.available), bool)
+        return self._limits.ratings.reactive_limited
+
+    @cached_property
     def available(self) -> np.ndarray:
         """By injection, whether it has neither failed nor is waiting to reconnect."""
         return self._incident._timers.available(self._time_h)
