@@ -2,9 +2,12 @@
 
 import json
 
+import pandapower as pp
 import pandas as pd
+import pytest
 from small_nets import line, load, new_net
 
+import pprel
 from pprel.response.findings import Findings
 from pprel.studies.distribution.monte_carlo.options import SamplingOptions
 from pprel.studies.distribution.monte_carlo.pooled import PooledStudy
@@ -49,3 +52,12 @@ def test_the_findings_of_another_version_are_taken_as_it_worded_them():
     later = study_at(0)
     later.earlier = study.report()
     assert relaxed(later) == relaxed(other)
+
+
+def test_a_limit_that_stays_broken_is_raised_as_a_warning():
+    net = new_net(2)
+    line(net, 0, 1, rate=1.0, mva=1.8, parallel=2, device_from="breaker", device_to="breaker")
+    load(net, 1, 0.5)
+    pp.create_ward(net, 1, 2.5, 0, 0, 0)
+    with pytest.warns(pprel.DataWarning, match="no shedding restores"):
+        pprel.run_analytic(net)

@@ -74,7 +74,13 @@ class Study:
         searches = isinstance(options.operator_rule, Search)
         self._data_notes += model_notes(net, grid, power_flow=options.power_flow, searches=searches)
         self._data_notes += self.profiles.notes
-        announce([*self._data_notes, *self.responder.notes(), *self._operator_notes()])
+        self._announced: set[Note] = set()
+        self.announce([*self._data_notes, *self.responder.notes(), *self._operator_notes()])
+
+    def announce(self, notes: list[Note]) -> None:
+        """Raise those of these warnings that have not been raised yet."""
+        announce(note for note in notes if note not in self._announced)
+        self._announced.update(notes)
 
     def require_data(self) -> None:
         """Refuse now what only some faults would come upon."""

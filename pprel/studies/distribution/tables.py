@@ -32,13 +32,14 @@ def build_result(
     """The result, after writing its tables to `net.res_rel_*`."""
     loads, feeders = study.grid.loads, study.feeders
     customers = np.bincount(feeders.of_load, loads.customers)
+    study.announce(relied_on := study.notes())
     result = Result(
         system=pd.Series({name: float(value[0]) for name, value in in_order(system).items()}),
         feeder=feeders.heads.assign(customers=customers, **in_order(feeder)),
         **{table: _load_table(study, table, load) for table in LOAD_TABLES},
         element=_element_table(study, element),
         years=years,
-        assumptions=notes_table([*study.notes(), *notes]),
+        assumptions=notes_table([*relied_on, *notes]),
         run=run,
     )
     store_tables(study.net, result.tables())
