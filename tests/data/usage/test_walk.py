@@ -68,6 +68,8 @@ def verdict(study, table, name, before):
         return "named" if f"net.{table}" in str(refusal) else str(refusal)
     if (note := named(result, table, name)) == "Used only in part":
         return "named"
+    if result.assumptions["text"].str.contains(f"no shedding restores {name} of {table} 0").any():
+        return "named"  # it was checked, and found broken
     if (key := (table, how.net, repr(how.beside))) not in before:
         before[key] = STUDIES[study](net)
     if note:  # other tables may list the input itself, such as an element's rate
