@@ -33,6 +33,8 @@ class Screen:
             if excess is None or borne[limit] > 0 or len(point.levers(on)):
                 continue
             if known.predicts(on, over := excess.item(limit)):
+                # A flow that has turned round lies above its tangent, and a return may lower it.
+                over = min(over, known.excess + known.change(on)[0])
                 self._tangents.append((Tangent(on, over, known.rise), _DOUBT))
                 rise = np.maximum(groups.total(known.rise * ~on), 0)
                 out = groups.single_load & (over + (1 - _DOUBT) * rise > 0)
