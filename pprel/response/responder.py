@@ -66,9 +66,10 @@ class Responder:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
 
         loads = model.grid.loads
-        weight = loads.customers / (loads.customers.sum() or 1)
-        weight = weight + loads.connected_mva / (loads.connected_mva.sum() or 1)
-        self._weight_below = np.r_[0, np.cumsum(weight)]
+        sizes = loads.customers, loads.connected_mva
+        self._weight_below = np.array(
+            [np.r_[0, size.cumsum()] / (size.sum() or 1) for size in sizes]
+        ).T
         self._plans: dict[int, PlansByLevel] = {}
         self._dead_end = lru_cache(maxsize=_KEPT_DEAD_ENDS)(self._find_dead_end)
         self.timeline = lru_cache(maxsize=_KEPT_OVERLAPS)(self._timeline)
@@ -219,7 +220,7 @@ class Responder:
         )
         plans = alone.plans(0)
         level = plans.level_of_case[plans.windows.case_at(np.arange(steps) + 0.5)]
-        harm = np.array([self._impact(timeline, fault.repair_h) for timeline in plans.timelines])
+        harm = np.array([self._impact(line, fault.repair_h).sum() for line in plans.timelines])
         lost_mwh = np.zeros(steps)
         for number in np.flatnonzero(harm >= harm[level].max() - 1e-12).tolist():
             off_h = np.zeros(len(profiles.p_mw))
@@ -357,14 +358,15 @@ class Responder:
             background = Background.of(self.model.grid, closed, out, faulted, left.stuck)
         return background
 
-    def _impact(self, timeline: Timeline, repair_h: float) -> float:
+    def _impact(self, timeline: Timeline, repair_h: float) -> np.ndarray:
+        """The hours off, weighted by customers and by size."""
         outages, below = timeline.outages, self._weight_below
         hours = outages["end_h"] - outages["start_h"]
         waits = outages["waits"] & ~outages["on_return"]
         # A wait that starts late lasts for the rest of an exponential repair.
         rest_h = repair_h * np.exp(np.minimum(hours, 0) / (repair_h or 1))
         hours = np.maximum(hours, 0) + waits * rest_h
-        return float(hours @ (below[outages["last"]] - below[outages["first"]]))
+        return hours @ (below[outages["last"]] - below[outages["first"]])
 
     def findings(self) -> Findings:
         """What the responses so far have met."""

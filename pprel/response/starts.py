@@ -130,7 +130,7 @@ class StartSearch:
         slots: Slots,
         peaks: Windows,
         plan: Planner,
-        impact: Callable[[Timeline], float],
+        impact: Callable[[Timeline], np.ndarray],
         repair_h: float,
     ) -> None:
         self._fit, self._slots, self._peaks = fit, slots, peaks
@@ -165,11 +165,24 @@ class StartSearch:
             if slot is None or self._tried >= most:
                 break
             self._add(slot, taken=self._plans[taken[slot]])
+        overstated += self._excess_over_mildest(taken)
         used, level = np.unique(taken, return_inverse=True)
         windows = slots.windows(level, [self._plans[number].case for number in used])
         timelines = [self._plans[number].timeline for number in used]
         unchecked = float(slots.share @ (self._least_stress() > 0))
         return PlansByLevel.by_case(windows, timelines, overstated, unchecked)
+
+    def _excess_over_mildest(self, taken: np.ndarray) -> float:
+        """Of several plans that fit a start, its own could be any, and so the mildest."""
+        sample, share = self._slots.sample
+        fits = np.array([plan.stress[sample] <= 0 for plan in self._plans])
+        excess = 0.0
+        for impacts in np.array([self._impact(plan.timeline) for plan in self._plans]).T:
+            own = impacts[taken[sample]]
+            mildest = np.minimum(own, np.where(fits, impacts[:, None], np.inf).min(axis=0))
+            if least := share @ mildest:
+                excess = max(excess, float(share @ own / least - 1))
+        return excess
 
     def _least_stress(self) -> np.ndarray:
         return np.minimum.reduce([plan.stress for plan in self._plans])
@@ -207,7 +220,8 @@ class StartSearch:
 
         plan = next((p for p in self._plans if p.timeline.same_outages(timeline)), None)
         if plan is None:
-            self._plans.append(plan := _Plan(timeline, self._impact(timeline), stress, case))
+            impact = float(self._impact(timeline).sum())
+            self._plans.append(plan := _Plan(timeline, impact, stress, case))
         else:
             plan.stress = np.minimum(plan.stress, stress)
             if taken not in (None, plan):
