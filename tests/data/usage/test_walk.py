@@ -71,7 +71,10 @@ def verdict(study, table, name, before):
     if result.assumptions["text"].str.contains(f"no shedding restores {name} of {table} 0").any():
         return "named"  # it was checked, and found broken
     if (key := (table, how.net, repr(how.beside))) not in before:
-        before[key] = STUDIES[study](net)
+        try:
+            before[key] = STUDIES[study](net)
+        except UnsupportedError:
+            return "changes"  # from a refusal to a result
     if note:  # other tables may list the input itself, such as an element's rate
         ignored = same(before[key].system.to_numpy(float), result.system.to_numpy(float))
         return "named" if ignored else "said to be ignored, and is not"
