@@ -9,10 +9,20 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note
 from pprel.data.columns import in_service
 from pprel.data.schema import UNIT_TABLES
+from pprel.data.unit_types import is_renewable
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, Injections, note_rows
-from pprel.grid.set_points import FOLLOWED, ProfileSource, SetPoints, Term, bind, idle_notes
-from pprel.grid.units import read_units
+from pprel.grid.set_points import (
+    FOLLOWED,
+    NO_FORECAST,
+    P,
+    ProfileSource,
+    SetPoints,
+    Term,
+    bind,
+    idle_notes,
+)
+from pprel.grid.units import output_range_mw, read_units
 
 _ROUNDING = 1e-4  # of a limit, as files round powers
 
@@ -34,7 +44,9 @@ class Profiles:
     notes: list[Note]
     signed_column: np.ndarray | None = None
     is_load: np.ndarray | bool = False
-    least_p_mw: np.ndarray | None = None  # by units' limits, if any set point is beyond
+    uncut_column: np.ndarray | None = (
+        None  # as `flow_column`, before units are held to their limits
+    )
 
     @property
     def flow_column(self) -> np.ndarray:
@@ -44,10 +56,7 @@ class Profiles:
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Every injection's P and Q. The profile repeats past its end."""
         row = self.factors[step % len(self.factors)]
-        p_mw = self.p_mw * row[self.flow_column]
-        if self.least_p_mw is not None:
-            p_mw = np.maximum(p_mw, self.least_p_mw)
-        return p_mw, self.q_mvar * row[self.q_column]
+        return self.p_mw * row[self.flow_column], self.q_mvar * row[self.q_column]
 
 
 def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSource) -> Profiles:
@@ -65,8 +74,11 @@ def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSo
         *idle_notes(points.others),
         *points.constant_notes(np.ones(len(rows), bool)),
         *_switched_notes(net, points),
+        *_missing_farms(net, points),
     ]
     power, by_content, chosen = _shared_columns(points)
+    uncut = chosen[0].copy()
+    notes += _cut_to_capacity(net, rows, power[0], chosen[0], by_content)
     drawn = _without_exports(rows, power[0], chosen[0], by_content)
     text = "Steps of negative power lose no energy: {}."
     notes += note_rows("method", rows, drawn != chosen[0], text)
@@ -74,8 +86,6 @@ def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSo
     for array in (factors, power, chosen, drawn):
         array.setflags(write=False)
     p_mw, q_mvar = power
-    ends_mw = p_mw * np.array([factors.min(axis=0), factors.max(axis=0)])[:, chosen[0]]
-    least_p_mw = _within_capacity(net, rows, -ends_mw.min(axis=0), notes)
     return Profiles(
         points.step_h,
         factors,
@@ -86,26 +96,33 @@ def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSo
         notes,
         chosen[0],
         rows.is_load,
-        least_p_mw,
+        uncut,
     )
 
 
-def _within_capacity(
-    net: pandapowerNet, rows: Injections, peak_mw: np.ndarray, notes: list[Note]
-) -> np.ndarray | None:
-    """No unit gives more than its stated limit, whatever its set point or profile."""
+def _cut_to_capacity(
+    net: pandapowerNet,
+    rows: Injections,
+    p_mw: np.ndarray,
+    column: np.ndarray,
+    by_content: dict[bytes, int],
+) -> list[Note]:
+    """Give each unit whose set point passes its stated limit a column that stops there."""
     limited = [t for t in UNIT_TABLES if "max_p_mw" in net[t] or "min_p_mw" in net[t]]
-    giving = np.flatnonzero((peak_mw > 0) & ~rows.is_load)
-    giving = giving[np.isin(rows.table[giving], limited)]
-    if not len(giving):
-        return None
-    units = read_units(net, rows.take(giving))
-    beyond = units.stated & (peak_mw[giving] > units.max_p_mw * (1 + _ROUNDING))
+    chosen = np.flatnonzero(~rows.is_load & (p_mw != 0))
+    chosen = chosen[np.isin(rows.table[chosen], limited)]
+    if not len(chosen):
+        return []
+    units = read_units(net, rows.take(chosen))
+    _, most_mw = output_range_mw(units.table, *units.cells_mw)
+    shapes = [np.frombuffer(raw) for raw in by_content]
+    ends = np.array([(shape.min(), shape.max()) for shape in shapes])[column[chosen]]
+    beyond = (-p_mw[chosen, None] * ends).max(axis=1) > most_mw * (1 + _ROUNDING)
+    for unit, limit_mw in zip(chosen[beyond], most_mw[beyond], strict=True):
+        cut = np.maximum(p_mw[unit] * shapes[column[unit]], -limit_mw) / p_mw[unit]
+        column[unit] = by_content.setdefault(cut.tobytes(), len(by_content))
     text = "The set point of {} is above what its min_p_mw and max_p_mw let it give, and is cut."
-    notes += note_rows("warning", units, beyond, text)
-    least_p_mw = np.full(len(rows), -np.inf)
-    least_p_mw[giving[beyond]] = -units.max_p_mw[beyond]
-    return least_p_mw if beyond.any() else None
+    return note_rows("warning", units, beyond, text)
 
 
 def _shared_columns(points: SetPoints) -> tuple[np.ndarray, dict[bytes, int], np.ndarray]:
@@ -117,7 +134,7 @@ def _shared_columns(points: SetPoints) -> tuple[np.ndarray, dict[bytes, int], np
         if term[1] in ("p_mw", "q_mvar")
     }
     power, chosen = points.power.copy(), np.zeros(points.power.shape, dtype=np.int64)
-    by_content: dict[bytes, int] = {}
+    by_content = {} if points.series else {np.ones(points.steps).tobytes(): 0}
     by_terms: dict[tuple[Term, ...], tuple[int, float]] = {}
     # A power of zero is zero under any column, so it needs none of its own.
     for side, position in np.argwhere((power != 0) & bool(points.series)).tolist():
@@ -181,3 +198,13 @@ def _switched_notes(net: pandapowerNet, points: SetPoints) -> list[Note]:
         "Study those steps apart, with the unit out of service."
     )
     return note_rows("warning", units, units.steered & ~units.renewable & ~units.by_set_point, text)
+
+
+def _missing_farms(net: pandapowerNet, points: SetPoints) -> list[Note]:
+    if not points.origin:
+        return []
+    rows = points.rows
+    farms = rows.gather(lambda table: is_renewable(net, table), bool)
+    return note_rows(
+        "warning", rows, farms & ~points.follows(P) & (points.power[P] < 0), NO_FORECAST
+    )

@@ -31,6 +31,10 @@ _SIMBENCH_TABLES = {
 }
 _LEAST_STEP_H = 0.99 / 3600
 _YEAR_2200_MS = 7.3e12
+NO_FORECAST = (
+    "The time series has no output for the renewable {}, which gives its table's p_mw at every "
+    "step. Add its column or its profile."
+)
 _CONSTANT = "Loads and generation are constant at the net's own values"
 
 # `None` takes `net.profiles` when present, and `False` keeps every power constant.

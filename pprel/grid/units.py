@@ -188,13 +188,13 @@ def check_units(units: Units) -> list[Note]:
     ]
 
 
-def drawing_notes(units: Units) -> list[Note]:
+def drawing_notes(units: Units, min_p_mw: np.ndarray) -> list[Note]:
     """Warn of the units that must draw power, since a dispatch takes that for no load."""
     storage, movable = units.table == "storage", units.controllable | units.steered | units.slack
     # `check_units` has warned of those with no limit, or a negative one.
     fixed = ~storage & ~movable & (units.set_mw < 0) & (units.cells_mw[1] >= 0)
     text = "What {} draws counts as no load, although it cannot be moved. Enter it as a load."
-    return note_rows("warning", units, fixed | storage & (units.cells_mw[0] > 0), text)
+    return note_rows("warning", units, fixed | storage & (min_p_mw > 0), text)
 
 
 def raised_notes(units: Units, most_mw: np.ndarray) -> list[Note]:

@@ -298,3 +298,33 @@ def test_a_unit_that_must_draw_power_is_a_warning():
     pp.create_sgen(net, 1, -3.0, min_p_mw=-3.0, max_p_mw=0.0)
     with pytest.warns(pprel.DataWarning, match="What sgen 1 draws"):
         lost_mwh(net)
+
+
+def two_circuits(**sgen):
+    """3 MW on two circuits of 1.8 MVA, each of which fails once a year for 4 h, and an sgen."""
+    net = new_net(2)
+    ends = {"device_from": "breaker", "device_to": "breaker"}
+    line(net, 0, 1, rate=1.0, mva=1.8, parallel=2, **ends)
+    load(net, 1, 3.0)
+    pp.create_sgen(net, 1, 0.1, **sgen)
+    return net
+
+
+def test_a_held_sgen_follows_its_profile_up_to_its_stated_limit():
+    net = two_circuits(max_p_mw=5.0, rel_dispatchable=False)
+    day = pd.DataFrame({"sgen.0.p_mw": [2.0, 2.0]})
+    assert pprel.run_analytic(net, profiles=day).system["saifi"] == 0
+
+
+def test_a_long_profile_is_ranked_by_the_power_that_is_left_after_the_cut():
+    """The farm is cut from 10 to 1 MW, so every other step needs 2 MW of one circuit."""
+    steps = np.arange(50)
+    sun = steps % 2
+    day = pd.DataFrame({"load.0.p_mw": 1.5 + 1.5 * sun + 1e-6 * steps, "sgen.0.p_mw": 10.0 * sun})
+    result = pprel.run_analytic(two_circuits(max_p_mw=1.0), profiles=day)
+    assert result.system["saifi"] == approx(2)
+
+
+def test_a_farm_that_a_distribution_profile_leaves_out_is_a_warning():
+    with pytest.warns(pprel.DataWarning, match="no output for the renewable sgen 0"):
+        pprel.run_analytic(two_circuits(type="PV"), profiles=pd.Series([1.0, 0.5]))

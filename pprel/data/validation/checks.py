@@ -129,10 +129,12 @@ def _can_fail(net: pandapowerNet, table: str, rate_per_yr: np.ndarray) -> bool:
         fails |= given(net, table, "rel_weibull_shape")
     if table == "line":
         fails |= values(net, table, "rel_transients_per_km_yr") > 0
-    for name in ("rel_spurious_per_yr", "rel_short_outages_per_yr", "rel_common_per_yr"):
+    for name in ("rel_spurious_per_yr", "rel_short_outages_per_yr"):
         if name in net[table] and name in schema.columns_of(table):
             fails |= values(net, table, name) > 0
-    return bool((fails & in_service(net[table])).any())
+    # A group's rate counts on whichever member it is written.
+    grouped = "rel_common_per_yr" in net[table] and values(net, table, "rel_common_per_yr") > 0
+    return bool((fails & in_service(net[table]) | grouped).any())
 
 
 def _repairs(

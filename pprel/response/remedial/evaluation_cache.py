@@ -75,8 +75,6 @@ def find_twins(injections: Injections, profiles: Profiles, plain: np.ndarray) ->
         [injections.bus, profiles.p_mw, profiles.q_mvar, profiles.p_column, profiles.q_column]
     )
     plain = plain & (injections.table == "sgen")
-    if profiles.least_p_mw is not None:
-        plain &= np.isinf(profiles.least_p_mw)
     starts = np.ones(len(plain), bool)
     starts[1:] = ~(plain[1:] & plain[:-1] & (traits[1:] == traits[:-1]).all(axis=1))
     return starts.cumsum()

@@ -14,7 +14,6 @@ from pprel.grid.units import (
     TABLES,
     Units,
     check_units,
-    drawing_notes,
     read_reactive_limits,
     read_units,
 )
@@ -50,7 +49,7 @@ def compile_units(net: pandapowerNet, elements: Elements, notes: list[Note]) -> 
     live = elements.bus_in_service[bus]
     notes += note_rows("excluded", rows, ~live, "Left out, as the bus is out of service: {}.")
     units = read_units(net, rows.take(live))
-    notes += [*check_units(units), *drawing_notes(units)]
+    notes += check_units(units)
     text = (
         "A store gives up to -min_p_mw and takes up to max_p_mw, and a set point that charges is "
         "no load: {}."

@@ -14,8 +14,17 @@ from pprel.data.curves.power import PowerCurve, power_curve
 from pprel.data.timeseries import TimeSeries
 from pprel.errors import InputError
 from pprel.grid.elements import join_rows, note_rows, refuse_rows
-from pprel.grid.set_points import FOLLOWED, P, ProfileSource, Q, SetPoints, bind, idle_notes
-from pprel.grid.units import Units, output_range_mw, raised_notes
+from pprel.grid.set_points import (
+    FOLLOWED,
+    NO_FORECAST,
+    P,
+    ProfileSource,
+    Q,
+    SetPoints,
+    bind,
+    idle_notes,
+)
+from pprel.grid.units import Units, drawing_notes, output_range_mw, raised_notes
 from pprel.solvers.dispatch.injections import compile_reactive
 from pprel.solvers.dispatch.system import System, compile_system
 
@@ -220,6 +229,7 @@ class _UnitSteps:
         refuse_rows(units, negative & (units.table != "storage"), text)
         text = "The time series gives min_p_mw of {}, but a renewable has none. Remove the column."
         refuse_rows(units, held_up & units.renewable, text)
+        self.notes += drawing_notes(units, cells_mw[0].max(axis=0))
         return output_range_mw(units.table, *cells_mw)
 
     def _reactive(self, points: SetPoints, first: int, *, ac: bool) -> None:
@@ -257,11 +267,7 @@ class _UnitSteps:
 
 
 def _forecast_notes(units: Units, has_forecast: np.ndarray, *, given: bool) -> list[Note]:
-    text = (
-        "The time series has no output for the renewable {}, which gives its table's p_mw at every "
-        "step. Add its column or its profile."
-    )
-    notes = note_rows("warning", units, units.renewable & ~has_forecast, text)
+    notes = note_rows("warning", units, units.renewable & ~has_forecast, NO_FORECAST)
     plain = has_forecast & ~units.renewable
     unmarked = has_forecast & ~units.marked & (units.table != "storage") & given
     text = (

@@ -100,7 +100,8 @@ class PooledStudy(Study):
 def _powers(profiles: Profiles) -> list[Any]:
     """Each injection's power over time, however it is stored: old checkpoints must stay valid."""
     shapes = [digest(column) for column in profiles.factors.T]
-    sides = (profiles.p_mw, profiles.flow_column), (profiles.q_mvar, profiles.q_column)
+    asked = profiles.flow_column if profiles.uncut_column is None else profiles.uncut_column
+    sides = (profiles.p_mw, asked), (profiles.q_mvar, profiles.q_column)
     return [
         profiles.step_h,
         *(
