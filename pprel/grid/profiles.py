@@ -22,9 +22,11 @@ from pprel.grid.set_points import (
     bind,
     idle_notes,
 )
-from pprel.grid.units import output_range_mw, read_units
+from pprel.grid.units import read_units
 
 _ROUNDING = 1e-4  # of a limit, as files round powers
+_STEERING = {"rel_dispatchable", "rel_islanding"}
+_LIMITING = {"min_p_mw", "max_p_mw", *_STEERING}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +46,17 @@ class Profiles:
     notes: list[Note]
     signed_column: np.ndarray | None = None
     is_load: np.ndarray | bool = False
-    uncut_column: np.ndarray | None = (
-        None  # as `flow_column`, before units are held to their limits
-    )
+    uncut_column: np.ndarray | None = None  # as `flow_column`, before units are cut to capacity
 
     @property
     def flow_column(self) -> np.ndarray:
         """As `p_column`, with the exports of loads."""
         return self.p_column if self.signed_column is None else self.signed_column
+
+    def output_range_mw(self) -> np.ndarray:
+        """The least and the most that each injection gives at any step, as two rows."""
+        ends = np.array([self.factors.min(axis=0), self.factors.max(axis=0)])
+        return np.sort(-self.p_mw * ends[:, self.flow_column], axis=0)
 
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Every injection's P and Q. The profile repeats past its end."""
@@ -75,6 +80,7 @@ def compile_profiles(net: pandapowerNet, elements: Elements, profiles: ProfileSo
         *points.constant_notes(np.ones(len(rows), bool)),
         *_switched_notes(net, points),
         *_missing_farms(net, points),
+        *_outgrown_notes(net, points),
     ]
     power, by_content, chosen = _shared_columns(points)
     uncut = chosen[0].copy()
@@ -108,20 +114,20 @@ def _cut_to_capacity(
     by_content: dict[bytes, int],
 ) -> list[Note]:
     """Give each unit whose set point passes its stated limit a column that stops there."""
-    limited = [t for t in UNIT_TABLES if "max_p_mw" in net[t] or "min_p_mw" in net[t]]
+    limited = [t for t in UNIT_TABLES if not _LIMITING.isdisjoint(net[t].columns)]
     chosen = np.flatnonzero(~rows.is_load & (p_mw != 0))
     chosen = chosen[np.isin(rows.table[chosen], limited)]
     if not len(chosen):
         return []
     units = read_units(net, rows.take(chosen))
-    _, most_mw = output_range_mw(units.table, *units.cells_mw)
+    most_mw = units.limit_mw
     shapes = [np.frombuffer(raw) for raw in by_content]
     ends = np.array([(shape.min(), shape.max()) for shape in shapes])[column[chosen]]
     beyond = (-p_mw[chosen, None] * ends).max(axis=1) > most_mw * (1 + _ROUNDING)
     for unit, limit_mw in zip(chosen[beyond], most_mw[beyond], strict=True):
         cut = np.maximum(p_mw[unit] * shapes[column[unit]], -limit_mw) / p_mw[unit]
         column[unit] = by_content.setdefault(cut.tobytes(), len(by_content))
-    text = "The set point of {} is above what its min_p_mw and max_p_mw let it give, and is cut."
+    text = "The set point of {} is above the capacity that its limits or sn_mva give, and is cut."
     return note_rows("warning", units, beyond, text)
 
 
@@ -200,11 +206,24 @@ def _switched_notes(net: pandapowerNet, points: SetPoints) -> list[Note]:
     return note_rows("warning", units, units.steered & ~units.renewable & ~units.by_set_point, text)
 
 
+def _outgrown_notes(net: pandapowerNet, points: SetPoints) -> list[Note]:
+    """The studies that dispatch take the profile of such a unit for all that it has."""
+    steerable = [t for t in ("gen", "sgen") if not _STEERING.isdisjoint(net[t].columns)]
+    if not points.origin or not steerable:
+        return []
+    chosen = points.follows(P, but="in_service") & np.isin(points.rows.table, steerable)
+    units = read_units(net, points.rows.take(chosen))
+    text = (
+        "When it is steered, {} may give up to its sn_mva, whatever its profile. Give its "
+        "max_p_mw if it can, or set rel_renewable if the profile is all that it has."
+    )
+    return note_rows("warning", units, ~units.stated & np.isfinite(units.limit_mw), text)
+
+
 def _missing_farms(net: pandapowerNet, points: SetPoints) -> list[Note]:
     if not points.origin:
         return []
     rows = points.rows
     farms = rows.gather(lambda table: is_renewable(net, table), bool)
-    return note_rows(
-        "warning", rows, farms & ~points.follows(P) & (points.power[P] < 0), NO_FORECAST
-    )
+    missing = farms & ~points.follows(P, but="in_service") & (points.power[P] < 0)
+    return note_rows("warning", rows, missing, NO_FORECAST)

@@ -7,22 +7,28 @@ from pprel.core.assumptions import Note, name_rows
 from pprel.data.columns import native
 from pprel.errors import InputError
 from pprel.grid.elements import Elements, note_rows, unit_values
+from pprel.grid.profiles import Profiles
 from pprel.grid.units import NO_LIMIT, Units, check_units, read_reactive_limits, read_units
 
 MIN_MW, MAX_MW, MIN_MVAR, MAX_MVAR = range(4)
+_NEVER_EMPTY = (
+    "Beside the grid, {} gives its set point for as long as a fault lasts, whatever its charge. "
+    "The result may be too good: to do without it, set its p_mw to 0 and drop its profile."
+)
 
 
 class Ratings:
     """Arrays by injection, with production positive. Only the `steered` units have bounds."""
 
     def __init__(self, net: pandapowerNet, elements: Elements) -> None:
-        rows = elements.injections
+        rows = self._rows = elements.injections
         self.dispatchable = unit_values(net, rows, "rel_dispatchable") > 0
         self.steered = self.dispatchable.copy()
         self.steered[elements.sources.unit[elements.sources.unit >= 0]] = True
         self._bounds = np.zeros((4, len(rows)))
         self.rated_mw = self._bounds[MAX_MW]
         self._follows = np.zeros(len(rows), bool)  # its set point at each step is its capacity
+        self._by_size = np.zeros(len(rows), bool)
         self._size_mw = np.full(len(rows), np.inf)
         self.usable_mwh = np.full(len(rows), np.nan)  # of each storage with a max_e_mwh
         self.notes: list[Note] = []
@@ -38,9 +44,22 @@ class Ratings:
         if not self._follows.any():
             return self._bounds
         bounds = self._bounds.copy()
-        bounds[MAX_MW, self._follows] = np.clip(-p_mw, 0, self._size_mw)[self._follows]
+        set_mw = np.where(self._by_size, np.abs(p_mw), -p_mw)
+        bounds[MAX_MW, self._follows] = np.clip(set_mw, 0, self._size_mw)[self._follows]
         bounds[MIN_MW] = np.minimum(bounds[MIN_MW], bounds[MAX_MW])
         return bounds
+
+    def profile_notes(self, profiles: Profiles, *, load_flow: bool) -> list[Note]:
+        """The warnings that depend on what the units are set to give."""
+        if not self.steered.any() and np.isnan(self.usable_mwh).all():
+            return []
+        low_mw, high_mw = profiles.output_range_mw()
+        most_mw = np.maximum(self.bounds(-low_mw), self.bounds(-high_mw))[MAX_MW]
+        found = {
+            "No capacity to give power: {}.": self.steered & (most_mw <= 0),
+            _NEVER_EMPTY: np.isfinite(self.usable_mwh) & (high_mw > 0) & load_flow,
+        }
+        return [n for text, at in found.items() for n in note_rows("warning", self._rows, at, text)]
 
     def _read(self, net: pandapowerNet, units: Units) -> list[Note]:
         reactive = read_reactive_limits(net, units)
@@ -50,8 +69,8 @@ class Ratings:
         self._bounds[:, self.steered] = least_mw, most_mw, reactive.min_q_mvar, reactive.max_q_mvar
         self._follows[self.steered] = units.renewable | units.by_set_point
         self._size_mw[self.steered] = np.where(units.stated, units.max_p_mw, np.inf)
-        idle = note_rows("warning", units, most_mw <= 0, "No capacity to give power: {}.")
-        return [*reactive.notes, *idle]
+        self._by_size[self.steered] = units.by_size
+        return reactive.notes
 
 
 def _usable_mwh(net: pandapowerNet, storage: Units) -> np.ndarray:

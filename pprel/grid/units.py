@@ -26,10 +26,12 @@ class Units(Rows):
     set_mw: np.ndarray  # with `scaling`; negative if it draws
     min_p_mw: np.ndarray  # negative if it can take power in; -inf where unlimited
     max_p_mw: np.ndarray  # inf where unlimited. Of a renewable, its size
+    limit_mw: np.ndarray  # what no set point can pass; inf where nothing says
     rated_mw: np.ndarray  # the nameplate, which is finite and which a droop refers to
     cells_mw: np.ndarray  # the table's own min_p_mw and max_p_mw, as two rows
     stated: np.ndarray  # those cells give its capacity
     by_set_point: np.ndarray  # nothing but its set point does
+    by_size: np.ndarray  # of those, a steered storage: its set point counts by its size
     slack: np.ndarray
     renewable: np.ndarray  # by `rel_renewable`, or where that is empty, by its `type`
     marked: np.ndarray  # `rel_renewable` is not empty
@@ -79,8 +81,10 @@ def read_units(net: pandapowerNet, rows: Rows) -> Units:
     # Only a unit that is said to be steered is trusted with more than its set point.
     trusted = steered & ~renewable
     choices = [~np.isnan(stated_mw), slack, trusted & np.isfinite(sn_mva)]
-    choices.append(trusted & (rows.table == "storage"))
-    most_mw = np.select(choices, [stated_mw, np.inf, sn_mva, np.abs(set_mw)], np.maximum(set_mw, 0))
+    by_set_point = ~np.any(choices, axis=0)
+    by_size = by_set_point & trusted & (rows.table == "storage")
+    limit_mw = np.select(choices, [stated_mw, np.inf, sn_mva], np.inf)
+    most_mw = np.select([by_size, by_set_point], [np.abs(set_mw), np.maximum(set_mw, 0)], limit_mw)
     most_mw = np.where(held, np.clip(set_mw, 0, most_mw), most_mw)
     plates = [stated_mw, sn_mva, np.abs(rows.gather(lambda table: native(net[table], "p_mw", 0)))]
     return Units(
@@ -91,10 +95,12 @@ def read_units(net: pandapowerNet, rows: Rows) -> Units:
         set_mw=set_mw,
         min_p_mw=np.minimum(least_mw, most_mw),
         max_p_mw=most_mw,
+        limit_mw=limit_mw,
         rated_mw=np.select([np.isfinite(plate) for plate in plates], plates),
         cells_mw=cells_mw,
         stated=~np.isnan(stated_mw),
-        by_set_point=~np.any(choices, axis=0),
+        by_set_point=by_set_point,
+        by_size=by_size,
         slack=slack,
         renewable=renewable,
         marked=~np.isnan(marked),
@@ -159,7 +165,7 @@ def check_units(units: Units) -> list[Note]:
             "default",
             units,
             unstated & ~by_set,
-            "No max_p_mw for {}: the capacity is sn_mva, or without one, p_mw times scaling.",
+            "No max_p_mw for {}: the capacity is sn_mva.",
         ),
         *note_rows(
             "method",
@@ -171,7 +177,7 @@ def check_units(units: Units) -> list[Note]:
             "method",
             units,
             units.only_charges,
-            "The min_p_mw of {} is not negative, so it can only charge, and gives nothing.",
+            "While the min_p_mw of {} is not negative, it can only charge, and gives nothing.",
         ),
         *note_rows(
             "default",

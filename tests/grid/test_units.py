@@ -328,3 +328,41 @@ def test_a_long_profile_is_ranked_by_the_power_that_is_left_after_the_cut():
 def test_a_farm_that_a_distribution_profile_leaves_out_is_a_warning():
     with pytest.warns(pprel.DataWarning, match="no output for the renewable sgen 0"):
         pprel.run_analytic(two_circuits(type="PV"), profiles=pd.Series([1.0, 0.5]))
+
+
+@pytest.mark.parametrize(("table_mw", "series_mw", "outage_h"), [(-2, -0.1, 4), (-0.1, -2, 0)])
+def test_an_unrated_battery_is_as_large_as_its_profile(table_mw, series_mw, outage_h):
+    net = new_net(2)
+    line(net, 0, 1, rate=1.0, device_from="breaker", device_to="breaker")
+    load(net, 1, 1.0)
+    pp.create_storage(net, 1, table_mw, 1e4, soc_percent=100, rel_islanding=True)
+    day = pd.DataFrame({"storage.0.p_mw": [series_mw] * 2})
+    result = pprel.run_analytic(net, profiles=day, power_flow=False)
+    assert result.system["saidi_h"] == approx(outage_h, abs=1e-9)
+
+
+def test_a_set_point_above_a_steered_units_sn_mva_is_cut():
+    net = two_circuits(sn_mva=0.5, rel_dispatchable=True)
+    net.sgen["p_mw"] = 2.0
+    with pytest.warns(pprel.DataWarning, match="is cut"):
+        assert pprel.run_analytic(net).system["saifi"] == approx(2)
+
+
+def test_a_steered_unit_that_may_pass_its_profile_is_a_warning():
+    net = two_circuits(sn_mva=5.0, rel_dispatchable=True)
+    with pytest.warns(pprel.DataWarning, match="sgen 0 may give up to its sn_mva"):
+        pprel.run_analytic(net, profiles=pd.DataFrame({"sgen.0.p_mw": [0.2, 0.2]}))
+
+
+def test_a_battery_that_discharges_beside_the_grid_is_a_warning():
+    net = two_circuits()
+    pp.create_storage(net, 1, -2.0, 1.0, soc_percent=0)
+    with pytest.warns(pprel.DataWarning, match="storage 0 gives its set point"):
+        pprel.run_analytic(net)
+
+
+def test_a_unit_whose_capacity_is_only_in_its_profile_is_not_called_idle():
+    net = two_circuits(rel_dispatchable=True)
+    net.sgen["p_mw"] = 0.0
+    result = pprel.run_analytic(net, profiles=pd.DataFrame({"sgen.0.p_mw": [2.0, 2.0]}))
+    assert not result.assumptions["text"].str.contains("No capacity").any()

@@ -82,7 +82,10 @@ _MINIMUM = Use((_SET_POINT,), USED, (_NO_MINIMUM,))
 _CONTROLLABLE = Gap("rel_dispatchable says which units may move")
 _ENERGY = use(
     (_SET_POINT._replace(partly=True),),
-    (Gap("a store never runs out", "only_charges", flatters=True), Gap("the store only charges")),
+    (
+        Gap("a store never runs out", "only_charges", flatters=True),
+        Gap("its own min_p_mw lets the store only charge"),
+    ),
 )
 _OUTPUT = Use(
     _UNIT_POWER.distribution,

@@ -133,8 +133,12 @@ def _can_fail(net: pandapowerNet, table: str, rate_per_yr: np.ndarray) -> bool:
         if name in net[table] and name in schema.columns_of(table):
             fails |= values(net, table, name) > 0
     # A group's rate counts on whichever member it is written.
-    grouped = "rel_common_per_yr" in net[table] and values(net, table, "rel_common_per_yr") > 0
-    return bool((fails & in_service(net[table]) | grouped).any())
+    if "rel_common_per_yr" in net[table]:
+        labels = values(net, table, "rel_common_mode")[values(net, table, "rel_common_per_yr") > 0]
+        for other in schema.COLUMNS["rel_common_mode"].tables if len(labels) else ():
+            if np.isin(values(net, other, "rel_common_mode")[in_service(net[other])], labels).any():
+                return True
+    return bool((fails & in_service(net[table])).any())
 
 
 def _repairs(

@@ -137,6 +137,8 @@ class StateEvaluator:
     def notes(self) -> list[Note]:
         """What the evaluations so far have relied on."""
         notes = self.limits.notes() if self.limits else []
+        if owner := self.limits or self._balance:
+            notes += owner.ratings.profile_notes(self.profiles, load_flow=bool(self.limits))
         return notes + (self._balance.notes(lossless=not self.limits) if self._balance else [])
 
 

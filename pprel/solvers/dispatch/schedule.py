@@ -179,9 +179,11 @@ class _UnitSteps:
         cut, draws = np.zeros((2, len(units)), bool)
         for unit in np.flatnonzero(follows).tolist():
             set_mw = -points.by_step(P, np.array([first + unit]), but="in_service")[:, 0]
-            cut[unit] = (set_mw > self.rated_mw[:, unit] + _NOISE_MW).any()
+            set_mw = np.abs(set_mw) if units.by_size[unit] else set_mw
+            limit_mw = self.rated_mw[:, unit] if stated[unit] else units.limit_mw[unit]
+            cut[unit] = (set_mw > limit_mw + _NOISE_MW).any()
             draws[unit] = set_mw.min() < -_IDLE_SHARE * np.abs(set_mw).max()
-            self.available_mw[:, unit] = np.clip(set_mw, 0, self.rated_mw[:, unit])
+            self.available_mw[:, unit] = np.clip(set_mw, 0, limit_mw)
         by_speed = self._wind(net)
         least_mw = np.where(units.renewable, 0, least_mw)
         if (least_mw > 0).any():
@@ -192,7 +194,8 @@ class _UnitSteps:
         self.outputs_mw = {unit: self.available_mw[:, unit] for unit in by_step}
 
         storage = units.table == "storage"
-        for rows, limit in ((~storage, "max_p_mw"), (storage, "min_p_mw")):
+        limits = {"max_p_mw": stated & ~storage, "min_p_mw": stated & storage, "sn_mva": ~stated}
+        for limit, rows in limits.items():
             text = f"The forecast of {{}} exceeds its {limit}, and is cut to it."
             self.notes += note_rows("warning", units, cut & rows & ~by_speed, text)
         text = (
@@ -229,6 +232,12 @@ class _UnitSteps:
         refuse_rows(units, negative & (units.table != "storage"), text)
         text = "The time series gives min_p_mw of {}, but a renewable has none. Remove the column."
         refuse_rows(units, held_up & units.renewable, text)
+        crossed = (cells_mw[0] > cells_mw[1]).any(axis=0) & held_up
+        text = "The time series puts min_p_mw of {} above its max_p_mw, which is then taken."
+        self.notes += note_rows("warning", units, crossed, text)
+        text = "The time series lets {} give, and a store never runs out. That may be too good."
+        released = units.only_charges & (cells_mw[0] < 0).any(axis=0)
+        self.notes += note_rows("warning", units, released, text)
         self.notes += drawing_notes(units, cells_mw[0].max(axis=0))
         return output_range_mw(units.table, *cells_mw)
 

@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pprel.core import options
-from pprel.core.assumptions import Note
+from pprel.core.assumptions import Note, announce
 from pprel.core.constants import HOURS_PER_YEAR
 from pprel.response.incident import Operator
 from pprel.response.remedial.rules import SheddingRule
@@ -93,6 +93,7 @@ def analyse(study: Study, progress: bool | None) -> Result:
         feeder_of_load, by_load[:, indices.FIGURE_OF_INDEX] * weights.by_load
     )
     by_element = indices.sum_by(study.element_of_mode, by_mode)
+    announce(doubts := _warnings(study, single.by_load))
     return build_result(
         study,
         system=indices.all_indices(by_feeder.sum(axis=0, keepdims=True), weights.system_base),
@@ -102,7 +103,7 @@ def analyse(study: Study, progress: bool | None) -> Result:
             "failures": np.bincount(study.element_of_mode, study.modes.per_yr),
             **indices.summed_indices(by_element, weights.system_base),
         },
-        notes=[*notes, *_warnings(study, single.by_load)],
+        notes=[*notes, *doubts],
         run=study.run_facts(
             "analytic", order=order, faults=len(study.responder.faults), pairs=pairs
         ),
