@@ -208,16 +208,16 @@ def _switched_notes(net: pandapowerNet, points: SetPoints) -> list[Note]:
 
 def _outgrown_notes(net: pandapowerNet, points: SetPoints) -> list[Note]:
     """The studies that dispatch take the profile of such a unit for all that it has."""
-    steerable = [t for t in ("gen", "sgen") if not _STEERING.isdisjoint(net[t].columns)]
+    steerable = [t for t in UNIT_TABLES if not _STEERING.isdisjoint(net[t].columns)]
     if not points.origin or not steerable:
         return []
     chosen = points.follows(P, but="in_service") & np.isin(points.rows.table, steerable)
     units = read_units(net, points.rows.take(chosen))
     text = (
         "When it is steered, {} may give up to its sn_mva, whatever its profile. Give its "
-        "max_p_mw if it can, or set rel_renewable if the profile is all that it has."
+        "limits if it can, or set rel_renewable if the profile is all that it has."
     )
-    return note_rows("warning", units, ~units.stated & np.isfinite(units.limit_mw), text)
+    return note_rows("warning", units, ~(units.stated | units.by_set_point | units.slack), text)
 
 
 def _missing_farms(net: pandapowerNet, points: SetPoints) -> list[Note]:

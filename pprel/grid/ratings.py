@@ -51,13 +51,14 @@ class Ratings:
 
     def profile_notes(self, profiles: Profiles, *, load_flow: bool) -> list[Note]:
         """The warnings that depend on what the units are set to give."""
-        if not self.steered.any() and np.isnan(self.usable_mwh).all():
+        battery = self._rows.table == "storage"
+        if not (self.steered | battery).any():
             return []
         low_mw, high_mw = profiles.output_range_mw()
         most_mw = np.maximum(self.bounds(-low_mw), self.bounds(-high_mw))[MAX_MW]
         found = {
             "No capacity to give power: {}.": self.steered & (most_mw <= 0),
-            _NEVER_EMPTY: np.isfinite(self.usable_mwh) & (high_mw > 0) & load_flow,
+            _NEVER_EMPTY: battery & (high_mw > 0) & load_flow,
         }
         return [n for text, at in found.items() for n in note_rows("warning", self._rows, at, text)]
 

@@ -83,8 +83,10 @@ def read_units(net: pandapowerNet, rows: Rows) -> Units:
     choices = [~np.isnan(stated_mw), slack, trusted & np.isfinite(sn_mva)]
     by_set_point = ~np.any(choices, axis=0)
     by_size = by_set_point & trusted & (rows.table == "storage")
-    limit_mw = np.select(choices, [stated_mw, np.inf, sn_mva], np.inf)
-    most_mw = np.select([by_size, by_set_point], [np.abs(set_mw), np.maximum(set_mw, 0)], limit_mw)
+    plate_mw = np.where(steered & np.isfinite(sn_mva), sn_mva, np.inf)
+    limit_mw = np.select(choices[:2], [stated_mw, np.inf], plate_mw)
+    asked_mw = np.where(by_size, np.abs(set_mw), set_mw)
+    most_mw = np.where(by_set_point, np.clip(asked_mw, 0, limit_mw), limit_mw)
     most_mw = np.where(held, np.clip(set_mw, 0, most_mw), most_mw)
     plates = [stated_mw, sn_mva, np.abs(rows.gather(lambda table: native(net[table], "p_mw", 0)))]
     return Units(

@@ -341,8 +341,9 @@ def test_an_unrated_battery_is_as_large_as_its_profile(table_mw, series_mw, outa
     assert result.system["saidi_h"] == approx(outage_h, abs=1e-9)
 
 
-def test_a_set_point_above_a_steered_units_sn_mva_is_cut():
-    net = two_circuits(sn_mva=0.5, rel_dispatchable=True)
+@pytest.mark.parametrize("kind", ["CHP", "PV"])
+def test_a_set_point_above_a_steered_units_sn_mva_is_cut(kind):
+    net = two_circuits(sn_mva=0.5, rel_dispatchable=True, type=kind)
     net.sgen["p_mw"] = 2.0
     with pytest.warns(pprel.DataWarning, match="is cut"):
         assert pprel.run_analytic(net).system["saifi"] == approx(2)
@@ -354,9 +355,10 @@ def test_a_steered_unit_that_may_pass_its_profile_is_a_warning():
         pprel.run_analytic(net, profiles=pd.DataFrame({"sgen.0.p_mw": [0.2, 0.2]}))
 
 
-def test_a_battery_that_discharges_beside_the_grid_is_a_warning():
+@pytest.mark.parametrize("max_e_mwh", [1.0, np.nan])
+def test_a_battery_that_discharges_beside_the_grid_is_a_warning(max_e_mwh):
     net = two_circuits()
-    pp.create_storage(net, 1, -2.0, 1.0, soc_percent=0)
+    pp.create_storage(net, 1, -2.0, max_e_mwh, soc_percent=0)
     with pytest.warns(pprel.DataWarning, match="storage 0 gives its set point"):
         pprel.run_analytic(net)
 
