@@ -19,6 +19,7 @@ from pprel.execution.workers import Job, Workers
 from pprel.response.restoration.textbook import Textbook
 
 
+@pytest.mark.slow
 def test_a_killed_process_changes_nothing(tmp_path):
     caller, mark = os.getpid(), str(tmp_path / "died")
 

@@ -46,6 +46,7 @@ def test_rts79_simulated_on_the_copper_plate(rts79, hourly):
     assert 0.035 < result.run["precision_reached"] <= 0.04
 
 
+@pytest.mark.slow
 def test_rts79_with_the_dc_network_from_the_command_line():
     words = ["adequacy", "rts79", "--profiles", "rts_load", "--years", "100", "--json"]
     printed = json.loads(CliRunner().invoke(app, words).stdout)

@@ -8,6 +8,7 @@ import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
+from slow_set import cases
 
 import pprel
 from pprel.grid.model import Grid
@@ -73,7 +74,7 @@ def random_substation(seed):
     return net, kind
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", cases(range(8), quick=[0, 4]))
 def test_taps_settle_where_pandapower_s_controllers_put_them(seed):
     net, kind = random_substation(seed)
     expected = copy.deepcopy(net)

@@ -173,6 +173,7 @@ DAY = pd.DataFrame(
 )
 
 
+@pytest.mark.slow
 def test_the_shortcuts_change_little():
     defaults = pprel.run_short_term.__kwdefaults__
     settings = ShortTermOptions(**defaults | {"model": "dc", "reserve": 0.2})
