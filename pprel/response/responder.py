@@ -269,8 +269,13 @@ class Responder:
         peaks = self._peaks(variants[-1])
         if not peaks.ordered:
             return None
-        at_peak = self.timeline(variants, peaks.case(len(peaks.steps) - 1))
-        return None if at_peak.limited or at_peak.reads_start else at_peak
+        top = peaks.case(len(peaks.steps) - 1)
+        # Each fault alone is known already, or is needed anyway.
+        for some in (*((max(each, ~each),) for each in variants[::-1]), variants):
+            at_peak = self.timeline(some, top)
+            if at_peak.limited or at_peak.reads_start:
+                return None
+        return at_peak
 
     def _is_felt(self, earlier: int, later: int) -> bool:
         dead_end, fault = self._dead_end(earlier), self.fault_of(later)

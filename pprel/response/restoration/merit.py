@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pprel.grid.model import Grid
+from pprel.response.features import Feature
 from pprel.response.incident import Incident
 from pprel.response.state import State
 
 # A voltage that is out by 0.01 pu takes about as much load to cure as an overload of 10 %.
 _PER_PU = 10.0
 _NOISE_MW = 1e-6
+_FEW_SOURCES = 3  # with more, a move leaves most of the grid as it is
 
 
 class Rank(NamedTuple):
@@ -60,6 +62,8 @@ class Merit:
         self.off_now = incident.interrupted(self._now)
         self._limits = incident._model.evaluator.limits
         self._buses = len(self._grid.bus_section)
+        # The state that moves start from, and its excess, which holds in the parts that they leave.
+        self._near: tuple[np.ndarray, np.ndarray] | None = None
 
     def rank(self, state: State) -> Rank:
         """A violation that no shedding cures counts for less than load that is off."""
@@ -105,26 +109,37 @@ class Merit:
         It takes one load flow a step. The worst excess of each protection zone is added up, so that
         the number of rows that a line is written in does not matter.
         """
-        over, excess = self._excess(closed)
-        if not len(over):
+        excess = self._excess(closed)
+        if not len(over := excess.nonzero()[0]):
             return 0.0
         by_zone = np.zeros(self._grid.graph.size)
-        np.maximum.at(by_zone, self._zones(closed)[limit_sections(self._grid)[over]], excess)
+        np.maximum.at(by_zone, self._zones(closed)[limit_sections(self._grid)[over]], excess[over])
         return round(float(by_zone.sum()), 5)
 
-    def strained(self, closed: np.ndarray) -> set[int]:
-        """The sections that are overloaded, or in a zone whose voltage is out."""
-        over, _ = self._excess(closed)
+    def strained(self, closed: np.ndarray) -> tuple[set[int], set[int]]:
+        """The sections that are overloaded, and those in a zone whose voltage is out."""
+        excess = self._excess(closed)
+        if self._has_many_parts and np.isfinite(excess).all():
+            self._near = closed, excess
+        over = excess.nonzero()[0]
         sections, zone = limit_sections(self._grid)[over], self._zones(closed)
         out = np.zeros(len(zone), bool)
         out[zone[sections[over < 2 * self._buses]]] = True
-        return {*sections.tolist(), *np.flatnonzero(out[zone]).tolist()}
+        return set(sections.tolist()), set(np.flatnonzero(out[zone]).tolist())
 
     def _zones(self, closed: np.ndarray) -> np.ndarray:
         return self._grid.graph.components(closed & ~self._grid.devices.protects)
 
-    def _excess(self, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The limits that the parts fed by the grid exceed, and by how much."""
+    def _excess(self, closed: np.ndarray) -> np.ndarray:
+        """By limit, how far the parts fed by the grid exceed it; 0 if it holds."""
+        if self._near is None:
+            return self._solve(closed)
+        grid, (known, excess) = self._grid, self._near
+        changed = grid.graph.reach(grid.graph.ends[closed != known].ravel(), closed)
+        anew = self._solve(closed & changed[grid.graph.one])
+        return np.where(changed[limit_sections(grid)], anew, excess)
+
+    def _solve(self, closed: np.ndarray) -> np.ndarray:
         grid, limits = self._grid, self._limits
         worst = np.zeros(len(limit_sections(grid)))
         if limits is not None:
@@ -136,8 +151,13 @@ class Merit:
                 excess = limits.at(step).excess(circuit, on)
                 np.maximum(worst, np.inf if excess is None else excess, out=worst)
         worst[: 2 * self._buses] *= _PER_PU
-        over = worst.nonzero()[0]
-        return over, worst[over]
+        return worst
+
+    @cached_property
+    def _has_many_parts(self) -> bool:
+        """A DC line would couple them."""
+        coupled = Feature.VOLTAGE_CONTROL in self._incident._model.features
+        return len(self._grid.main_section) > _FEW_SOURCES and not coupled
 
     @cached_property
     def reactive_limited(self) -> np.ndarray:

@@ -53,10 +53,10 @@ class Moves:
     def exchanges(self, strained: set[int] | None = None) -> Iterator[Exchange]:
         """Each way to move an open point, between two feeders or within one.
 
-        Where all is radial, only those that take load off one of the `strained` sections.
+        Only those that can take load off one of the `strained` sections, if these are given.
         """
-        if strained is not None and self._has_loops:
-            strained = None
+        if strained is not None:
+            strained = strained | self._meshed_with(strained)
         for entry, route in self._routes.alternatives():
             own = self.path(entry)
             if strained is not None and strained.isdisjoint(own):
@@ -66,9 +66,14 @@ class Moves:
             if (strained is None or not strained.isdisjoint(own)) and (cuts := self._cuts(own)):
                 yield Exchange(route, cuts)
 
-    @cached_property
-    def _has_loops(self) -> bool:
-        return bool((self.closed & ~self.radial & self._routes.live[self._grid.graph.one]).any())
+    def _meshed_with(self, sections: set[int]) -> set[int]:
+        """All the sections of their parts that have a loop: any load there may bear on them."""
+        part, one = self._routes.part, self._grid.graph.one
+        on_loop = one[self.closed & ~self.radial & self._routes.live[one]]
+        if not len(on_loop):
+            return set()
+        meshed = np.intersect1d(part[on_loop], part[list(sections)])
+        return set(np.flatnonzero(np.isin(part, meshed)).tolist())
 
     def _cuts(self, path: dict[int, int]) -> list[int]:
         """Of places that hand over the same loads and units: a tie, the surest, the nearest."""
@@ -102,6 +107,14 @@ class Moves:
             section = above[section]
         steps[section] = -1
         return steps
+
+    def above(self, sections: set[int]) -> set[int]:
+        """These sections and all between them and the grid, whose load sets their voltage."""
+        (device, above), found = self._parents, set(sections)
+        for section in sections:
+            while device[section] >= 0 and (section := above[section]) not in found:
+                found.add(section)
+        return found
 
     def joins(self, sections: np.ndarray) -> Iterator[np.ndarray]:
         """Feed from the grid one dark part or island that holds any of these sections."""

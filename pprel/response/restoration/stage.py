@@ -206,7 +206,8 @@ class Stage:
     def _least_strained(self, moves: Moves) -> list[np.ndarray]:
         """The best place for each open point that can take load off a strained part, best first."""
         strain, steps = self._strain(moves.closed), []
-        for exchange in moves.exchanges(self.merit.strained(moves.closed)):
+        overloaded, off_voltage = self.merit.strained(moves.closed)
+        for exchange in moves.exchanges(overloaded | moves.above(off_voltage)):
             steps.append(self._best_place(moves, exchange, strain))
             if not self._strain(steps[-1]):
                 break
