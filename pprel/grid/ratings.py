@@ -55,11 +55,6 @@ class Ratings:
         bounds[MIN_MW] = np.minimum(bounds[MIN_MW], bounds[MAX_MW])
         return bounds
 
-    @property
-    def reactive_limited(self) -> np.ndarray:
-        """The steered units that state a reactive limit."""
-        return self.steered & np.isfinite(self._bounds[MIN_MVAR:]).any(axis=0)
-
     def profile_notes(self, profiles: Profiles, *, load_flow: bool) -> list[Note]:
         """The warnings that depend on what the units are set to give."""
         battery = self._rows.table == "storage"

@@ -63,7 +63,6 @@ CONDITIONS: dict[str, Condition] = {
     "steered": _steered,
     "steered_or_slack": lambda net, table: _steered(net, table) | is_slack(net, table),
     "islanding": lambda net, table: _flag(net, table, "rel_islanding"),
-    "never_islands": lambda net, table: np.logical_not(_flag(net, table, "rel_islanding")),
     "renewable": is_renewable,
     "profiled": lambda net, table: (
         "profiles" in net and read(net[table], schema.label("profile")).given

@@ -31,12 +31,6 @@ _SET_POINT = Gap(
     "a unit keeps its set point unless it has rel_islanding or rel_dispatchable", "steered"
 )
 _HOLDS_VOLTAGE = Gap("a slack holds its voltage whatever reactive power that takes", flatters=True)
-_ISLAND_SLACK = Gap(
-    "the unit that is the slack of an island gives whatever reactive power is left",
-    "never_islands",
-    flatters=True,
-    partly=True,
-)
 _FREE_VOLTAGE = Gap("each unit's voltage is free within the limits of its bus")
 _BUS_LIMITS = Gap("only the voltage limits of buses are checked", flatters=True)
 _ONE_SLACK = Gap("the slack is not distributed")
@@ -71,9 +65,7 @@ _CUT_ONLY = Gap(
 )
 _UNIT_P_LIMIT = use((_CUT_ONLY,), USED)
 _UNIT_Q_LIMIT = use((NO_LOAD_FLOW, _SET_POINT), (NO_VOLTAGES,))
-_GEN_Q_LIMIT = use(
-    (NO_LOAD_FLOW, _HOLDS_VOLTAGE._replace(unless="not_slack"), _ISLAND_SLACK), (NO_VOLTAGES,)
-)
+_GEN_Q_LIMIT = use((NO_LOAD_FLOW, _HOLDS_VOLTAGE._replace(unless="not_slack")), (NO_VOLTAGES,))
 _NO_MINIMUM = Gap("minimum outputs never curtail load")
 _MINIMUM = Use((_SET_POINT,), USED, (_NO_MINIMUM,))
 _CONTROLLABLE = Gap("rel_dispatchable says which units may move")

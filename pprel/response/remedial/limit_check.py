@@ -1,7 +1,8 @@
 """Operating limits, and how far a load flow exceeds them.
 
-All limits stand in one vector: lower voltages, upper voltages, branch loadings, source outputs.
-Each is a ceiling on a quantity of the order of 1, so that excesses can be compared.
+All limits stand in one vector: lower voltages, upper voltages, branch loadings, the Mvar by which
+islands' slacks pass their least and their most, and source outputs. Each is a ceiling on a quantity
+of the order of 1, so that excesses can be compared.
 
 Within a load flow, gens keep to their reactive limits, and automatic taps settle from where the
 intact net has them. They stop short where moving on would only break more limits, so a state that
@@ -20,17 +21,20 @@ from pprel.errors import InputError
 from pprel.grid.limits import OUTAGE, compile_voltage_limits
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
-from pprel.grid.ratings import MAX_MW, Ratings
+from pprel.grid.ratings import MAX_MVAR, MAX_MW, MIN_MVAR, Ratings
 from pprel.solvers.power_flow import Circuit, Flow, FlowSolver
 from pprel.solvers.power_flow.islands import IslandFinder, Islands
 from pprel.solvers.power_flow.linear import Linearised, Slope
+from pprel.solvers.power_flow.sharing import Sharing
+from pprel.solvers.power_flow.slack import solve_within_limits
 
 # Above the solvers' error, so that both engines give the same verdict at a relaxed limit.
 TOLERANCE = 1e-5
 # A state below this voltage has collapsed, unless a limit comes within 0.1 pu of it.
 _COLLAPSE_PU = 0.6
 _NOTED_MVAR = 1e-3
-_KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_p_mw", "min_q_mvar", "max_q_mvar")
+_KINDS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "min_q_mvar", "max_q_mvar", "max_p_mw")
+_LOW_MVAR, _HIGH_MVAR, _SOURCE_MW = 3, 4, 5
 
 
 class Loaded(NamedTuple):
@@ -60,14 +64,26 @@ class LimitCheck:
         max_p_mw[unit >= 0] = self.ratings.rated_mw[unit[unit >= 0]]
         self._source_base_mw = np.where(np.isfinite(max_p_mw) & (max_p_mw > 0), max_p_mw, 1.0)
         voltages, branches = compile_voltage_limits(net), self.solver.limits
+        range_mvar = self.ratings.bounds(elements.injections.p_mw)[MIN_MVAR : MAX_MVAR + 1]
+        stated = np.isfinite(range_mvar[:, unit[unit >= 0]])
+        self._limited = self._unit_sources[stated.any(axis=0)]  # sources with a reactive limit
+        self._place = np.full(len(unit), -1)  # by source, among those
+        self._place[self._limited] = np.arange(len(self._limited))
+        size_mvar = np.nan_to_num(np.abs(range_mvar[:, unit[self._limited]]), posinf=0).max(axis=0)
+        self._base_mvar = np.minimum(self._source_base_mw[self._limited], 1 + 10 * size_mvar)
+        self._no_slacks = np.full(2 * len(self._limited), np.nan)
         parts = [
             -voltages.min_vm_pu,
             voltages.max_vm_pu,
             branches.max_loading[OUTAGE],
+            *np.where(stated[:, stated.any(axis=0)], 0.0, np.inf),
             max_p_mw / self._source_base_mw,
         ]
         self._first = np.cumsum([0, *map(len, parts)]).tolist()
         self._stated = np.concatenate(parts)
+        slacks = grid.source_section[self._limited]
+        sections = [grid.bus_section] * 2 + [grid.branch_section, slacks, slacks]
+        self.section = np.concatenate([*sections, grid.source_section])  # of each limit's element
         self._voltage_notes = voltages.notes
         # After the limits come the gens' least and most Mvar, which the load flow itself keeps.
         self.relaxed = np.zeros(len(self._stated) + 2 * len(self.solver.gen_limits.rows), bool)
@@ -140,9 +156,30 @@ class LimitCheck:
         return dict(zip(names, loaded.circuit.tap_pos.tolist(), strict=True))
 
     def quantities(self, flow: Flow) -> np.ndarray:
-        """What each limit bounds; NaN at dead buses."""
-        source_pu = flow.source_p_mw / self._source_base_mw
-        return np.concatenate((-flow.vm_pu, flow.vm_pu, flow.loading_percent / 100, source_pu))
+        """What each limit bounds; NaN at dead buses, and for the Mvar that `with_slacks` gives."""
+        loading, source_pu = flow.loading_percent / 100, flow.source_p_mw / self._source_base_mw
+        return np.concatenate((-flow.vm_pu, flow.vm_pu, loading, self._no_slacks, source_pu))
+
+    def with_slacks(
+        self, point: "OperatingPoint", circuit: Circuit, sharing: Sharing, on: np.ndarray
+    ) -> Loaded | None:
+        """The load flow of a state with islands of units; None with no solution."""
+        conditions = point.collapse_pu, point.needed_mvar
+        if not len(self._limited) or not (limited := self._place[sharing.slack] >= 0).any():
+            flow, power = circuit.solve_shared(sharing, on, *conditions)
+            return Loaded(self.quantities(flow), *power, circuit, flow) if flow.converged else None
+        place = self._place[sharing.slack]
+        rows = np.add.outer(self._first[_LOW_MVAR:_SOURCE_MW], place)
+        base_mvar = self._base_mvar[place]
+        allowed_mvar = np.where(limited, (point.ceiling[rows] - TOLERANCE) * base_mvar, np.inf)
+        circuit, flow, power, beyond_mvar = solve_within_limits(
+            circuit, sharing, on, conditions, allowed_mvar, 2 * TOLERANCE * base_mvar
+        )
+        if not flow.converged:
+            return None
+        quantities = self.quantities(flow)
+        quantities[rows[:, limited]] = (beyond_mvar / base_mvar)[:, limited]
+        return Loaded(quantities, power[0], power[1], circuit, flow)
 
     def linearise(self, circuit: Circuit, loaded: Loaded, on: np.ndarray) -> Linearised:
         """The sensitivities of a solved state."""
@@ -154,13 +191,17 @@ class LimitCheck:
 
     def slope(self, linearised: Linearised, limit: int) -> Slope:
         """How each injection moves the quantity that a limit bounds."""
-        _, upper, loading, source, _ = self._first
+        _, upper, loading, low_mvar, _, source, _ = self._first
         if limit < upper:
             slope, factor = linearised.voltage(limit), -1.0
         elif limit < loading:
             slope, factor = linearised.voltage(limit - upper), 1.0
-        elif limit < source:
+        elif limit < low_mvar:
             slope, factor = linearised.loading(limit - loading), 0.01
+        elif limit < source:
+            side, place = divmod(limit - low_mvar, len(self._limited))
+            slope = linearised.source_mvar(self._limited[place])
+            factor = (2 * side - 1) / self._base_mvar[place]
         else:
             slope = linearised.source(limit - source)
             factor = 1 / self._source_base_mw[limit - source]
@@ -168,7 +209,11 @@ class LimitCheck:
 
     def source_limit(self, source: int) -> int:
         """The limit on a source's output."""
-        return self._first[3] + source
+        return self._first[_SOURCE_MW] + source
+
+    def is_reactive(self, limit: int) -> bool:
+        """Whether it is a limit on the Mvar of an island's slack."""
+        return self._first[_LOW_MVAR] <= limit < self._first[_SOURCE_MW]
 
     @property
     def first_unit_limit(self) -> int:
@@ -182,19 +227,26 @@ class LimitCheck:
         if limit >= len(self._stated):
             gens = self.solver.gen_limits.rows
             upper, position = divmod(position, len(gens))
-            return "gen", int(gens.index[position]), _KINDS[kind + upper]
+            return "gen", int(gens.index[position]), _KINDS[_LOW_MVAR + upper]
         if kind < 2:
             return "bus", int(elements.bus_index[position]), _KINDS[kind]
+        if self.is_reactive(limit):
+            position = self._limited[position]
         rows = elements.branches if kind == 2 else elements.sources
         return rows.table[position], int(rows.index[position]), _KINDS[kind]
 
-    def compare(self, limit: int, value: float, ceiling: float) -> str:
+    def compare(self, limit: int, loaded: Loaded, ceiling: float) -> str:
         """A limit's quantity against its ceiling, in words and in the unit of its column."""
         kind, source = self.locate(limit)[2], limit - self.source_limit(0)
         scale, unit = {"min_vm_pu": (-1, "pu"), "max_vm_pu": (1, "pu")}.get(kind, (100, "%"))
         if source >= 0:
             scale, unit = self._source_base_mw[source], "MW"
-        value, ceiling = scale * value, scale * (ceiling - TOLERANCE)
+        value, ceiling = scale * loaded.quantities[limit], scale * (ceiling - TOLERANCE)
+        if self.is_reactive(limit):
+            side, place = divmod(limit - self._first[_LOW_MVAR], len(self._limited))
+            over_mvar = (value - ceiling) / scale * self._base_mvar[place] * (2 * side - 1)
+            value, unit = loaded.flow.source_q_mvar[self._limited[place]], "Mvar"
+            ceiling = round(value - over_mvar, 6) + 0.0
         digits = next((n for n in (4, 5) if f"{value:.{n}g}" != f"{ceiling:.{n}g}"), 6)
         return f"{value:.{digits}g} {unit} against {ceiling:.{digits}g}"
 
@@ -255,12 +307,10 @@ class OperatingPoint:
     def _load(
         self, circuit: Circuit, islands: Islands | None, asked: np.ndarray, on: np.ndarray
     ) -> Loaded | None:
-        if islands is None or not len(islands.slack):
-            power = asked
-            flow = circuit.solve(asked[0], asked[1], on, self.collapse_pu, self.needed_mvar)
-        else:
+        if islands is not None and len(islands.slack):
             sharing = self.limits.finder.sharing(islands, asked, self.bounds)
-            flow, power = circuit.solve_shared(sharing, on, self.collapse_pu, self.needed_mvar)
+            return self.limits.with_slacks(self, circuit, sharing, on)
+        flow = circuit.solve(asked[0], asked[1], on, self.collapse_pu, self.needed_mvar)
         if not flow.converged:
             return None
-        return Loaded(self.limits.quantities(flow), power[0], power[1], circuit, flow)
+        return Loaded(self.limits.quantities(flow), asked[0], asked[1], circuit, flow)

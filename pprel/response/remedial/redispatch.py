@@ -105,8 +105,11 @@ class Redispatch:
                 del self._linearised[next(reversed(self._linearised))]
             self._linearised[key] = limits.linearise(steered.loaded.circuit, steered.loaded, on)
         slope = limits.slope(self._linearised[key], limit)
-        for inside, units, shares in self._forming:
-            slope.per_mva.imag[inside] -= slope.per_mva.imag[units] @ shares
+        # Units share no more Mvar once their slack is at a limit, nor where gens settle them.
+        holding = steered.loaded.circuit.holding(on)
+        for inside, units, shares in () if limits.is_reactive(limit) else self._forming:
+            if not holding[inside].any():
+                slope.per_mva.imag[inside] -= slope.per_mva.imag[units] @ shares
         return slope
 
     @cached_property

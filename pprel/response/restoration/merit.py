@@ -1,6 +1,6 @@
 """What makes one switch state better than another, for every built-in operator."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +25,6 @@ class Rank(NamedTuple):
     breaks: bool  # a limit
     overloads: bool  # each ends when its timer runs out
     drain_mw: float  # of batteries
-
-
-@lru_cache(maxsize=4)
-def limit_sections(grid: Grid) -> np.ndarray:
-    """By limit, in the order of `LimitCheck`, the section of its element."""
-    parts = grid.bus_section, grid.bus_section, grid.branch_section, grid.source_section
-    return np.concatenate(parts)
 
 
 def drain_mw(grid: Grid, state: State) -> float:
@@ -61,6 +54,7 @@ class Merit:
         self._incident, self._grid, self._now = incident, incident.grid, incident.state
         self.off_now = incident.interrupted(self._now)
         self._limits = incident._model.evaluator.limits
+        self._section = self._limits.section if self._limits else np.zeros(0, np.int64)
         self._buses = len(self._grid.bus_section)
         # The state that moves start from, and its excess, which holds in the parts that they leave.
         self._near: tuple[np.ndarray, np.ndarray] | None = None
@@ -90,7 +84,7 @@ class Merit:
             at_bus = grid.elements.injections.bus[grid.loads.injection] == limit - buses
             return bool((healthy & at_bus).any()) and limit not in self._without_ties(state)
         # Any other limit could be held by shedding them, if it lies on their way to the source.
-        section = limit_sections(grid)[limit]
+        section = self._section[limit]
         if self._now.live[section]:
             return True
         without = grid.live(state.closed & (grid.graph.ends != section).all(axis=1))
@@ -113,7 +107,7 @@ class Merit:
         if not len(over := excess.nonzero()[0]):
             return 0.0
         by_zone = np.zeros(self._grid.graph.size)
-        np.maximum.at(by_zone, self._zones(closed)[limit_sections(self._grid)[over]], excess[over])
+        np.maximum.at(by_zone, self._zones(closed)[self._section[over]], excess[over])
         return round(float(by_zone.sum()), 5)
 
     def strained(self, closed: np.ndarray) -> tuple[set[int], set[int]]:
@@ -122,7 +116,7 @@ class Merit:
         if self._has_many_parts and np.isfinite(excess).all():
             self._near = closed, excess
         over = excess.nonzero()[0]
-        sections, zone = limit_sections(self._grid)[over], self._zones(closed)
+        sections, zone = self._section[over], self._zones(closed)
         out = np.zeros(len(zone), bool)
         out[zone[sections[over < 2 * self._buses]]] = True
         return set(sections.tolist()), set(np.flatnonzero(out[zone]).tolist())
@@ -137,11 +131,11 @@ class Merit:
         grid, (known, excess) = self._grid, self._near
         changed = grid.graph.reach(grid.graph.ends[closed != known].ravel(), closed)
         anew = self._solve(closed & changed[grid.graph.one])
-        return np.where(changed[limit_sections(grid)], anew, excess)
+        return np.where(changed[self._section], anew, excess)
 
     def _solve(self, closed: np.ndarray) -> np.ndarray:
         grid, limits = self._grid, self._limits
-        worst = np.zeros(len(limit_sections(grid)))
+        worst = np.zeros(len(self._section))
         if limits is not None:
             circuit = limits.connect(closed)
             on = self.available & grid.connected(
@@ -158,13 +152,6 @@ class Merit:
         """A DC line would couple them."""
         coupled = Feature.VOLTAGE_CONTROL in self._incident._model.features
         return len(self._grid.main_section) > _FEW_SOURCES and not coupled
-
-    @cached_property
-    def reactive_limited(self) -> np.ndarray:
-        """By injection, whether the load flow knows of a reactive limit."""
-        if self._limits is None:
-            return np.zeros(len(self.available), bool)
-        return self._limits.ratings.reactive_limited
 
     @cached_property
     def available(self) -> np.ndarray:

@@ -122,11 +122,8 @@ class Moves:
         for part in routes.parts(sections[~routes.live[sections]]):
             yield from (self.after(route.closes) for route in routes.to_supply(part))
 
-    def partings(self, dark: np.ndarray, limited: np.ndarray) -> Iterator[np.ndarray]:
-        """Leave a part to its own units, or, at a device of the mask `dark`, to none.
-
-        Never to a unit that is `limited` in reactive power: as a slack it would seem to have more.
-        """
+    def partings(self, dark: np.ndarray) -> Iterator[np.ndarray]:
+        """Leave a part to its own units, or, at a device of the mask `dark`, to none."""
         grid, units = self._grid, self._grid.unit_devices
         units = units[(self.closed | self._usable)[units]]
         cuts = dark.copy()
@@ -135,10 +132,8 @@ class Moves:
         for device in in_turn(grid, cuts & self.radial & self._usable & (grid.devices.unit < 0)):
             closed = self.after(opens=device)
             parted = self._routes.live & ~grid.graph.reach(grid.main_section, closed)
-            inside = units[parted[grid.graph.one[units]]]
-            if not limited[grid.devices.unit[inside]].any():
-                closed[inside] = True
-                yield closed
+            closed[units[parted[grid.graph.one[units]]]] = True
+            yield closed
 
     def starts(self) -> Iterator[np.ndarray]:
         """Start one more unit."""

@@ -4,8 +4,9 @@ With Y the admittance matrix, v the voltages and s the demand, by node and in pe
 
     m(x) = v conj(Y v) + s(|v|) = 0,    x = (angles, magnitudes)
 
-A source's node holds x, and a node with a voltage-holding unit holds |v| in place of Im m = 0. With
-J the Jacobian of these equations, a quantity f(x) changes with the demand by
+A source's node holds x, or only its angle if it is a slack at a reactive limit. A node with a
+voltage-holding unit holds |v| in place of Im m = 0. With J the Jacobian of these equations, a
+quantity f(x) changes with the demand by
 
     df/ds = -J^-T grad f
 
@@ -64,6 +65,10 @@ class Linearised:
     def source(self, source: int) -> Slope:
         """Of a source's MW."""
         return self._slope(self._state.source_node.item(source), _Island.source)
+
+    def source_mvar(self, source: int) -> Slope:
+        """Of the Mvar of the units at the node of an island's slack."""
+        return self._slope(self._state.source_node.item(source), _Island.source_mvar)
 
     def _slope(self, node: int, of: Callable[["_Island", int], Slope]) -> Slope:
         size = len(self._state.injection_node)
@@ -128,6 +133,9 @@ class _Island:
         known[size + bus_node[devices[buses]]] = True
         self._holds = np.abs(vm[gen_node] - set_pu[self._gens]) < _AT_SET_POINT_PU
         self._held[size + gen_node[self._holds]] = True
+        for source in state.let_go:
+            if feeds[source]:
+                self._held[size + state.source_node[source] - root] = False
         self._solve = self._find_angles(np.concatenate((angle, vm)), known)
         self._weights = self._scale * (self._held.reshape(2, -1) - 1.0)
         if np.count_nonzero(known != self._held):
@@ -200,6 +208,10 @@ class _Island:
         per_mva, let_go = self._slope(self._equation(node))
         count = np.count_nonzero(self._sources == node)
         return Slope((per_mva + (self._at == node)) / count, let_go / count)
+
+    def source_mvar(self, node: int) -> Slope:
+        per_mva, let_go = self._slope(self._equation(self._size + node))
+        return Slope(per_mva + 1j * (self._at == node), let_go)
 
     def loading(self, slot: int) -> Slope:
         ends, v, most = self._ends, self._v, 0.0

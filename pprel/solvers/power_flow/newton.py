@@ -44,6 +44,7 @@ def island_key(state: FlowState, island: np.void) -> bytes:
     sources = (state.source_node >= root) & (state.source_node < island["stop_node"])
     parts = [len(buses), len(links)], buses, state.bus_node[buses] - root, links["end"]
     key = np.concatenate([*parts, np.flatnonzero(sources)], dtype=np.int32).tobytes()
+    key += state.model.sources["v"][sources].tobytes()
     if len(state.model.tap_pos):
         key += state.model.ends["y_mutual"][links["end"]].tobytes()
     return key

@@ -96,6 +96,9 @@ class Reference:
             power, on & live[self.model.injection_bus], source_live, ~np.isnan(state.gen_vm_pu)
         )
         self._control(state.model.tap_pos, limits_mvar)
+        if (is_unit := self.elements.sources.unit >= 0).any():
+            vm_pu = np.abs(state.model.sources["v"][is_unit])
+            self.net.ext_grid.loc[self.sources.row[is_unit], "vm_pu"] = vm_pu
         net = self._run() or self._run(**self._start(state))
         if net is None:
             return None

@@ -1,6 +1,7 @@
 """The one interface to the load flow: a solver, its circuits and their flows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -143,6 +144,22 @@ class Circuit:
             circuit = self._tapped.keep(key, Circuit(self._solver, state), 1)
         return circuit
 
+    def source_vm_pu(self, source: int) -> float:
+        """The voltage of a source."""
+        return float(abs(self._state.model.sources["v"][source]))
+
+    def at_voltage(self, source: int, vm_pu: float, *, free: bool) -> "Circuit":
+        """The same with a slack at this voltage. In the sensitivities, a `free` one holds none."""
+        state, sources = self._state, self._state.model.sources.copy()
+        sources["v"][source] *= vm_pu / self.source_vm_pu(source)
+        moved = FlowState(replace(state.model, sources=sources), state.gates)
+        moved.let_go = state.let_go | {source} if free else state.let_go
+        return Circuit(self._solver, moved)
+
+    def holding(self, on: np.ndarray) -> np.ndarray:
+        """By injection, the gens that hold a voltage as far as they can, beside any source."""
+        return on & ~np.isnan(self._state.gen_vm_pu)
+
     def settle(
         self, start: np.ndarray, solve: Callable[["Circuit"], tuple[np.ndarray, T] | None]
     ) -> list[T]:
@@ -154,6 +171,13 @@ class Circuit:
     def needed_mvar(self, flow: Flow, p_mw: np.ndarray, on: np.ndarray) -> np.ndarray:
         """See `GenLimits.needed_mvar`."""
         return self._solver.gen_limits.needed_mvar(self._state, p_mw, on, flow.gen_q_mvar)
+
+    def gen_limits_mvar(
+        self, p_mw: np.ndarray, needed_mvar: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The gens' injections, and their limits as in `GenLimits.at`."""
+        gens = self._solver.gen_limits
+        return gens.injections, gens.at(p_mw, needed_mvar)
 
     def _limits_mvar(self, p_mw: np.ndarray, needed_mvar: np.ndarray | None) -> np.ndarray | None:
         gens = self._solver.gen_limits
@@ -189,25 +213,35 @@ class Circuit:
         limits_mvar = self._limits_mvar(p_mw, needed_mvar)
         return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu, limits_mvar)
 
+    def shared_bounds(self, sharing: Sharing) -> np.ndarray:
+        """Where gens settle the reactive power, only the units at the slack's node share any."""
+        if (fixed := self._state.regulated) is None:
+            return sharing.bounds
+        bounds = sharing.bounds.copy()
+        bounds[MIN_MVAR : MAX_MVAR + 1, fixed] = -sharing.asked[1, fixed]
+        return bounds
+
     def solve_shared(
         self,
         sharing: Sharing,
         on: np.ndarray,
         collapse_pu: float,
         needed_mvar: np.ndarray | None = None,
+        start: np.ndarray | None = None,
     ) -> tuple[Flow, np.ndarray]:
-        """The same with islands' demand and losses shared; and the rows P and Q that result."""
+        """The same with islands' demand and losses shared; and the rows P and Q that result.
+
+        `start` is those rows of a state close by.
+        """
         state = self._state
-        if state.regulated is not None:  # gens settle the reactive power there, so none is shared
-            bounds = sharing.bounds.copy()
-            bounds[MIN_MVAR : MAX_MVAR + 1, state.regulated] = -sharing.asked[1, state.regulated]
-            sharing = sharing._replace(bounds=bounds)
-        if self._sweeps:
+        if state.regulated is not None:
+            sharing = sharing._replace(bounds=self.shared_bounds(sharing))
+        if self._sweeps and start is None:
             slots, shares = np.empty(state.model.source_q_slots.stop), state.shares(on)
             left, power = sweep_shared(*sharing, on, *state.arrays, shares, collapse_pu, slots)
             if left in (0, COLLAPSED):
                 return self._count(state.solver_name, slots, left == 0), power
-        following = lossless(*sharing, on)
+        following = lossless(*sharing, on) if start is None else start.copy()
         for _ in range(MOST_SHARINGS):
             power, following = following, following.copy()
             flow = self.solve(power[0], power[1], on, collapse_pu, needed_mvar)

@@ -36,7 +36,8 @@ class FlowState:
         )
         self.islands, self.nodes = islands[: used[0]], nodes[: used[1]]
         self.links = links[: used[2]]
-        # By injection, whether it is in an island of units whose gens hold their voltages.
+        self.let_go: frozenset[int] = frozenset()  # the slacks that are at a reactive limit
+        # By injection: in an island of units whose gens hold voltages, and not at its slack's node.
         self.regulated: np.ndarray | None = None
         self.gen_vm_pu = self._place_gens() if len(model.parallel_gens) else model.gen_vm_pu
         loops = NO_CHORDS, NO_COUPLING
@@ -66,7 +67,8 @@ class FlowState:
             at_slack = self.injection_node[gens] == self.islands["root"][island]
             holds |= np.isin(island, self.nodes["island"][node[node > 0]]) & ~at_slack
             inside = np.isin(self.nodes["island"][self.injection_node], island[formed & holds])
-            self.regulated = inside & (self.injection_node > 0)
+            apart = ~np.isin(self.injection_node, self.islands["root"])
+            self.regulated = inside & apart & (self.injection_node > 0)
         vm_pu[gens[~holds]] = np.nan
         np.maximum.at(self.islands["solver"], island[holds], NEWTON)
         return vm_pu

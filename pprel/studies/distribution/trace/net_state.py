@@ -175,15 +175,18 @@ def _add_sources(found: NetState, study: Study, solved: Solved) -> None:
         return
     holds = np.zeros(len(units), bool)
     if solved.loaded is not None:
-        holds = ~np.isnan(solved.loaded.circuit._state.gen_vm_pu)
+        holds = solved.loaded.circuit.holding(solved.on)
     for k in np.flatnonzero(solved.on & (islands.of_injection >= 0)).tolist():
         table = units.table[k]
         row = table, units.index.item(k)
-        if k in sources.unit[islands.slack] and table == "gen":
-            found.cells[row]["slack"] = True
-        elif k in sources.unit[islands.slack]:
+        if k == sources.unit[source := islands.slack[islands.of_injection[k]]]:
             vm_pu = native(net[table], "vm_pu", 1)[units.row[k]]
-            found.stand_ins[row] = "ext_grid", {"vm_pu": vm_pu}
+            if solved.loaded is not None:
+                vm_pu = solved.loaded.circuit.source_vm_pu(source)
+            if table == "gen":
+                found.cells[row] |= {"slack": True, "vm_pu": vm_pu}
+            else:
+                found.stand_ins[row] = "ext_grid", {"vm_pu": vm_pu}
         elif table == "gen" and not holds[k]:
             found.stand_ins[row] = "sgen", {"p_mw": -solved.p_mw[k], "q_mvar": -solved.q_mvar[k]}
 

@@ -96,8 +96,9 @@ class StateSolver:
                 for step in self._steps:
                     found, ceiling = point(step).steer(mask), limits.at(step).ceiling[limit]
                     solves = solves and found is not None
-                    if found is not None and (value := found.loaded.quantities[limit]) > ceiling:
-                        return f"{name}: {limits.compare(limit, value, ceiling)}{self._when(step)}"
+                    if found is not None and found.loaded.quantities[limit] > ceiling:
+                        values = limits.compare(limit, found.loaded, ceiling)
+                        return f"{name}: {values}{self._when(step)}"
             return name if solves else f"{name}: {_NO_SOLUTION}"
 
         steered = point(self._step).steer(on)
