@@ -31,10 +31,17 @@ def test_the_loss_of_the_slack_is_no_blackout(name):
     assert pprel.run_analytic(typical(name)).system["saidi_h"] < 100
 
 
-def test_a_healthy_grid_is_not_given_up_for_a_gen_that_would_pass_its_reactive_limit():
+def test_redispatch_saves_a_state_that_has_no_solution_at_the_set_points():
     net = typical("case14")
-    after = pprel.trace_fault(net, "line", 0).apply(net)
+    traced = pprel.trace_fault(net, "line", 0)
+    assert traced.system["customers_interrupted"] == 0
+    after = traced.apply(net)
     assert not after.gen["slack"].any()
+    pp.runpp(after, numba=False)
+    assert after.res_bus.vm_pu.min() >= 0.94
+    after.gen["p_mw"] = net.gen["p_mw"]
+    with pytest.raises(pp.LoadflowNotConverged):
+        pp.runpp(after, numba=False)
 
 
 @pytest.mark.parametrize("engine", ["auto", "pandapower"])

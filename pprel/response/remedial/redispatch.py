@@ -21,6 +21,7 @@ _MARGIN = 2e-4  # aimed for below a ceiling, as the sensitivities are not exact
 _NOISE_MW = 1e-9
 _STILL_LINEAR = 0.25  # the share by which a prediction may be off, for its slopes to be used again
 _KEPT_FIGURES, _KEPT_LINEARISED, _KEPT_SHORTFALLS = 500_000, 4, 4
+_TAKEN_OVER = (1 / 3, 1.0)  # shares of the grid's supply, for a state with no solution
 _LIGHTER = (0.7, 0.45, 0.25, 0.1, 0.02)  # shares of all powers at which a collapse is looked into
 
 
@@ -80,7 +81,7 @@ class Redispatch:
         """The state with the best set points found."""
         key = on.tobytes()
         if key not in self._seen:
-            steered = self._solve(self.point.asked, on)
+            steered = self._solve(self.point.asked, on) or self._take_over(on)
             if steered is not None and steered.excess.max() > 0:
                 steered = self._redispatch(steered, on)
             if len(self._seen) * len(self.point.ceiling) > _KEPT_FIGURES:
@@ -131,6 +132,22 @@ class Redispatch:
         if self._waived:
             excess[self._waived] = -1.0
         return RedispatchedPoint(loaded, excess, asked)
+
+    def _take_over(self, on: np.ndarray) -> RedispatchedPoint | None:
+        """With no solution there are no slopes, so all units beside the grid move alike."""
+        point = self.point
+        fed = on & (self.islands.of_injection < 0) & ~self.islands.unpowered
+        if not len(units := np.flatnonzero(fed & point.limits.ratings.dispatchable)):
+            return None
+        drawn_mw = point.p_mw @ fed
+        end_mw = point.bounds[MAX_MW if drawn_mw > 0 else MIN_MW, units]
+        room_mw = np.maximum(np.sign(drawn_mw) * (end_mw + point.p_mw[units]), 0)
+        for share in _TAKEN_OVER if room_mw.any() else ():
+            asked = point.asked.copy()
+            asked[0, units] -= share * room_mw * np.clip(drawn_mw / room_mw.sum(), -1, 1)
+            if (solved := self._solve(asked, on)) is not None:
+                return solved
+        return None
 
     def _redispatch(self, now: RedispatchedPoint, on: np.ndarray) -> RedispatchedPoint:
         limits, islands, levers = self.point.limits, self.islands, self.levers(on)

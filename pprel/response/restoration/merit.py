@@ -154,6 +154,13 @@ class Merit:
         return len(self._grid.main_section) > _FEW_SOURCES and not coupled
 
     @cached_property
+    def dispatchable(self) -> np.ndarray:
+        """By injection, whether the remedial step can move it beside the grid."""
+        if self._limits is None:
+            return np.zeros(len(self.available), bool)
+        return self._limits.ratings.dispatchable
+
+    @cached_property
     def available(self) -> np.ndarray:
         """By injection, whether it has neither failed nor is waiting to reconnect."""
         return self._incident._timers.available(self._time_h)

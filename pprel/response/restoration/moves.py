@@ -122,8 +122,12 @@ class Moves:
         for part in routes.parts(sections[~routes.live[sections]]):
             yield from (self.after(route.closes) for route in routes.to_supply(part))
 
-    def partings(self, dark: np.ndarray) -> Iterator[np.ndarray]:
-        """Leave a part to its own units, or, at a device of the mask `dark`, to none."""
+    def partings(self, dark: np.ndarray, dispatchable: np.ndarray) -> Iterator[np.ndarray]:
+        """Leave a part to its own units, or, at a device of the mask `dark`, to none.
+
+        Not where all run and are `dispatchable`, and a gen holds the voltage: beside the grid,
+        redispatch gives as much.
+        """
         grid, units = self._grid, self._grid.unit_devices
         units = units[(self.closed | self._usable)[units]]
         cuts = dark.copy()
@@ -132,8 +136,11 @@ class Moves:
         for device in in_turn(grid, cuts & self.radial & self._usable & (grid.devices.unit < 0)):
             closed = self.after(opens=device)
             parted = self._routes.live & ~grid.graph.reach(grid.main_section, closed)
-            closed[units[parted[grid.graph.one[units]]]] = True
-            yield closed
+            inside = units[parted[grid.graph.one[units]]]
+            steered = (closed[inside] & dispatchable[grid.devices.unit[inside]]).all()
+            if not (steered and (grid.devices.table[inside] == "gen").any()):
+                closed[inside] = True
+                yield closed
 
     def starts(self) -> Iterator[np.ndarray]:
         """Start one more unit."""

@@ -258,7 +258,7 @@ class Stage:
         # Nobody is put on an island for the sake of a limit that was broken before.
         rank = self._ranked(closed)[0]
         if breaks or (len(self.grid.unit_devices) and (any(rank.unserved) or rank.overloads)):
-            yield from moves.partings(at_dark & breaks)
+            yield from moves.partings(at_dark & breaks, self.merit.dispatchable)
         if self._has_few_places:
             for route, cuts in moves.exchanges():
                 yield from (moves.after(route.closes, cut) for cut in cuts)
