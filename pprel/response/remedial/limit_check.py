@@ -211,6 +211,10 @@ class LimitCheck:
         """The limit on a source's output."""
         return self._first[_SOURCE_MW] + source
 
+    def is_voltage(self, limits: np.ndarray) -> np.ndarray:
+        """Which of these limits are on a bus's voltage."""
+        return limits < self._first[2]
+
     def is_reactive(self, limit: int) -> bool:
         """Whether it is a limit on the Mvar of an island's slack."""
         return self._first[_LOW_MVAR] <= limit < self._first[_SOURCE_MW]

@@ -156,11 +156,14 @@ class Redispatch:
         low_mw, high_mw = self.point.bounds[MIN_MW, levers], self.point.bounds[MAX_MW, levers]
         balances = islands.of_injection[levers] == np.arange(len(islands.slack))[:, None]
         forms = islands.forms[levers]
-        best, watched = now, np.zeros(limits.first_unit_limit, bool)
+        seen, watched = [now], np.zeros(limits.first_unit_limit, bool)
+        # Voltages beyond the units' reach. They get one move, and no other limit is broken for them.
+        lost = np.zeros(len(now.excess), bool)
         base, slopes = now, dict[int, np.ndarray]()
         for _ in range(_ROUNDS):
             watched |= now.excess[: len(watched)] > -_NEAR
-            rows, output_mw = np.flatnonzero(watched), -now.loaded.p_mw[levers]
+            rows = np.flatnonzero(watched & ~lost[: len(watched)])
+            output_mw = -now.loaded.p_mw[levers]
             down_mw, up_mw = np.maximum(output_mw - low_mw, 0), np.maximum(high_mw - output_mw, 0)
             if now.excess[rows].max(initial=0) <= 0 or not (down_mw + up_mw).any():
                 break
@@ -187,14 +190,23 @@ class Redispatch:
             asked[0, levers[~forms]] = -(output_mw + moves_mw)[~forms]
             if (tried := self._solve(asked, on)) is None:
                 break
-            now, best = tried, min(best, tried, key=_violation)
+            seen.append(now := tried)
+            most = np.maximum(relief * up_mw, -relief * down_mw).sum(axis=1)
+            confirmed = np.abs(now.excess[rows] - left) < left / 2
+            lost[rows] = confirmed & (excess > most) & limits.is_voltage(rows)
             # Stop once the load flow confirms that the units cannot do it.
-            if left.max() > 0 and abs(now.excess.max() - left.max()) < left.max() / 2:
+            short = left[~lost[rows]].max(initial=0)
+            if abs(now.excess[~lost].max() - short) < short / 2:
                 break
             error = np.abs(now.excess[rows] - left).max()
             if error > _STILL_LINEAR * np.abs(excess - left).max() + _NEAR / 10:
                 base, slopes = now, {}
-        return best
+
+        def violation(steered: RedispatchedPoint) -> tuple[float, float]:
+            over = np.maximum(steered.excess, 0)
+            return over[~lost].sum(), over.sum()
+
+        return min(seen, key=violation)
 
     def tangent(self, limit: int, on: np.ndarray) -> Tangent:
         """Of an excess in a state that has a solution, with an island's units making up."""
@@ -240,7 +252,3 @@ class Redispatch:
             return point.limits.finder.balanced(self.islands, point.asked, point.bounds, on)[0], []
         quantities = steered.loaded.quantities
         return steered.loaded.p_mw, [k for k in self._waived if quantities[k] > point.ceiling[k]]
-
-
-def _violation(steered: RedispatchedPoint) -> float:
-    return float(np.maximum(steered.excess, 0).sum())
