@@ -154,7 +154,8 @@ def _changer(
     by = "autoTap, within half a step of autoTapSetp" if setting.auto_tap else "their controllers"
     text = (
         f"The taps of {{}} follow {by}. They settle in the intact net, and from there in each "
-        "lasting state, but stop short where moving on would break a limit."
+        "lasting state, but stop short where moving on would break a limit. They leave their "
+        "bands where that relieves a voltage limit."
     )
     remarks.append(("method", text))
     if assumed:

@@ -29,10 +29,8 @@ class State:
     overloads: dict[int, float] = field(default_factory=dict)
     output_mw: dict[int, float] = field(default_factory=dict)
     trying: bool = False
-    # For a trace: by shed injection, the limit that it relieves; and the taps that have settled,
-    # as tap_pos by table and index.
+    # For a trace: by shed injection, the limit that it relieves.
     _shed_for: dict[int, int] = field(default_factory=dict)
-    _tap_pos: dict[tuple[str, int], float] = field(default_factory=dict)
 
 
 class Held(NamedTuple):

@@ -6,7 +6,8 @@ of the order of 1, so that excesses can be compared.
 
 Within a load flow, gens keep to their reactive limits, and automatic taps settle from where the
 intact net has them. They stop short where moving on would only break more limits, so a state that
-holds with its taps held also holds with them free.
+holds with its taps held also holds with them free. Where a voltage is then out of its limits, they
+leave their bands to bring it back.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from pprel.grid.limits import OUTAGE, compile_voltage_limits
 from pprel.grid.model import Grid
 from pprel.grid.profiles import Profiles
 from pprel.grid.ratings import MAX_MVAR, MAX_MW, MIN_MVAR, Ratings
+from pprel.response.remedial.tap_relief import relieve_by_taps
 from pprel.solvers.power_flow import Circuit, Flow, FlowSolver
 from pprel.solvers.power_flow.islands import IslandFinder, Islands
 from pprel.solvers.power_flow.linear import Linearised, Slope
@@ -215,6 +217,10 @@ class LimitCheck:
         """Which of these limits are on a bus's voltage."""
         return limits < self._first[2]
 
+    def follows_taps(self, limit: int) -> bool:
+        """Whether it is a voltage limit in a net whose taps can be moved to hold one."""
+        return limit < self._first[2] and bool(self.solver.regulators.changers)
+
     def is_reactive(self, limit: int) -> bool:
         """Whether it is a limit on the Mvar of an island's slack."""
         return self._first[_LOW_MVAR] <= limit < self._first[_SOURCE_MW]
@@ -306,7 +312,9 @@ class OperatingPoint:
             before, after = earlier.quantities > self.ceiling, best.quantities > self.ceiling
             if (after & ~before).any() and not (before & ~after).any():
                 best = earlier
-        return best
+        return relieve_by_taps(
+            best, self.ceiling, lambda at: self._load(circuit.at_taps(at), islands, asked, on)
+        )
 
     def _load(
         self, circuit: Circuit, islands: Islands | None, asked: np.ndarray, on: np.ndarray

@@ -157,7 +157,7 @@ class Redispatch:
         balances = islands.of_injection[levers] == np.arange(len(islands.slack))[:, None]
         forms = islands.forms[levers]
         seen, watched = [now], np.zeros(limits.first_unit_limit, bool)
-        # Voltages beyond the units' reach. They get one move, and no other limit is broken for them.
+        # Voltages beyond the units' reach. They get one move, and no limit is broken for them.
         lost = np.zeros(len(now.excess), bool)
         base, slopes = now, dict[int, np.ndarray]()
         for _ in range(_ROUNDS):

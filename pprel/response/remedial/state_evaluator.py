@@ -128,9 +128,7 @@ class StateEvaluator:
             partial(self._groups, switching, circuit, None, []),
             np.zeros_like(wanted),
         )
-        return State(
-            closed, live, wanted & ~on, breaches, _shed_for=shed_for, _tap_pos=_taps(points, on)
-        )
+        return State(closed, live, wanted & ~on, breaches, _shed_for=shed_for)
 
     def _relieve(
         self,
@@ -177,14 +175,7 @@ class StateEvaluator:
         overloads = {k: limits.overload_h.item(k) for _, exceeded in outcomes for k in exceeded}
         output_mw = balance.output_mw(islands, case, [p_mw for p_mw, _ in outcomes], on)
         state = State(
-            closed,
-            live,
-            wanted & ~on,
-            breaches,
-            overloads,
-            output_mw,
-            _shed_for=shed_for,
-            _tap_pos=_taps(points, on),
+            closed, live, wanted & ~on, breaches, overloads, output_mw, _shed_for=shed_for
         )
         return state, bool(made)
 
@@ -226,13 +217,6 @@ class StateEvaluator:
         if owner := self.limits or self._balance:
             notes += owner.ratings.profile_notes(self.profiles, load_flow=bool(self.limits))
         return notes + (self._balance.notes(lossless=not self.limits) if self._balance else [])
-
-
-def _taps(points: list[Redispatch], on: np.ndarray) -> dict[tuple[str, int], float]:
-    """Where the taps settle at the first step of a case."""
-    first = points[0]
-    steered = first.steer(on) if len(first.point.tap_pos) else None
-    return first.point.limits.tap_positions(steered.loaded) if steered else {}
 
 
 def _new_program() -> "LeastMove":

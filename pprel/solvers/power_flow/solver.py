@@ -29,12 +29,12 @@ from pprel.solvers.power_flow.sharing import (
 )
 from pprel.solvers.power_flow.state import NO_SHARES, FlowState
 from pprel.solvers.power_flow.sweep import COLLAPSED, WRONG_LENGTH, load_sweep, sweep
-from pprel.solvers.power_flow.taps import Regulators, assume_ratio
+from pprel.solvers.power_flow.taps import Lever, Regulators, assume_ratio
 
 T = TypeVar("T")
 
 _ALWAYS = np.ones(1, bool)
-_TAP_SETTINGS = 3  # kept for each circuit
+_TAP_SETTINGS = 6  # kept for each circuit
 
 
 class Flow:
@@ -167,6 +167,10 @@ class Circuit:
         return self._solver.regulators.settle(
             self._state, start, lambda at: solve(self.at_taps(at))
         )
+
+    def tap_levers(self, buses: np.ndarray) -> list[list[Lever]]:
+        """See `Regulators.levers`."""
+        return self._solver.regulators.levers(self._state, buses)
 
     def needed_mvar(self, flow: Flow, p_mw: np.ndarray, on: np.ndarray) -> np.ndarray:
         """See `GenLimits.needed_mvar`."""

@@ -18,7 +18,7 @@ is within 1e-6 of them.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,29 @@ T = TypeVar("T")
 _MOST_MOVES = 80  # from one end to the other of the longest ranges, with some to spare
 _MODEL_BYTES = 40_000_000
 _BY_TAP = ("y_self", "y_mutual", "y_open", "y_series", "ratio")
+_FINE_STEP = 0.25  # of a continuous changer that is moved to relieve a limit
+_FEW_LEVERS = 8
+
+
+class Lever(NamedTuple):
+    """The changers that regulate one node. Its steps count upwards in voltage."""
+
+    changers: np.ndarray
+    step: np.ndarray  # in positions
+    low: np.ndarray
+    high: np.ndarray
+
+    def moved(self, tap_pos: np.ndarray, steps: float) -> np.ndarray:
+        """Their positions after these steps. `tap_pos` is of all changers."""
+        pos = tap_pos[self.changers]
+        return (
+            np.clip(pos + steps * self.step, np.fmin(self.low, pos), np.fmax(self.high, pos)) + 0.0
+        )
+
+    def reach(self, tap_pos: np.ndarray) -> tuple[float, float]:
+        """The steps down, as a negative number, and up, until the last is at its end."""
+        steps = (np.array([self.low, self.high]) - tap_pos[self.changers]) / self.step
+        return min(np.floor(steps.min()), 0.0), max(np.ceil(steps.max()), 0.0)
 
 
 def assume_ratio(prepared: Prepared, elements: Elements, changers: list[TapChanger]) -> None:
@@ -165,6 +188,24 @@ class Regulators:
                 path.append(solved[1])
         return path
 
+    def levers(self, state: FlowState, buses: np.ndarray) -> list[list[Lever]]:
+        """By island, those that can move the voltage of any of these buses.
+
+        Of many in a radial island, only those on the way from a bus to the source are taken.
+        """
+        acts, node, island = self._acting(state), state.bus_node[self._bus], state.nodes["island"]
+        size = np.where(np.isnan(self._set_pu), 1.0, _FINE_STEP) * np.sign(self._pu_per_step)
+        found, asked = [], state.bus_node[buses]
+        for number in sorted(set(island[asked].tolist())):
+            inside = acts & (island[node] == number)
+            nodes = set(node[inside].tolist())
+            if len(nodes) > _FEW_LEVERS and state.islands["radial"][number]:
+                nodes &= _with_ancestors(state.nodes["parent"], asked)
+            groups = [np.flatnonzero(inside & (node == each)) for each in sorted(nodes)]
+            if groups:
+                found.append([Lever(k, size[k], self._min[k], self._max[k]) for k in groups])
+        return found
+
     def _moved(self, pos: np.ndarray, vm_pu: np.ndarray) -> np.ndarray:
         rise = (vm_pu < self._lower_pu).astype(float) - (vm_pu > self._upper_pu)
         pu = np.where(np.isnan(self._set_pu), np.abs(self._pu_per_step), abs(vm_pu - self._set_pu))
@@ -179,3 +220,12 @@ class Regulators:
         through = np.zeros(len(node), bool)
         through[self._of_circuit[gates[self._terminal] & (closed > 1)]] = True
         return through & (node > 0) & (node[:, None] != state.source_node).all(axis=1)
+
+
+def _with_ancestors(parent: np.ndarray, nodes: np.ndarray) -> set[int]:
+    found: set[int] = set()
+    for node in nodes.tolist():
+        while node > 0 and node not in found:
+            found.add(node)
+            node = parent.item(node)
+    return found

@@ -156,6 +156,7 @@ def regulated(seed):
     settled = copy.deepcopy(net)
     pp.runpp(settled, run_control=True, numba=False)
     net.bus["min_vm_pu"] = settled.res_bus.vm_pu.min() - rng.uniform(0.002, 0.03)
+    net.trafo["tap_min"] = settled.trafo.tap_pos  # so that no further step cures a low voltage
     return net
 
 

@@ -152,25 +152,6 @@ def test_free_taps_carry_a_transfer_that_fixed_ones_cannot(engine):
     assert net.trafo.tap_pos.tolist() == [0, 0]
 
 
-def test_an_operator_s_state_keeps_where_the_taps_stand():
-    found = []
-
-    class Couple:
-        def restore(self, incident):
-            devices = incident.grid.devices
-            is_switch = devices.table == "switch"
-            closed = np.where(is_switch, devices.index == 2, incident.closed_before)
-            found.append(incident.trial(closed, 1.0)._tap_pos)
-
-    net = transfer()
-    pprel.run_analytic(net, operator=Couple())
-    net.trafo.loc[0, "in_service"], net.switch.loc[2, "closed"] = False, True
-    DiscreteTapControl(net, 1, 1.0, 1.02)
-    net.controller.loc[0, "in_service"] = False
-    pp.runpp(net, run_control=True, numba=False)
-    assert found[0]["trafo", 1] == net.trafo.tap_pos[1] < found[0]["trafo", 0]
-
-
 def test_a_changer_that_cannot_move_is_named_and_bad_input_is_refused():
     net = transfer()
     net.trafo.loc[1, "tap_max"] = np.nan

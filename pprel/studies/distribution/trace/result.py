@@ -33,7 +33,8 @@ class Trace(StudyResult):
         steps: a row for each action, with the customers and power that are off once it is done.
             `limit` has the element and value behind a shedding, and on a state's last row the
             limits that it breaks. `max_loading_percent`, `min_vm_pu` and `max_vm_pu` are those
-            of the state that the actions of that moment lead to; NaN without load flow.
+            of the state that the actions of that moment lead to; NaN without load flow, and the
+            loading also where no branch has a rating.
         outages: a row for each interruption of a load, taking the mean repair time.
         vm_pu: by bus, the lowest phase voltage as the fault begins, per unit of the voltage
             before it; NaN where dead, or if short-circuit data is missing.
