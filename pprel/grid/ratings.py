@@ -44,6 +44,12 @@ class Ratings:
         if self.steered.any():
             units = read_units(net, rows.take(self.steered))
             self.notes = [*check_units(units), *self._read(net, units), *_check_energy(net, units)]
+        # A gen's Mvar follow from its voltage.
+        low_mvar, high_mvar = self._bounds[MIN_MVAR:]
+        self.moves_mvar = self.dispatchable & (rows.table != "gen") & (low_mvar < high_mvar)
+        self.moves_mvar &= np.isfinite(low_mvar) & np.isfinite(high_mvar)
+        text = "Where MW cannot hold a voltage, the Mvar of {} are moved within their limits."
+        self.mvar_notes = note_rows("method", rows, self.moves_mvar, text)
 
     def bounds(self, p_mw: np.ndarray) -> np.ndarray:
         """The rows MIN_MW to MAX_MVAR at a step of the profile with these powers."""

@@ -55,7 +55,7 @@ class Stress:
         return self._solve(held, [step])[0, self._near(held)[0]]
 
     def _solve(self, held: Held, steps: list[int]) -> np.ndarray:
-        """Steps by limits. With no solution, every limit is exceeded by 1."""
+        """Steps by limits. With no solution, every limit is exceeded by 1 or more."""
         evaluator = self._evaluator
         limits, balance = evaluator.limits, evaluator.balance
         closed, on = held.masks(evaluator.grid)
@@ -71,7 +71,10 @@ class Stress:
             for point in map(limits.at, steps):
                 loaded = point.load(circuit, islands, point.asked, on)
                 if loaded is None:
-                    rows.append(np.where(np.isfinite(point.ceiling), 1.0, -1.0))
+                    over = 1.0
+                    if limits.ratings.dispatchable.any():  # they may save one step, and no heavier
+                        over += abs(point.p_mw @ on) / (1 + np.abs(evaluator.profiles.p_mw).sum())
+                    rows.append(np.where(np.isfinite(point.ceiling), over, -1.0))
                 else:
                     rows.append(np.fmax(loaded.quantities - point.ceiling, -1.0))
             parts.append(np.array(rows))

@@ -123,8 +123,8 @@ class _Program:
             excess = np.where(self.borne > 0, -np.inf, steered.excess)
             worst = np.argsort(-excess, kind="stable")[:_MOST_TANGENTS]
             for limit in worst[excess[worst] > max(min(excess.max(), 0) - _NEAR, -1)].tolist():
-                if excess[limit] <= 0 and point.point.limits.follows_taps(limit):
-                    continue  # the taps may have steps left, which a tangent would deny
+                if excess[limit] <= 0 and point.point.limits.is_steered(limit):
+                    continue  # taps and Mvar may have room left, which a tangent would deny
                 per_mva, row = point.slope(steered, limit, on).per_mva, np.zeros(self._columns)
                 drawn = per_mva.real * point.point.p_mw + per_mva.imag * point.point.q_mvar
                 row[: len(chosen)] = -drawn[chosen]

@@ -169,7 +169,9 @@ class LimitCheck:
         conditions = point.collapse_pu, point.needed_mvar
         if not len(self._limited) or not (limited := self._place[sharing.slack] >= 0).any():
             flow, power = circuit.solve_shared(sharing, on, *conditions)
-            return Loaded(self.quantities(flow), *power, circuit, flow) if flow.converged else None
+            if not flow.converged:
+                return None
+            return Loaded(self.quantities(flow), power[0], power[1], circuit, flow)
         place = self._place[sharing.slack]
         rows = np.add.outer(self._first[_LOW_MVAR:_SOURCE_MW], place)
         base_mvar = self._base_mvar[place]
@@ -217,9 +219,15 @@ class LimitCheck:
         """Which of these limits are on a bus's voltage."""
         return limits < self._first[2]
 
-    def follows_taps(self, limit: int) -> bool:
-        """Whether it is a voltage limit in a net whose taps can be moved to hold one."""
-        return limit < self._first[2] and bool(self.solver.regulators.changers)
+    def is_steered(self, limit: int) -> bool:
+        """Whether it is a voltage limit, in a net whose taps or Mvar can be moved to hold one."""
+        can_move = self.solver.regulators.changers or self.ratings.moves_mvar.any()
+        return limit < self._first[2] and bool(can_move)
+
+    def needs_mvar(self, excess: np.ndarray) -> bool:
+        """Whether a voltage, or the reactive limit of an island's slack, is broken."""
+        reactive = excess[self._first[_LOW_MVAR] : self._first[_SOURCE_MW]]
+        return bool(max(excess[: self._first[2]].max(), reactive.max(initial=0)) > 0)
 
     def is_reactive(self, limit: int) -> bool:
         """Whether it is a limit on the Mvar of an island's slack."""
@@ -272,7 +280,7 @@ class LimitCheck:
 
     def notes(self) -> list[Note]:
         """What the check and the solver assumed."""
-        return [*self._voltage_notes, *self.solver.notes]
+        return [*self._voltage_notes, *self.solver.notes, *self.ratings.mvar_notes]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pprel.grid.ratings import MAX_MW, MIN_MW
+from pprel.grid.ratings import MAX_MVAR, MAX_MW, MIN_MVAR, MIN_MW
 from pprel.response.remedial.limit_check import Loaded, OperatingPoint
 from pprel.solvers.power_flow import Circuit
 from pprel.solvers.power_flow.islands import Islands
@@ -83,7 +83,7 @@ class Redispatch:
         if key not in self._seen:
             steered = self._solve(self.point.asked, on) or self._take_over(on)
             if steered is not None and steered.excess.max() > 0:
-                steered = self._redispatch(steered, on)
+                steered = self._relieve(steered, on)
             if len(self._seen) * len(self.point.ceiling) > _KEPT_FIGURES:
                 self._seen.clear()
             self._seen[key] = steered
@@ -149,12 +149,30 @@ class Redispatch:
                 return solved
         return None
 
-    def _redispatch(self, now: RedispatchedPoint, on: np.ndarray) -> RedispatchedPoint:
-        limits, islands, levers = self.point.limits, self.islands, self.levers(on)
-        if not len(levers):
-            return now
-        low_mw, high_mw = self.point.bounds[MIN_MW, levers], self.point.bounds[MAX_MW, levers]
-        balances = islands.of_injection[levers] == np.arange(len(islands.slack))[:, None]
+    def _relieve(self, start: RedispatchedPoint, on: np.ndarray) -> RedispatchedPoint:
+        """By MW alone; and where that leaves a voltage out of its limits, by Mvar as well."""
+        if not len(levers := self.levers(on)):
+            return start
+        limits, shortfalls = self.point.limits, self.shortfalls
+        by_mw = self._redispatch(start, on, levers, levers[:0])
+        free = on & limits.ratings.moves_mvar
+        if not free.any() or not limits.needs_mvar(by_mw.excess):
+            return by_mw
+        free &= ~self.islands.forms | self._circuit.unshared
+        if not free.any():
+            return by_mw
+        self.shortfalls = shortfalls  # what MW fall short of tells nothing now
+        return self._redispatch(by_mw, on, levers, np.flatnonzero(free))
+
+    def _redispatch(
+        self, now: RedispatchedPoint, on: np.ndarray, levers: np.ndarray, by_mvar: np.ndarray
+    ) -> RedispatchedPoint:
+        """The Mvar of the units `by_mvar` count as further MW, after those of the `levers`."""
+        limits, islands, bounds = self.point.limits, self.islands, self.point.bounds
+        low_mw = np.concatenate((bounds[MIN_MW, levers], bounds[MIN_MVAR, by_mvar]))
+        high_mw = np.concatenate((bounds[MAX_MW, levers], bounds[MAX_MVAR, by_mvar]))
+        island = np.concatenate((islands.of_injection[levers], np.full(len(by_mvar), -1)))
+        balances = island == np.arange(len(islands.slack))[:, None]
         forms = islands.forms[levers]
         seen, watched = [now], np.zeros(limits.first_unit_limit, bool)
         # Voltages beyond the units' reach. They get one move, and no limit is broken for them.
@@ -163,14 +181,14 @@ class Redispatch:
         for _ in range(_ROUNDS):
             watched |= now.excess[: len(watched)] > -_NEAR
             rows = np.flatnonzero(watched & ~lost[: len(watched)])
-            output_mw = -now.loaded.p_mw[levers]
+            output_mw = -np.concatenate((now.loaded.p_mw[levers], now.loaded.q_mvar[by_mvar]))
             down_mw, up_mw = np.maximum(output_mw - low_mw, 0), np.maximum(high_mw - output_mw, 0)
             if now.excess[rows].max(initial=0) <= 0 or not (down_mw + up_mw).any():
                 break
             for k in set(rows.tolist()) - slopes.keys():
                 slopes[k] = self.slope(base, k, on).per_mva
             per_mva = np.array([slopes[k] for k in rows.tolist()])
-            relief = per_mva.real[:, levers]
+            relief = np.hstack((per_mva.real[:, levers], per_mva.imag[:, by_mvar]))
             if not relief.any():
                 break
             excess = now.excess[rows]
@@ -186,8 +204,9 @@ class Redispatch:
             if np.abs(moves_mw).max() < _NOISE_MW:
                 break
             asked = now.asked.copy()
-            asked[2, levers[forms]] = (output_mw + moves_mw)[forms]
-            asked[0, levers[~forms]] = -(output_mw + moves_mw)[~forms]
+            set_mw, set_mvar = np.split(output_mw + moves_mw, [len(levers)])
+            asked[2, levers[forms]], asked[0, levers[~forms]] = set_mw[forms], -set_mw[~forms]
+            asked[1, by_mvar] = -set_mvar
             if (tried := self._solve(asked, on)) is None:
                 break
             seen.append(now := tried)

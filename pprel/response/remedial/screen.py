@@ -32,7 +32,7 @@ class Screen:
             excess = point.excess(on)
             if excess is None or borne[limit] > 0 or len(point.levers(on)):
                 continue
-            if point.point.limits.follows_taps(limit):  # a further step may make room
+            if point.point.limits.is_steered(limit):  # a further step may make room
                 continue
             if known.predicts(on, over := excess.item(limit)):
                 # A flow that has turned round lies above its tangent, and a return may lower it.

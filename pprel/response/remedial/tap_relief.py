@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _ROUNDS = 4
 _STEP_COST_PU = 1e-5  # a step must gain this much
 _SIDE_EFFECT_PU = 1e-3  # by which a limit that is broken already may get worse
-_MARGIN_PU = 1e-6  # above the tolerance of HiGHS
+_LEAST_EFFECT_PU = 1e-4  # of a step on a broken limit; as much is aimed for beyond its cure
 _NODES = 200
 
 Solve = Callable[[np.ndarray], "Loaded | None"]  # from the positions by changer
@@ -82,7 +82,13 @@ def _choose(
     excess: np.ndarray, slopes: np.ndarray, allowed: np.ndarray, reach: np.ndarray
 ) -> np.ndarray | None:
     """The steps by lever, between the rows of `reach`; None if none keep within `allowed`."""
-    rows = slopes.any(axis=1) & (excess + np.abs(slopes) @ np.abs(reach).max(axis=0) > 0)
+    is_broken = allowed > 0
+    excess = excess + _LEAST_EFFECT_PU * is_broken
+    slopes = np.where(is_broken[:, None] & (np.abs(slopes) < _LEAST_EFFECT_PU), 0.0, slopes)
+    ends = slopes * reach[:, None]
+    if not (ends[:, is_broken] < 0).any():
+        return np.zeros(slopes.shape[1])
+    rows = slopes.any(axis=1) & (excess + ends.max(axis=0).sum(axis=1) > 0)
     excess, slopes, allowed = excess[rows], slopes[rows], allowed[rows]
     if slopes.shape[1] == 1:
         steps = np.arange(reach[0, 0], reach[1, 0] + 1)
@@ -95,14 +101,13 @@ def _choose(
     levers, soft = slopes.shape[1], np.flatnonzero(allowed > 0)
     over = np.zeros((len(excess), len(soft)))
     over[soft, np.arange(len(soft))] = -1
-    # In units of the cost of a step. A limit that holds need not gain the margin.
-    room = np.where(excess > 0, -excess - _MARGIN_PU, np.maximum(-excess - _MARGIN_PU, 0))
+    # The columns are the steps up, the steps down, and what is left over, in costs of a step.
     matrix = np.hstack([slopes / _STEP_COST_PU, -slopes / _STEP_COST_PU, over])
     found = milp(
         np.ones(matrix.shape[1]),
         integrality=np.arange(matrix.shape[1]) < 2 * levers,
         bounds=Bounds(0, np.r_[reach[1], -reach[0], allowed[soft] / _STEP_COST_PU]),
-        constraints=LinearConstraint(matrix, ub=room / _STEP_COST_PU),
+        constraints=LinearConstraint(matrix, ub=-excess / _STEP_COST_PU),
         options={"node_limit": _NODES},
     )
     return None if found.x is None else np.round(found.x[:levers] - found.x[levers : 2 * levers])

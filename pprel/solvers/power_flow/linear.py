@@ -133,6 +133,8 @@ class _Island:
         known[size + bus_node[devices[buses]]] = True
         self._holds = np.abs(vm[gen_node] - set_pu[self._gens]) < _AT_SET_POINT_PU
         self._held[size + gen_node[self._holds]] = True
+        if len(model.dc_ends):
+            self._take_dc_lines(state, vm)
         for source in state.let_go:
             if feeds[source]:
                 self._held[size + state.source_node[source] - root] = False
@@ -149,6 +151,15 @@ class _Island:
             p_mw, q_mvar, rise = self._demand.real, self._demand.imag, linear + 2 * square * vm
             self._per_vm = p_mw * rise[0] + 1j * q_mvar * rise[1]
             self._demand = p_mw * self._scale[0] + 1j * q_mvar * self._scale[1]
+
+    def _take_dc_lines(self, state: FlowState, vm: np.ndarray) -> None:
+        """One that runs draws its MW at each end, and holds the voltage there as a gen does."""
+        ends = state.model.dc_ends
+        node = state.bus_node[ends["bus"]] - self.root
+        runs = (node >= 0) & (node < self._size) & (state.bus_node[ends["far_bus"]] > 0)
+        ends, node = ends[runs], node[runs]
+        self._demand = self._demand + np.bincount(node, ends["p_mw"], self._size)
+        self._held[self._size + node[np.abs(vm[node] - ends["vm_pu"]) < _AT_SET_POINT_PU]] = True
 
     def _find_angles(self, start: np.ndarray, known: np.ndarray) -> Solve:
         """Where Newton's method fails, the start stands in: the load flow confirms each move."""

@@ -51,6 +51,7 @@ ZIP_LOAD = np.dtype(
     [("injection", "i4"), ("bus", "i4"), ("rank", "i8"), ("shares", "f8", 4)], align=True
 )
 XWARD = np.dtype([("bus", "i8"), ("y", "c16"), ("vm_pu", "f8")])  # a voltage held behind y
+DC_END = np.dtype([("bus", "i8"), ("far_bus", "i8"), ("p_mw", "f8"), ("vm_pu", "f8")])  # it draws
 
 _STEP_KM = 1e-6  # makes deeper always farther
 _RUNPP_ONLY = {
@@ -73,6 +74,7 @@ class FlowModel:
     sources: np.ndarray
     zip_loads: np.ndarray  # empty unless some load depends on voltage
     xwards: np.ndarray
+    dc_ends: np.ndarray  # of each dcline, for the sensitivities
     injection_bus: np.ndarray
     gen_vm_pu: np.ndarray  # by injection: the voltage that it holds, or NaN
     gens: np.ndarray  # their injections
@@ -134,6 +136,7 @@ def build_model(prepared: Prepared, elements: Elements, notes: list[Note]) -> Fl
         sources=_sources(prepared, elements, source_gate, source_slot, transmission),
         zip_loads=_zip_loads(prepared, elements, notes),
         xwards=_xwards(prepared, elements),
+        dc_ends=_dc_ends(prepared, elements),
         injection_bus=injections.bus.astype(np.int32),
         gen_vm_pu=gen_vm_pu,
         parallel_gens=np.flatnonzero(~np.isnan(gen_vm_pu) & (len(forming) > 0)),
@@ -259,6 +262,22 @@ def _xwards(prepared: Prepared, elements: Elements) -> np.ndarray:
     xwards["bus"] = elements.bus_index.get_indexer(frame.bus)
     xwards["y"], xwards["vm_pu"] = elements.bus_vn_kv[xwards["bus"]] ** 2 / z_ohm, vm_pu
     return xwards
+
+
+def _dc_ends(prepared: Prepared, elements: Elements) -> np.ndarray:
+    frame = prepared.net.dcline
+    if not len(frame):
+        return np.zeros(0, DC_END)
+    frame = frame[in_service(frame)]
+    p_mw, ends = native(frame, "p_mw", 0), np.zeros((2, len(frame)), DC_END)
+    received_mw = np.abs(p_mw) * (1 - native(frame, "loss_percent", 0) / 100)
+    received_mw -= native(frame, "loss_mw", 0)
+    for end, name, sends in zip(ends, ("from", "to"), (p_mw > 0, p_mw <= 0), strict=True):
+        end["bus"] = elements.bus_index.get_indexer(frame[f"{name}_bus"])
+        end["p_mw"] = np.where(sends, np.abs(p_mw), -received_mw)
+        end["vm_pu"] = native(frame, f"vm_{name}_pu")
+    ends["far_bus"] = ends["bus"][::-1]
+    return ends.ravel()
 
 
 def _sources(

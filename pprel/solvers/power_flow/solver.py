@@ -217,6 +217,11 @@ class Circuit:
         limits_mvar = self._limits_mvar(p_mw, needed_mvar)
         return self._finish(slots, _power(p_mw, q_mvar, on), on, shares, collapse_pu, limits_mvar)
 
+    @property
+    def unshared(self) -> np.ndarray | bool:
+        """By injection, whether it keeps its own Mvar although it shares an island's MW."""
+        return False if self._state.regulated is None else self._state.regulated
+
     def shared_bounds(self, sharing: Sharing) -> np.ndarray:
         """Where gens settle the reactive power, only the units at the slack's node share any."""
         if (fixed := self._state.regulated) is None:

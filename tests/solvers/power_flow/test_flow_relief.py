@@ -4,8 +4,14 @@ import numpy as np
 import pandapower as pp
 import pytest
 from flow_support import Case, case33bw
+from slow_set import cases
 
 from pprel.solvers.power_flow import jacobian
+
+KINDS = cases(
+    ["radial", "loops", "two_sources", "gen", "zip", "dcline", "dcline_back"],
+    quick=["radial", "loops", "two_sources", "gen", "zip"],
+)
 
 
 def feeder(kind):
@@ -19,6 +25,8 @@ def feeder(kind):
         pp.create_ext_grid(net, 32)
     if kind == "gen":
         pp.create_gen(net, 12, 0.3, 0.97)
+    if kind.startswith("dcline"):
+        pp.create_dcline(net, 20, 12, 0.6 if kind == "dcline" else -0.2, 3, 0.01, 0.99, 0.96)
     if kind == "zip":
         net.load[["const_z_p_percent", "const_i_q_percent"]] = 60.0
     return net
@@ -37,7 +45,7 @@ def measured(case, p_mw, q_mvar, on):
 
 
 @pytest.mark.parametrize("dense_nodes", [0, 100])
-@pytest.mark.parametrize("kind", ["radial", "loops", "two_sources", "gen", "zip"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_sensitivities_match_finite_differences_under_full_load(kind, dense_nodes, monkeypatch):
     monkeypatch.setattr(jacobian, "_DENSE_NODES", dense_nodes)
     case = Case(feeder(kind))

@@ -260,7 +260,8 @@ class Program:
             self._rows.append(([(given, 1), (runs, -s.real)], -np.inf, top))
             block = self._choices.block[self._grid.injection_section[i]]
             fed = [] if self._on_grid is None else [self._on_grid[block]]
-            for column in (var,) if ratings.dispatchable[i] else (var, given):
+            held = [var] * (not ratings.moves_mvar[i]) + [given] * (not ratings.dispatchable[i])
+            for column in held:
                 self._within([(column, 1)], 3 * total, fed)
             terms += [(given, -1), (var, 1j)]
             most += top
