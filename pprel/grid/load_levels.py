@@ -100,6 +100,14 @@ class Slots:
         peaks = {n: _sliding_max(by_step[: self._steps], n) for n in set(self._lengths)}
         return np.column_stack([peaks[n] for n in self._lengths]).ravel()
 
+    def peak_between(self, by_step: np.ndarray, from_steps: float, to_steps: float) -> np.ndarray:
+        """By slot, the highest value between two times after its start."""
+        within = self.middle[: len(self._lengths)]
+        spans = zip((within + from_steps).astype(int), (within + to_steps).astype(int), strict=True)
+        series = by_step[: self._steps]
+        peaks = [np.roll(_sliding_max(series, last - first + 1), -first) for first, last in spans]
+        return np.column_stack(peaks).ravel()
+
     def met_by(self, slot: int) -> np.ndarray:
         """The steps in the window of one slot."""
         length = min(self._lengths[slot % len(self._lengths)], self._steps)
@@ -166,11 +174,12 @@ class LoadLevels:
         divisors = np.flatnonzero(steps % np.arange(1, steps + 1) == 0) + 1
         return next(int(n) for n in divisors if np.array_equal(kind[n:], kind[: steps - n]))
 
-    def _slots(self, window_h: float, fine: bool) -> Slots:
+    def _slots(self, window_h: float, fine: bool, delays_h: tuple[float, ...] = ()) -> Slots:
         step_h, steps = self._profiles.step_h, self._period
         window_steps = round(window_h / step_h, 9)
         even = np.linspace(0, 1, max(_FINE_SLOTS // steps * fine, 1) + 1)
-        cuts = np.unique(np.r_[even, 1 - window_steps % 1].round(9))
+        ends = np.r_[window_steps, np.array(delays_h) / step_h].round(9)
+        cuts = np.unique(np.r_[even, 1 - ends % 1].round(9))
         repeats = len(self._kind) // steps
         return Slots(cuts, steps, repeats, step_h=step_h, window_steps=window_steps)
 

@@ -14,10 +14,14 @@ from pprel.grid.profiles import Profiles
 ALL_PROBED = 128
 _MOST_PROBES, _PROBES_A_COLUMN = 64, 12
 _REMAINDER, _REACH, _NUGGET = 0.3, 2.0, 1e-9
+_RIDGE = 1e-6
 
 
 class Probes:
-    """`steps` are the profile's extremes, then each time the step that is least like the others."""
+    """`steps` are the profile's extremes, then each time the step that is least like the others.
+
+    That is, in turn, the one that a linear trend through them tells worst, and the farthest.
+    """
 
     def __init__(
         self,
@@ -66,9 +70,17 @@ def _points(profiles: Profiles, feeder: np.ndarray, distinct: np.ndarray) -> np.
 def _far_apart(points: np.ndarray, first: list[int], count: int) -> list[int]:
     chosen: list[int] = []
     squares, nearest = (points**2).sum(axis=1), np.full(len(points), np.inf)
+    # The variance of a fitted trend at each point, and its covariance matrix.
+    trend = np.column_stack([points, np.ones(len(points))])
+    variance, covariance = (squares + 1) / _RIDGE, np.eye(trend.shape[1]) / _RIDGE
     for place in range(count):
-        point = first[place] if place < len(first) else int(np.argmax(nearest))
+        by_trend = place % 2 == 0
+        score = np.where(nearest > -np.inf, variance, -np.inf) if by_trend else nearest
+        point = first[place] if place < len(first) else int(np.argmax(score))
         chosen.append(point)
         nearest = np.minimum(nearest, squares + squares[point] - 2 * points @ points[point])
         nearest[point] = -np.inf
+        gain = covariance @ trend[point]
+        gain /= np.sqrt(1 + trend[point] @ gain)
+        variance, covariance = variance - (trend @ gain) ** 2, covariance - np.outer(gain, gain)
     return chosen

@@ -55,8 +55,13 @@ class Profiles:
 
     def output_range_mw(self) -> np.ndarray:
         """The least and the most that each injection gives at any step, as two rows."""
+        return -self.corners()[::-1, 0]
+
+    def corners(self) -> np.ndarray:
+        """As `at`, twice: with each injection drawing the least that it ever does, and the most."""
         ends = np.array([self.factors.min(axis=0), self.factors.max(axis=0)])
-        return np.sort(-self.p_mw * ends[:, self.flow_column], axis=0)
+        powers = self.p_mw * ends[:, self.flow_column], self.q_mvar * ends[:, self.q_column]
+        return np.sort(np.stack(powers, axis=1), axis=0)
 
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Every injection's P and Q. The profile repeats past its end."""

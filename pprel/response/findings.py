@@ -114,8 +114,8 @@ class Findings:
             text = (
                 "Each plan holds at every step of the mean repair time from the fault on. A "
                 f"fault's start times fall into up to {self.most_levels} load bands, each with a "
-                "plan that fits all of them; this overstates no fault's outage by more than "
-                f"about {self.overstated:.1%}."
+                "plan that fits all of them. The hours off differ from those of a plan for each "
+                f"start by about {self.overstated:.1%} for the worst fault, either way."
             )
             yield Note("method", "", text)
         if self.interpolated:

@@ -1,12 +1,11 @@
 """One fault, from the trip to the last switching: what an operator sees and acts on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from pprel.data.schema import MANUAL_SWITCHING_H
 from pprel.errors import InputError
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.load_levels import Case
@@ -15,9 +14,11 @@ from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import Clearing, FaultLocation
 from pprel.response.protection.zones import tripped_devices
 from pprel.response.readiness import Readiness
+from pprel.response.reclosing import Reclosing
 from pprel.response.remedial.evaluation_cache import SwitchingCase
-from pprel.response.state import Background, Held, State
+from pprel.response.state import Background, State
 from pprel.response.timers import Start, Timers
+from pprel.response.withstand import Withstand
 
 LOCATION = "location"  # the branch point of where on its element a fault is
 # No overload protection or operator acts within the dead time of a reclosing cycle.
@@ -91,10 +92,7 @@ class Incident:
         self._out_before = background.out
         self._timers = Timers(grid, background.out, model.evaluator.stored_mwh(), start)
         self._step = start.step if start else case[-1]
-        self._varies = model.evaluator.depends_on_load and len(model.evaluator.profiles.factors) > 1
-        # With a profile: each state that was applied, and the first that did not hold.
-        self._held: list[tuple[float, Held]] = []
-        self._failed: Held | None = None
+        self._withstand = Withstand(model, self._timers, case, start, fault.repair_h)
         self._first_empty: int | None = None  # the change at which a battery first runs out
         self._timers.lose(list(fault.units))
 
@@ -108,7 +106,6 @@ class Incident:
         self.closed_before = background.closed
         self.readiness = Readiness(grid.devices, background.stuck)
         self.refusals = self.readiness.refusals
-        self.limited = False  # whether a limit was broken in any state tried
         self.changes: list[Change] = []
         self._gap_mw: float | None = None  # of the optimal operator: what a better plan may save
         self._declined: set[int] = set()  # the limits for whose sake load is left off
@@ -119,10 +116,11 @@ class Incident:
             location = locations[path.pick(LOCATION, [share for share, _ in locations])][1]
         self.clearing = self._clear(fault, location, background)
         self.tripped = self.clearing.tripped
+        reclosing = Reclosing(grid, background, self.sections, self.clearing, path)
         if fault.transient:
-            self._pass_by()
+            self._pass_by(reclosing)
         else:
-            self._lock_out(fault)
+            self._lock_out(reclosing.first_trip(fault.units))
             model.operator.restore(self)
         self._run_out(lasting=not fault.transient)
 
@@ -130,6 +128,15 @@ class Incident:
     def state(self) -> State:
         """The latest state."""
         return self.changes[-1].state
+
+    @property
+    def limited(self) -> bool:
+        """Whether a limit was broken in any state tried."""
+        return self._withstand.limited
+
+    @limited.setter
+    def limited(self, limited: bool) -> None:
+        self._withstand.limited = limited
 
     @property
     def time_h(self) -> float:
@@ -344,7 +351,7 @@ class Incident:
         After the mean repair time, the loads that were off already go on waiting for the repair.
         """
         time_h, _, reason, _ = self.changes.pop()
-        del self._held[-1:]
+        del self._withstand.held[-1:]
         if late:
             shed, loads = state.shed.copy(), self.grid.loads
             shed[loads.injection] |= self.interrupted(self.state) & state.live[loads.section]
@@ -354,20 +361,8 @@ class Incident:
     def _record(self, change: Change) -> None:
         self.changes.append(change)
         self._available[len(self.changes) - 1] = self._timers.available(change.time_h)
-        held = self._hold(change) if self._varies and not change.state.trying else None
+        held = self._withstand.hold(change.state, change.time_h)
         self._timers.follow(change.state, change.time_h, held)
-
-    def _hold(self, change: Change) -> Held:
-        state, balance = change.state, self._model.evaluator.balance
-        on = self._timers.available(change.time_h) & ~state.shed
-        on &= self.grid.connected(state.closed, state.live)
-        held = Held.of(state.closed, on)
-        if balance and balance.stored_mwh:
-            working = on & (balance.finder.find(state.closed, on).of_injection >= 0)
-            batteries = tuple(u for u in balance.stored_mwh if working[u] or u in state.output_mw)
-            held = held._replace(overloads=frozenset(state.overloads), batteries=batteries)
-        self._held.append((change.time_h, held))
-        return held
 
     def _clear(self, fault: Fault, location: FaultLocation, background: Background) -> Clearing:
         def refuses(device: int) -> bool:
@@ -385,34 +380,18 @@ class Incident:
             clearing.tripped[np.isin(self.grid.devices.unit, list(clearing.units))] = True
         return clearing
 
-    def _lock_out(self, fault: Fault) -> None:
+    def _lock_out(self, first_trip: tuple[np.ndarray, float, str] | None) -> None:
         """The first states of a permanent fault."""
-        grid, time_h = self.grid, 0.0
-        first, reason = self._fuse_savers(), "trips first, to save the fuse"
-        back_h = grid.devices.reclose_h
-        if stuck := self._staying_coupled(fault.units):
-            sections = grid.injection_section[stuck]
-            first = tripped_devices(grid, self.closed_before, sections, lambda _: False)
-            reason, back_h = "clears the fault of a unit that did not decouple", self._by_hand_h()
-        if first is not None and first.any():
-            time_h = float(back_h[first].max())
-            self._trip(first | (self.tripped & grid.devices.at_source), 0.0, time_h, reason)
+        time_h = 0.0
+        if first_trip is not None:
+            first, time_h, reason = first_trip
+            self._trip(first, 0.0, time_h, reason)
         self._trip(self.tripped, time_h, np.inf, "")
 
-    def _pass_by(self) -> None:
+    def _pass_by(self, reclosing: Reclosing) -> None:
         """A transient fault is gone once it is dead; each device closes in its own time."""
-        grid, savers, reason = self.grid, self._fuse_savers(), ""
-        if savers is not None:
-            self.tripped, reason = savers, "trips first, and saves the fuse"
-        back_h = grid.devices.reclose_h
-        if grid.p_stay_coupled.any():
-            closed = self.closed_before & ~self.tripped
-            dark = ~grid.connected(closed, grid.live(closed)) & ~self._out_before
-            if self._staying_coupled(np.flatnonzero(dark & (grid.p_stay_coupled > 0)).tolist()):
-                back_h, reason = self._by_hand_h(), "cannot reclose: a unit feeds the fault"
-        for device, restart_h in self.clearing.restart_h.items():
-            back_h = back_h.copy()
-            back_h[device] = max(back_h[device], restart_h)
+        grid = self.grid
+        self.tripped, back_h, reason = reclosing.transient()
         times_h = np.unique(back_h[self.tripped]).tolist()
         self._trip(self.tripped, 0.0, times_h[0] if times_h else np.inf, reason)
         for time_h in times_h:
@@ -430,30 +409,6 @@ class Incident:
         if lasting_h > DEAD_TIME_H or len(self.grid.unit_devices):
             state = self._evaluate(closed, state.live, time_h, restoring=False, starts_timers=True)
         self._record(Change(time_h, state, reason, trips=True))
-
-    def _by_hand_h(self) -> np.ndarray:
-        """A source's assumed breaker has no time of its own, so it waits for a crew."""
-        devices = self.grid.devices
-        return np.where(
-            devices.at_source & (devices.unit < 0), MANUAL_SWITCHING_H, devices.switching_h
-        )
-
-    def _staying_coupled(self, units: Sequence[int]) -> list[int]:
-        p_stay = self.grid.p_stay_coupled
-        return [unit for unit in units if self._path.happens(("unit", unit), p_stay.item(unit))]
-
-    def _fuse_savers(self) -> np.ndarray | None:
-        """The breakers that trip before a fuse can blow, if they all do."""
-        devices = self.grid.devices
-        if not self.grid.saves_fuses or not (devices.role[self.tripped] == "fuse").any():
-            return None
-        savers = tripped_devices(
-            self.grid,
-            self.closed_before,
-            self.sections,
-            lambda device: devices.role[device] == "fuse",
-        )
-        return savers if devices.fuse_saving[savers & (devices.unit < 0)].all() else None
 
     def _evaluate(
         self,
@@ -476,15 +431,5 @@ class Incident:
             operable = self.readiness.operable(time_h)
         waived = None if starts_timers else self._timers.waived(time_h)
         wanted = available & grid.connected(closed, live)
-        state = evaluator.evaluate(
-            SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)
-        )
-        if state.breaches or state.overloads or state.shed.any():
-            self._note_limited(closed, wanted)
-        return state
-
-    def _note_limited(self, closed: np.ndarray, wanted: np.ndarray) -> None:
-        """These positions do not hold with these injections on."""
-        self.limited = True
-        if self._varies and self._failed is None:
-            self._failed = Held.of(closed, wanted)
+        case = SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)
+        return self._withstand.evaluate(case, time_h)

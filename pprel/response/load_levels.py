@@ -18,7 +18,7 @@ class PlansByLevel:
     windows: Windows
     edges: np.ndarray
     timelines: list[Timeline]
-    overstated: float = 0.0  # at most this share of the fault's impact is due to the grouping
+    error: float = 0.0  # about this share of the fault's impact may be due to the grouping
     unchecked: float = 0.0  # the share of the starts that no plan was seen to fit
 
     @classmethod

@@ -13,12 +13,14 @@ from pprel.grid.load_levels import ONE_CASE, Case, LoadLevels, Windows, by_step
 from pprel.response.event_tree import BASE_OUTCOME, BranchPoints, EventPath, Outcome, Tree, unfold
 from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.findings import Findings
+from pprel.response.fit import Fit
+from pprel.response.harm import Harm
 from pprel.response.incident import LOCATION, Incident
 from pprel.response.load_levels import PlansByLevel, plan_levels, plan_slots
 from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import FaultLocation
 from pprel.response.restoration import tree_pass
-from pprel.response.starts import Fit, StartSearch
+from pprel.response.starts import StartSearch
 from pprel.response.state import Background
 from pprel.response.timeline import Timeline, summarise
 from pprel.response.timers import Start
@@ -65,11 +67,6 @@ class Responder:
         if limits is not None:
             limits.at(*self.heaviest)  # an intact net that diverges is an error at once
 
-        loads = model.grid.loads
-        sizes = loads.customers, loads.connected_mva
-        self._weight_below = np.array(
-            [np.r_[0, size.cumsum()] / (size.sum() or 1) for size in sizes]
-        ).T
         self._plans: dict[int, PlansByLevel] = {}
         self._dead_end = lru_cache(maxsize=_KEPT_DEAD_ENDS)(self._find_dead_end)
         self.timeline = lru_cache(maxsize=_KEPT_OVERLAPS)(self._timeline)
@@ -198,15 +195,15 @@ class Responder:
             plan(peaks.case(len(peaks.steps) - 1))  # its branch points come first
             plans = plan_levels(peaks, plan)
         if levels.is_long or any(timeline.reads_start for timeline in met):
-            slots = levels.slots(repair_h, fit.batteries is not None)
+            slots = fit.slots(repair_h)
             if levels.is_long or len(slots) > _PLANNED_SLOTS:
-                impact = partial(self._impact, repair_h=repair_h)
-                plans = StartSearch(fit, slots, peaks, plan, impact, repair_h).run()
+                search = StartSearch(fit, slots, peaks, plan, Harm(self.model, repair_h))
+                plans = search.run(is_overlap=len(variants) > 1)
             else:
                 plans = plan_slots(slots, peaks, plan)
         found = self._found
         found.most_levels = max(found.most_levels, len(plans.timelines))
-        found.overstated = max(found.overstated, plans.overstated)
+        found.overstated = max(found.overstated, plans.error)
         found.unchecked = max(found.unchecked, plans.unchecked)
         return plans
 
@@ -220,7 +217,7 @@ class Responder:
         )
         plans = alone.plans(0)
         level = plans.level_of_case[plans.windows.case_at(np.arange(steps) + 0.5)]
-        harm = np.array([self._impact(line, fault.repair_h).sum() for line in plans.timelines])
+        harm = np.array([*map(Harm(self.model, fault.repair_h).impact, plans.timelines)])
         lost_mwh = np.zeros(steps)
         for number in np.flatnonzero(harm >= harm[level].max() - 1e-12).tolist():
             off_h = np.zeros(len(profiles.p_mw))
@@ -251,7 +248,7 @@ class Responder:
         if not levels.is_long and (at_peak := self._unlimited(variants)):
             return at_peak
         peaks = self._peaks(later)
-        slots = levels.slots(self.fault_of(later).repair_h, fit.batteries is not None)
+        slots = fit.slots(self.fault_of(later).repair_h)
         slot = slots.at(time_h / self.model.evaluator.profiles.step_h)
         plan = partial(self._timeline_at, variants, start_h=slots.start_h.item(slot))
         number, top = int(peaks.case_at(slots.middle[slot])), len(peaks.steps) - 1
@@ -301,7 +298,7 @@ class Responder:
             return None
         profiles = self.model.evaluator.profiles
         step = int(start_h / profiles.step_h) % len(profiles.factors)
-        return Start(start_h, step, self._fit.batteries)
+        return Start(start_h, step, self._fit.batteries, self.load_levels)
 
     def _timeline_at(
         self, variants: tuple[int, ...], case: Case, start_h: float | None
@@ -362,16 +359,6 @@ class Responder:
             faulted = background.faulted + fault.sections
             background = Background.of(self.model.grid, closed, out, faulted, left.stuck)
         return background
-
-    def _impact(self, timeline: Timeline, repair_h: float) -> np.ndarray:
-        """The hours off, weighted by customers and by size."""
-        outages, below = timeline.outages, self._weight_below
-        hours = outages["end_h"] - outages["start_h"]
-        waits = outages["waits"] & ~outages["on_return"]
-        # A wait that starts late lasts for the rest of an exponential repair.
-        rest_h = repair_h * np.exp(np.minimum(hours, 0) / (repair_h or 1))
-        hours = np.maximum(hours, 0) + waits * rest_h
-        return hours @ (below[outages["last"]] - below[outages["first"]])
 
     def findings(self) -> Findings:
         """What the responses so far have met."""

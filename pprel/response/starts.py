@@ -1,11 +1,14 @@
 """The plans of a fault by its start, on a long profile or where the moment itself matters.
 
-A plan fits a start if its states hold at every step of the window, its batteries last as long as
-it counts on, and the same units trip on frequency. Each start takes a plan that fits it:
+Each start takes a plan that fits it (see `fit`):
 
 1. Plan the heaviest window. While some starts have no plan, plan for the hardest of them.
-2. A start takes the tightest plan that fits: the one that fits the fewest starts.
+2. Of the plans that fit a start, it takes the one that the operator prefers. A start's own plan
+   is preferred to all others that fit it. Else the priorities decide, and then the plan that fits
+   the fewest starts.
 3. Plan single starts where a tighter plan may be missing, until little can be gained.
+4. Audit: plan starts that are picked blindly, and compare each with the plan that it had taken.
+   That finds more plans, and measures the error.
 """
 
 from collections.abc import Callable
@@ -14,11 +17,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pprel.grid.load_levels import Case, LoadLevels, Slots, Windows
-from pprel.response.batteries import Batteries, run_batteries
+from pprel.grid.load_levels import Case, Slots, Windows
+from pprel.response.fit import OTHER_TRIPS, Fit
+from pprel.response.harm import Harm
 from pprel.response.load_levels import PlansByLevel
-from pprel.response.model import ResponseModel
-from pprel.response.stress import Stress
 from pprel.response.timeline import Timeline
 
 Planner = Callable[[Case, float], Timeline]  # of the steps to withstand and the start, in hours
@@ -27,88 +29,11 @@ Planner = Callable[[Case, float], Timeline]  # of the steps to withstand and the
 PRECISION = 0.002
 MOST_PLANS = 32
 MOST_BATTERY_PLANS = 96  # each start has its own time to empty
-_OTHER_TRIPS = 1e9  # the stress of a start at which other units trip
-_MOST_ROUNDS, _CONFIRMED, _SPOT_CHECKS = 12, 6, 6
-_FOLLOWED_REPAIRS = 15  # a battery is followed for this many mean repair times
-_NOISE = 1e-7
+# Audits go on until they put the error below this share. Their work is counted in loads.
+_AUDIT_PRECISION, _AUDITED_LOADS, _FEWEST_AUDITS, _MOST_AUDITS = 0.01, 6000, 6, 128
+_RECENT_AUDITS = 48  # earlier ones have met fewer plans
+_UNSEEN = 0.5  # the error of one more audit that is always allowed for
 _GOLDEN = (5**0.5 - 1) / 2
-
-
-class Fit:
-    """Tells which starts a timeline fits."""
-
-    def __init__(self, model: ResponseModel, levels: LoadLevels) -> None:
-        self._model, self.stress = model, Stress(model.evaluator, levels)
-        self.levels = levels
-        self.batteries = None
-        if (balance := model.evaluator.balance) and balance.stored_mwh:
-            self.batteries = Batteries(model.evaluator, balance, levels)
-
-    def by_step(self, timeline: Timeline, case: Case) -> np.ndarray | None:
-        """The highest stress of its states; None if they hold throughout."""
-        each = (self.stress.by_step(held, case) for held in timeline.course.lasting)
-        series = [stress for stress in each if stress is not None]
-        return np.max(series, axis=0) if series else None
-
-    def by_start(self, timeline: Timeline, slots: Slots, repair_h: float) -> np.ndarray | None:
-        """The stress that is due to the moment itself; None if there is none."""
-        course, stress = timeline.course, None
-        if self.batteries and any(held.batteries for _, held in course.states):
-            stress = self._shortfall(self.batteries, timeline, slots, repair_h)
-        for balance in course.load_steps:
-            same = self._model.clearer.frequency.same_trips(balance)[slots.step]
-            stress = np.where(same, -1.0 if stress is None else stress, _OTHER_TRIPS)
-        return stress
-
-    def _shortfall(
-        self, batteries: Batteries, timeline: Timeline, slots: Slots, repair_h: float
-    ) -> np.ndarray:
-        """By how many repair times the worst battery is empty too soon."""
-        states, stress = timeline.course.states, np.full(len(slots), -np.inf)
-        last_h = max(timeline.repair_start_h + _FOLLOWED_REPAIRS * repair_h, states[-1][0])
-        ends_h = [*(time_h for time_h, _ in states[1:]), last_h]
-        for unit, first_mwh in self._model.evaluator.stored_mwh().items():
-            spans = [
-                (*state, to_h)
-                for state, to_h in zip(states, ends_h, strict=True)
-                if unit in state[1].batteries
-            ]
-            stored_mwh, empty_h = np.full(len(slots), first_mwh), np.full(len(slots), last_h)
-            for from_h, held, to_h in spans:
-                # The last span goes on, which tells how much a start has to spare.
-                lasts_h = (last_h if to_h == spans[-1][2] else to_h) - from_h
-                if (output_mw := batteries.output_mw(held)[unit]).any():
-                    stored_mwh, after_h = run_batteries(
-                        output_mw,
-                        batteries.step_h,
-                        slots.start_h + from_h,
-                        lasts_h,
-                        stored_mwh,
-                        batteries.room_mwh.item(unit),
-                    )
-                    empty_h = np.minimum(empty_h, from_h + after_h)
-            if spans:
-                stress = np.maximum(stress, (spans[-1][2] - empty_h) / (repair_h or 1) - _NOISE)
-        return stress
-
-    def withstanding(
-        self, plan: Callable[[Case], Timeline], case: Case, met: Callable[[Timeline], np.ndarray]
-    ) -> tuple[Timeline, Case, bool]:
-        """Add steps to a case until its plan holds at all that it meets; and whether it does."""
-        for _ in range(_MOST_ROUNDS):
-            timeline, planned = plan(case), case
-            if (stress := self.by_step(timeline, case)) is None:
-                return timeline, case, True
-            steps = met(timeline)
-            steps = steps[stress[steps] > 0]
-            if len(steps) > _CONFIRMED:
-                steps = steps[np.argpartition(-stress[steps], _CONFIRMED)[:_CONFIRMED]]
-            lasting = timeline.course.lasting
-            solved = [(max(self.stress.at(h, case, s) for h in lasting), s) for s in steps.tolist()]
-            if not solved or max(solved)[0] <= 0:
-                return timeline, case, True
-            case = tuple(sorted({*case, max(solved)[1]}))
-        return timeline, planned, False
 
 
 @dataclass(eq=False)
@@ -117,6 +42,7 @@ class _Plan:
     impact: float
     stress: np.ndarray  # by slot; it fits where this is not positive
     case: Case
+    important_mwh: list[float]  # lost in each priority but the last
     own: list[int] = field(default_factory=list)  # slots whose own plan it is
     spared: list[int] = field(default_factory=list)  # slots that it took, and that had a known one
 
@@ -124,26 +50,20 @@ class _Plan:
 class StartSearch:
     """The plans of one fault, or of one overlap."""
 
-    def __init__(
-        self,
-        fit: Fit,
-        slots: Slots,
-        peaks: Windows,
-        plan: Planner,
-        impact: Callable[[Timeline], np.ndarray],
-        repair_h: float,
-    ) -> None:
+    def __init__(self, fit: Fit, slots: Slots, peaks: Windows, plan: Planner, harm: Harm) -> None:
         self._fit, self._slots, self._peaks = fit, slots, peaks
-        self._plan, self._impact, self._repair_h = plan, impact, repair_h
+        self._plan, self._harm = plan, harm
         self._plans: list[_Plan] = []
         self._own: dict[int, _Plan] = {}
         self._tried = 0
+        self._unlimited_impact: float | None = None
+        self._audits: list[float] = []  # each one's error, as a share of what was in doubt
 
     @cached_property
     def _peak_case(self) -> np.ndarray:
         return self._peaks.case_at(self._slots.middle)
 
-    def run(self) -> PlansByLevel:
+    def run(self, *, is_overlap: bool) -> PlansByLevel:
         """See the module's steps."""
         slots, heaviest = self._slots, len(self._peaks.steps) - 1
         case = self._peaks.case(heaviest)
@@ -155,34 +75,54 @@ class StartSearch:
         most = MOST_BATTERY_PLANS if drains else MOST_PLANS
         while (least := self._least_stress()).max() > 0 and self._tried < most:
             self._add(int(np.argmax(least)), least > 0)
-        checks = 0
         while True:
             taken = self._taken()
-            overstated, slot = self._gap(taken)
-            if overstated <= PRECISION or slot is None:
-                checks += 1
-                slot = self._spot_check(taken, checks)
-            if slot is None or self._tried >= most:
+            missing, slot = self._gap(taken)
+            if missing > PRECISION and slot is not None and self._tried < most + len(self._audits):
+                self._add(slot, taken=self._plans[taken[slot]])
+                continue
+            audits = self._most_audits(is_overlap=is_overlap)
+            error = self._audited_error(taken) if audits else 0.0
+            if error <= _AUDIT_PRECISION or len(self._audits) >= audits:
                 break
-            self._add(slot, taken=self._plans[taken[slot]])
-        overstated += self._excess_over_mildest(taken)
+            self._audit(taken)
         used, level = np.unique(taken, return_inverse=True)
         windows = slots.windows(level, [self._plans[number].case for number in used])
         timelines = [self._plans[number].timeline for number in used]
         unchecked = float(slots.share @ (self._least_stress() > 0))
-        return PlansByLevel.by_case(windows, timelines, overstated, unchecked)
+        return PlansByLevel.by_case(windows, timelines, missing + error, unchecked)
 
-    def _excess_over_mildest(self, taken: np.ndarray) -> float:
-        """Of several plans that fit a start, its own could be any, and so the mildest."""
-        sample, share = self._slots.sample
-        fits = np.array([plan.stress[sample] <= 0 for plan in self._plans])
-        excess = 0.0
-        for impacts in np.array([self._impact(plan.timeline) for plan in self._plans]).T:
-            own = impacts[taken[sample]]
-            mildest = np.minimum(own, np.where(fits, impacts[:, None], np.inf).min(axis=0))
-            if least := share @ mildest:
-                excess = max(excess, float(share @ own / least - 1))
-        return excess
+    def _most_audits(self, *, is_overlap: bool) -> int:
+        briefs = any(plan.timeline.course.briefs for plan in self._plans)
+        if self._fit.levels.probes.columns < 2 and not briefs:  # one peak orders all the starts
+            return 0
+        most = _AUDITED_LOADS // max(self._harm.loads, 1) * (not is_overlap)
+        return min(max(most, _FEWEST_AUDITS), _MOST_AUDITS)
+
+    def _doubt(self, taken: np.ndarray) -> np.ndarray:
+        """By slot that has no plan of its own yet, the impact that may be due to a limit."""
+        least = self._unlimited_impact or 0.0
+        doubt = np.array([abs(p.impact - least) * p.timeline.limited for p in self._plans])[taken]
+        doubt[list(self._own)] = 0
+        return doubt
+
+    def _audited_error(self, taken: np.ndarray) -> float:
+        """The share of the impact by which the starts' own plans may differ."""
+        share, recent = self._slots.share, self._audits[-_RECENT_AUDITS:]
+        total = share @ np.array([plan.impact for plan in self._plans])[taken]
+        wrong = (sum(recent) + _UNSEEN) / (len(recent) + 1)
+        return float(wrong * (share @ self._doubt(taken)) / total) if total else 0.0
+
+    def _audit(self, taken: np.ndarray) -> None:
+        """Plan one start, picked in proportion to what is in doubt there."""
+        doubt, by_plan = self._doubt(taken), np.argsort(taken, kind="stable")
+        below = (self._slots.share * doubt)[by_plan].cumsum()
+        pick = (len(self._audits) + 1) * _GOLDEN % 1 * below[-1]
+        slot = int(by_plan[np.searchsorted(below, pick)])
+        plan = self._plans[taken[slot]]
+        self._add(slot, taken=plan)
+        difference = self._harm.difference(plan.timeline, self._own[slot].timeline)
+        self._audits.append(difference / doubt[slot])
 
     def _least_stress(self) -> np.ndarray:
         return np.minimum.reduce([plan.stress for plan in self._plans])
@@ -194,7 +134,7 @@ class StartSearch:
 
         def moment(timeline: Timeline) -> np.ndarray | None:
             if timeline not in moments:
-                moments[timeline] = fit.by_start(timeline, slots, self._repair_h)
+                moments[timeline] = fit.by_start(timeline, slots, self._harm.repair_h)
             return moments[timeline]
 
         def covered(timeline: Timeline) -> np.ndarray:
@@ -219,18 +159,37 @@ class StartSearch:
         stress[slot] = min(stress[slot], 0)
 
         plan = next((p for p in self._plans if p.timeline.same_outages(timeline)), None)
+        impact = self._harm.impact(timeline)
+        if not timeline.limited:
+            self._unlimited_impact = min(impact, self._unlimited_impact or impact)
         if plan is None:
-            impact = float(self._impact(timeline).sum())
-            self._plans.append(plan := _Plan(timeline, impact, stress, case))
+            plan = _Plan(timeline, impact, stress, case, self._harm.by_priority(timeline)[:-1])
+            self._plans.append(plan)
         else:
             plan.stress = np.minimum(plan.stress, stress)
             if taken not in (None, plan):
                 taken.spared.append(slot)
-        self._plans.sort(key=lambda plan: (np.count_nonzero(plan.stress <= 0), plan.impact))
         self._tried += 1
         if others is None:
             plan.own.append(slot)
             self._own[slot] = plan
+        self._put_in_order()
+
+    def _put_in_order(self) -> None:
+        """The preferred plan first."""
+        rest = sorted(
+            self._plans, key=lambda p: (p.important_mwh, np.count_nonzero(p.stress <= 0), p.impact)
+        )
+        # [a, b]: at how many starts that plan b fits, plan a is the start's own.
+        owner = np.array([rest.index(plan) for plan in self._own.values()], int)
+        fits = np.array([plan.stress[list(self._own)] <= 0 for plan in rest])
+        wins = (owner == np.arange(len(rest))[:, None]) @ fits.T.astype(float)
+        beats, left = wins > wins.T, np.ones(len(rest), bool)
+        self._plans = []
+        for _ in rest:
+            first = int(np.where(left, beats[left].sum(axis=0), len(rest)).argmin())
+            self._plans.append(rest[first])
+            left[first] = False
 
     def _taken(self) -> np.ndarray:
         """By slot, the number of its plan. If none fits, that of the one that harms most."""
@@ -248,14 +207,14 @@ class StartSearch:
         the one that it has taken.
         """
         sample, share = self._slots.sample
-        plans, tighter = self._plans, np.full(len(sample), _OTHER_TRIPS)
+        plans, tighter = self._plans, np.full(len(sample), OTHER_TRIPS)
         taken, gaps = taken[sample], 0.0
         best: tuple[float, int | None] = 0.0, None
         for number, plan in enumerate(plans):
             inside = taken == number
             if inside.any() and (plan.timeline.limited or plan.timeline.reads_start):
                 asked = np.r_[sample[inside], plan.own, plan.spared].astype(int)
-                lightest = tighter[inside].min() >= _OTHER_TRIPS
+                lightest = tighter[inside].min() >= OTHER_TRIPS
                 if lightest:
                     hardness, step = self._own_hardness(plan, asked), plan.impact
                 else:
@@ -279,13 +238,7 @@ class StartSearch:
         """With no tighter plan to go by: the stress of the first state that did not hold."""
         hardness, failed = plan.stress[slots], plan.timeline.course.failed
         if failed and (stress := self._fit.stress.by_step(failed, ())) is not None:
-            hardness = hardness + self._slots.peak(stress)[slots]
+            briefs = plan.timeline.course.briefs
+            peak = self._fit.during(briefs[0], stress, self._slots) if briefs else None
+            hardness = hardness + (self._slots.peak(stress) if peak is None else peak)[slots]
         return hardness
-
-    def _spot_check(self, taken: np.ndarray, number: int) -> int | None:
-        """A start picked blindly, since one measure of hardness can miss a second limit."""
-        limited = np.flatnonzero(np.array([plan.timeline.limited for plan in self._plans])[taken])
-        columns = self._fit.levels.probes.columns  # a single one orders all the starts
-        if number > min(_SPOT_CHECKS, 3 * (columns - 1)) or not len(limited):
-            return None
-        return int(limited[int(number * _GOLDEN % 1 * len(limited))])

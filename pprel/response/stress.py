@@ -6,14 +6,17 @@ the limit is named. A state holds where its stress is not positive.
 
 Load flows at the probes give each limit's excess at all steps. Where that is interpolated, more
 load flows at the steps nearest to the limit measure the error, which is added as a margin.
+A limit is passed over only if it is far at the probes, and holds with every injection at its
+extreme at once or else at every interpolated step.
 """
 
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from pprel.grid.load_levels import Case, LoadLevels
-from pprel.response.remedial.limit_check import TOLERANCE
+from pprel.response.remedial.limit_check import TOLERANCE, OperatingPoint
 from pprel.response.remedial.state_evaluator import StateEvaluator
 from pprel.response.state import Held
 
@@ -21,6 +24,7 @@ from pprel.response.state import Held
 # all the probes a tenth.
 _FIRST_PROBES, _FIRST_REACH, _REACH = 12, 0.5, 0.1
 _AUDITS = 12
+_MOST_EXPOSED = 32  # limits that are interpolated besides those within reach
 _NOISE = 1e-9
 
 
@@ -54,21 +58,28 @@ class Stress:
     def _near_excess(self, held: Held, step: int) -> np.ndarray:
         return self._solve(held, [step])[0, self._near(held)[0]]
 
-    def _solve(self, held: Held, steps: list[int]) -> np.ndarray:
-        """Steps by limits. With no solution, every limit is exceeded by 1 or more."""
+    @cached_property
+    def _corners(self) -> np.ndarray:
+        return self._evaluator.profiles.corners()
+
+    def _solve(self, held: Held, steps: list[int], *, corners: bool = False) -> np.ndarray:
+        """Steps, then any corners, by limits. With no solution, each is exceeded by 1 or more."""
         evaluator = self._evaluator
         limits, balance = evaluator.limits, evaluator.balance
         closed, on = held.masks(evaluator.grid)
         islands = balance.finder.find(closed, on) if balance else None
-        parts = [np.zeros((len(steps), 0))]
+        extremes = list(self._corners) if corners else []
+        parts = [np.zeros((len(steps) + len(extremes), 0))]
         if balance and islands and len(islands.slack):
-            powers = [evaluator.profiles.at(step)[0] for step in steps]
-            bounds = map(balance.ratings.bounds, powers)
-            deficit_mw = np.array([*map(islands.deficit_mw, powers, bounds, [on] * len(steps))])
+            powers = [p_mw for p_mw, _ in [*map(evaluator.profiles.at, steps), *extremes]]
+            deficit_mw = np.array(
+                [islands.deficit_mw(p, balance.ratings.bounds(p), on) for p in powers]
+            )
             parts.append(deficit_mw / (balance.ratings.rated_mw[islands.forms].sum() or 1))
         if limits:
             circuit, rows = limits.connect(closed, islands), []
-            for point in map(limits.at, steps):
+            points = [*map(limits.at, steps)]
+            for point in [*points, *(_drawing(points, *power) for power in extremes)]:
                 loaded = point.load(circuit, islands, point.asked, on)
                 if loaded is None:
                     over = 1.0
@@ -83,11 +94,19 @@ class Stress:
     def _find_near(self, held: Held) -> tuple[np.ndarray, np.ndarray]:
         """The limits that can bind, and their excess at the probes."""
         probes = self._levels.probes
-        first = min(_FIRST_PROBES, 3 * probes.columns)
-        excess = self._solve(held, probes.steps[:first])
-        if (rest := probes.steps[first:]) and _within_reach(excess, _FIRST_REACH).any():
+        first = probes.steps[: min(_FIRST_PROBES, 3 * probes.columns)]
+        solved = self._solve(held, first, corners=probes.columns > 1)
+        excess, at_corners = solved[: len(first)], solved[len(first) :]
+        exposed = (at_corners > 0).any(axis=0) & ~_untouched(excess)
+        rest = probes.steps[len(first) :]
+        if rest and not (exposed | _within_reach(excess, _FIRST_REACH)).any():
+            return np.zeros(0, int), np.zeros((0, len(probes.steps)))
+        if rest:
             excess = np.vstack([excess, self._solve(held, rest)])
         reach = excess.max(axis=0) > 0 if probes.exact else _within_reach(excess, _REACH)
+        if not probes.exact and len(others := np.flatnonzero(exposed & ~reach)):
+            others = others[_most_exposed(excess[:, others].T)]
+            reach[others] = _within_reach(probes.spread(excess[:, others].T).T, _REACH)
         near = np.flatnonzero(reach)
         return near, excess[:, near].T.copy()
 
@@ -96,7 +115,9 @@ class Stress:
         excess = self._near(held)[1] - allowed[:, None]
         if probes.exact:
             return probes.spread(excess.max(axis=0, keepdims=True))[0]
-        stress = probes.spread(_leading(excess)).max(axis=0)
+        stress = probes.spread(excess[np.union1d(_leading(excess), _most_exposed(excess))]).max(
+            axis=0
+        )
         audits = min(_AUDITS, 4 * probes.columns)
         audited = np.argpartition(np.abs(stress), audits)[:audits].tolist()
         solved = np.array([(self._excess(held, step) - allowed).max() for step in audited])
@@ -108,18 +129,34 @@ class Stress:
         return stress
 
 
-def _within_reach(excess: np.ndarray, reach: float) -> np.ndarray:
+def _drawing(points: list[OperatingPoint], p_mw: np.ndarray, q_mvar: np.ndarray) -> OperatingPoint:
+    """Other powers, from the taps of the point that is most like them."""
+    point = min(points, key=lambda each: np.abs(each.p_mw - p_mw).sum())
+    asked, bounds = np.array([p_mw, q_mvar, np.zeros(len(p_mw))]), point.limits.ratings.bounds(p_mw)
+    return replace(point, p_mw=p_mw, q_mvar=q_mvar, asked=asked, bounds=bounds)
+
+
+def _untouched(excess: np.ndarray) -> np.ndarray:
     """By limit. One that is relaxed, and that the state leaves as it is, sits on its ceiling."""
     top = excess.max(axis=0)
-    untouched = (top <= 0) & (top > -2 * TOLERANCE)
-    return (top + reach * np.ptp(excess, axis=0) > 0) & ~untouched
+    return (top <= 0) & (top > -2 * TOLERANCE)
+
+
+def _within_reach(excess: np.ndarray, reach: float) -> np.ndarray:
+    """By limit."""
+    return (excess.max(axis=0) + reach * np.ptp(excess, axis=0) > 0) & ~_untouched(excess)
+
+
+def _most_exposed(excess: np.ndarray) -> np.ndarray:
+    """The rows that have the least headroom for their range."""
+    headroom = -excess.max(axis=1) / np.ptp(excess, axis=1).clip(_NOISE)
+    return np.argsort(headroom, kind="stable")[:_MOST_EXPOSED]
 
 
 def _leading(excess: np.ndarray) -> np.ndarray:
     """The rows that no other one is above at every probe."""
-    kept: list[np.ndarray] = []
-    rest = excess[np.argsort(-excess.sum(axis=1), kind="stable")]
+    kept, rest = [], np.argsort(-excess.sum(axis=1), kind="stable")
     while len(rest):
         kept.append(rest[0])
-        rest = rest[(rest > rest[0]).any(axis=1)]
-    return np.array(kept)
+        rest = rest[(excess[rest] > excess[rest[0]]).any(axis=1)]
+    return np.array(kept, int)

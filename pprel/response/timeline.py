@@ -9,6 +9,7 @@ from pprel.response.event_tree import BranchPoints
 from pprel.response.incident import DEAD_TIME_H, Incident
 from pprel.response.protection.stability import LoadStep
 from pprel.response.state import Held
+from pprel.response.withstand import Brief
 
 # Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if
 # they wait for it; a wait that would end before it starts does not occur. With `on_return`, the
@@ -34,6 +35,7 @@ class Course(NamedTuple):
     lasting: tuple[Held, ...] = ()  # those that must hold their limits
     failed: Held | None = None  # the first state tried that did not
     load_steps: tuple[LoadStep, ...] = ()
+    briefs: tuple[Brief, ...] = ()  # those that must hold only until units are back
 
 
 class Charged(NamedTuple):
@@ -61,7 +63,7 @@ class Timeline:
     stuck: tuple[int, ...]  # devices that stay as they are
     branch_points: BranchPoints
     course: Course = _NO_COURSE
-    reads_start: bool = False  # a battery or the frequency makes it depend on the moment
+    reads_start: bool = False  # it depends on the moment: by a battery, the frequency, a return
     charged: Charged | None = None
 
     @property
@@ -107,6 +109,7 @@ def summarise(
         record(on_ties, start_h, start_h + incident.return_h, waits=True, on_return=True)
 
     course = _course(incident)
+    drains = any(held.batteries for _, held in course.states)
     return Timeline(
         np.array(rows, OUTAGE),
         float(incident.repair_start_h),
@@ -117,13 +120,14 @@ def summarise(
         stuck=incident.readiness.left_stuck(),
         branch_points=branch_points,
         course=course,
-        reads_start=bool(course.load_steps or any(held.batteries for _, held in course.states)),
+        reads_start=bool(course.load_steps or drains or incident._withstand.misses_units),
         charged=_charged(incident),
     )
 
 
 def _course(incident: Incident) -> Course:
-    states, load_steps = incident._held, tuple(incident.clearing.load_steps)
+    withstand = incident._withstand
+    states, load_steps = withstand.held, tuple(incident.clearing.load_steps)
     if not states:
         return Course(load_steps=load_steps)
     # The first state of a permanent fault is judged however soon the operator acts.
@@ -134,7 +138,9 @@ def _course(incident: Incident) -> Course:
         for (time_h, held), end_h in zip(states, ends_h, strict=True)
         if end_h - time_h > shortest_h or (not time_h and incident.repair_h)
     }
-    return Course(tuple(states), tuple(lasting), incident._failed, load_steps)
+    briefs = {held: withstand.briefs[held] for held in lasting if held in withstand.briefs}
+    whole = (briefs[held].after if held in briefs else held for held in lasting)
+    return Course(tuple(states), tuple(whole), withstand.failed, load_steps, tuple(briefs.values()))
 
 
 def _charged(incident: Incident) -> Charged | None:

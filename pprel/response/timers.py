@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pprel.core.constants import HOURS_PER_YEAR
+from pprel.grid.load_levels import LoadLevels
 from pprel.grid.model import Grid
 from pprel.response.batteries import Batteries, run_battery
 from pprel.response.state import Held, State
@@ -18,6 +19,7 @@ class Start(NamedTuple):
     time_h: float
     step: int
     batteries: Batteries | None
+    levels: LoadLevels | None = None
 
 
 class Timers:
@@ -52,6 +54,14 @@ class Timers:
         available = ~self._out
         available[[unit for unit, back_h in self._back_h.items() if back_h > time_h]] = False
         return available
+
+    def returning(self, time_h: float) -> dict[int, float]:
+        """When each unit that waits to reconnect is back, if it has voltage from now on."""
+        return {
+            unit: back_h if back_h < np.inf else time_h + self._grid.reconnect_h.item(unit)
+            for unit, back_h in self._back_h.items()
+            if back_h > time_h and not self._out[unit]
+        }
 
     def waived(self, time_h: float) -> frozenset[int]:
         """The limits whose overload may still last."""

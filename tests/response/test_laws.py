@@ -24,7 +24,7 @@ def trials(seed):
     return [(k, name) for k, name in enumerate(INVESTMENTS) if (k + seed) % 2 == 0]
 
 
-@pytest.mark.parametrize("operator", ["textbook", "search"])
+@pytest.mark.parametrize("operator", ["textbook", "search", "optimal"])
 @pytest.mark.parametrize("seed", cases(SEEDS, quick=(0, 6)))
 def test_a_grid_written_another_way_has_the_same_indices(seed, operator):
     grid = draw(seed)

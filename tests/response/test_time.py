@@ -122,7 +122,7 @@ def test_a_long_profile_is_no_better_than_planning_each_start(seed):
     fault, plans = study.responder.faults[0], study.responder.plans(0)
     each = [customer_h(t, fault, study.grid.loads.customers) for t in plans.timelines]
     expected = step_by_step(study, fault)
-    assert expected * 0.995 <= plans.share @ each <= expected * (1.02 + plans.overstated)
+    assert expected * 0.995 <= plans.share @ each <= expected * (1.02 + plans.error)
 
 
 def battery_island(mwh, repair_h=20.0, **cells):
@@ -234,3 +234,64 @@ def test_frequency_is_judged_at_the_moment_of_the_fault(steps, power_flow):
     share = (wind_mw > 2.5).mean()
     assert pprel.run_analytic(net, **options).system["saifi"] == approx(share)
     assert agrees(pprel.run_monte_carlo(net, years=4000, **options).system, "saifi", share)
+
+
+def shared_tie(mva, loads):
+    """Loads lose their line for 6 h. After 1 h they can share a tie."""
+    net = new_net(3)
+    line(net, 0, 1, rate=1.0, repair_h=6.0, device_from="breaker", device_to="switch")
+    line(net, 0, 2, mva=mva, device_from="breaker")
+    switch(net, 2, 1, et="b", closed=False)
+    for _ in range(loads):
+        load(net, 1)
+    return net
+
+
+@pytest.mark.parametrize("steps", cases([120, 168, 2000], quick=[120]))
+def test_a_long_profile_keeps_the_order_of_the_priorities(steps):
+    net, rng = shared_tie(2.2, loads=4), np.random.default_rng(steps)
+    pprel.set_data(net, "load", priority=[1, 2, 3, 4], customers=[1, 1, 1, 100])
+    load_mw = [
+        (0.3 + 0.5 * day_shape(steps, rng.uniform(0, 8))) * rng.uniform(0.6, 1.3, steps)
+        for _ in range(4)
+    ]
+    expected_h = np.zeros(4)
+    for start in range(steps):
+        window, carried_mw = (start + np.arange(7)) % steps, 0
+        for k, p_mw in enumerate(load_mw):
+            fits = (carried_mw + p_mw[window]).max() <= 2.2
+            carried_mw = carried_mw + fits * p_mw[window]
+            expected_h[k] += (1 if fits else 6) / steps
+    profile = pd.DataFrame({f"load.{k}.p_mw": p_mw for k, p_mw in enumerate(load_mw)})
+    assert outage_h(net, profiles=profile) == approx(expected_h, rel=0.015)
+
+
+@pytest.mark.parametrize("seed", cases(range(6), quick=[0]))
+def test_a_rare_coincidence_that_is_no_peak_overloads_the_tie(seed):
+    net, rng, steps = shared_tie(3.0, loads=2), np.random.default_rng(seed), 2000
+    load(net, 0), load(net, 0)
+    pprel.set_data(net, "load", priority=[2, 1, 1, 1])
+    load_mw = rng.uniform(1.2, 6, (4, steps))
+    load_mw[0] = rng.uniform(0.2, 2, steps)
+    load_mw[1] = 2.2 - load_mw[0] - rng.uniform(0, 0.2, steps)
+    load_mw[:, rng.choice(steps, 20, replace=False)] = [[1.6], [1.6], [3], [3]]
+    expected_h = 1 + 5 * (window_max(load_mw[0] + load_mw[1], 7) > 3).mean()
+    profile = pd.DataFrame({f"load.{k}.p_mw": p_mw for k, p_mw in enumerate(load_mw)})
+    assert outage_h(net, profiles=profile)[0] == approx(expected_h, rel=1e-3)
+
+
+@pytest.mark.parametrize("repair_h", cases([4.0, 24.0], quick=[24.0]))
+@pytest.mark.parametrize("days", cases([1, 3, 10], quick=[1, 3]))
+def test_a_unit_that_a_dip_trips_is_missed_only_until_it_is_back(days, repair_h):
+    """Without it, the feeder is overloaded from 0 to 6 h: so by faults from 23:30 to 6:00."""
+    net = new_net(3)
+    net.ext_grid[["s_sc_max_mva", "rx_max"]] = 200.0, 0.1
+    line(net, 0, 1, rate=1.0, repair_h=repair_h, device_from="breaker")
+    line(net, 0, 2, mva=2.0, device_from="breaker")
+    load(net, 2, 3.0)
+    pp.create_sgen(net, 2, 2.0, sn_mva=3.0, k=1.2)
+    pprel.add_gabarit(net, "weak", vm_pu=[0.8], duration_s=[1.0])
+    pprel.set_data(net, "sgen", gabarit="weak", reconnect_h=0.5)
+    load_mw = np.tile([3.0] * 6 + [1.0] * 18, days) * wobble(24 * days)
+    system = pprel.run_analytic(net, profiles=pd.DataFrame({"load.0.p_mw": load_mw})).system
+    assert system[["saifi", "saidi_h"]].tolist() == approx([6.5 / 24, 0.5 * 6.5 / 24])

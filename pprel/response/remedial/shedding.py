@@ -9,6 +9,7 @@ Every set of loads and units is judged by load flow, after the best redispatch f
 3. Put back whatever fits: loads, the last in the order first, and then units.
 4. Where another way could shed less, take it too, and keep the better: only the most effective
    loads, or the units left running.
+5. Where a limit stays broken because of what was switched off, try again with that kept on.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +27,7 @@ DIVERGED = -1
 _LEAST_EFFECT, _STRONG_EFFECT = 0.05, 0.5
 _NO_RELIEF = 1e-9
 _COLLAPSE_STEP = 0.05  # of an island's load
-_FEW_GROUPS = 8
+_FEW_GROUPS, _MOST_RETRIES = 8, 4
 _MOST_PARTNERS = 4  # curtailed units that are tried one by one beside a returning load
 
 
@@ -42,6 +43,7 @@ class Remedy(NamedTuple):
 class _Way(NamedTuple):
     least_effect: float
     units_first: bool
+    kept: frozenset[int] = frozenset()  # groups that stay on
 
 
 class Shedder:
@@ -64,6 +66,7 @@ class Shedder:
         self.start = on
         self._tangents: dict[tuple[Redispatch, int], Tangent] = {}
         self._took_weak = self._took_units = False
+        self._missed: set[int] = set()  # groups for want of which a limit was broken
 
     def relieve(self, *, by_effect: bool) -> Remedy:
         """The best remedy found. `by_effect` lets strong reliefs pass weak ones in the order."""
@@ -71,6 +74,13 @@ class Shedder:
         for way in self._other_ways(by_effect):
             if not any(self.rank(best)):
                 break
+            best = min(best, self._remedy(way), key=self.rank)
+        kept: set[int] = set()
+        for _ in range(_MOST_RETRIES):
+            if not best.breaches or self._missed <= kept:
+                break
+            kept |= self._missed
+            way = _Way(_LEAST_EFFECT, units_first=True, kept=frozenset(kept))
             best = min(best, self._remedy(way), key=self.rank)
         return best
 
@@ -150,6 +160,7 @@ class Shedder:
         groups, on = self.groups, self.start
         off: dict[int, int] = {}
         free, stuck = groups.allowed.copy(), borne > 0
+        free[list(way.kept)] = False
         while (worst := self._worst(on, stuck)) is not None:
             point, limit, over = worst
             by_injection = self._relief(point, limit, on, over)
@@ -158,6 +169,7 @@ class Shedder:
                 if limit == DIVERGED:
                     break
                 stuck[limit] = True
+                self._note_missed(self._tangents[point, limit], list(off), on, over)
                 continue
             if limit == DIVERGED:
                 taken = self._until_solved(point, queue, on)
@@ -171,6 +183,16 @@ class Shedder:
             self._took_weak |= bool(weak[:taken].any())
             self._took_units |= not groups.has_load[queue[:taken]].all()
         return off
+
+    def _note_missed(self, tangent: Tangent, off: list[int], on: np.ndarray, over: float) -> None:
+        """Find the fewest of the groups that are off whose return would cure an excess."""
+        fall = -self.groups.total(tangent.rise * (self.start & ~on))[off]
+        order = np.argsort(-fall, kind="stable")
+        cured = np.maximum(fall[order], 0).cumsum()
+        # The tangent of a flow that turns round is rough.
+        if len(off) and cured[-1] >= over / 2:
+            count = int(np.searchsorted(cured, min(over, cured[-1]))) + 1
+            self._missed |= {off[k] for k in order[:count]}
 
     def _relief(self, point: Redispatch, limit: int, on: np.ndarray, over: float) -> np.ndarray:
         """By injection, the first-order fall of an excess if it were switched off."""

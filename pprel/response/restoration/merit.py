@@ -75,6 +75,12 @@ class Merit:
         """The limits that a state would newly break for customers who have supply now."""
         return {k for k in state.breaches - self._now.breaches if self._harms(state, k)}
 
+    def overloaded(self, state: State) -> set[int]:
+        """The branches' limits that a state would newly break."""
+        first = 2 * self._buses
+        stop = first + len(self._grid.branch_section)
+        return {k for k in state.breaches - self._now.breaches if first <= k < stop}
+
     def _harms(self, state: State, limit: int) -> bool:
         grid, buses = self._grid, self._buses
         if limit < 0 or self._limits is None:  # no solution, or an island that lacks power

@@ -62,7 +62,7 @@ class Stage:
             or not self._strain(first)
         ):
             return False
-        self.incident._note_limited(
+        self.incident._withstand.note_limited(
             first, self.merit.available & self.grid.connected(first, self.grid.live(first))
         )
         relaxed = self._relax(first)
@@ -75,8 +75,9 @@ class Stage:
 
     def chosen(self) -> State:
         """Of equals, the nearest to the normal state, then the one with the preferred devices."""
-        least = min(rank for rank, _ in self._tried.values())
-        equal = [state for rank, state in self._tried.values() if rank == least]
+        tried = [self._beside_others(*pair) for pair in self._tried.values()]
+        least = min(rank for rank, _ in tried)
+        equal = [state for rank, state in tried if rank == least]
         now = self.merit.rank(self.now)
         if least > now:
             return self.now
@@ -111,7 +112,17 @@ class Stage:
         if (key := closed.tobytes()) not in self._tried:
             state = self.incident.trial(closed, self.time_h)
             self._tried[key] = self.merit.rank(state), state
-        return self._tried[key]
+        return self._beside_others(*self._tried[key])
+
+    def _beside_others(self, rank: Rank, state: State) -> tuple[Rank, State]:
+        """An overload is not past curing if other positions reach the same loads without it."""
+        if state.breaches and not rank.harms and (overloaded := self.merit.overloaded(state)):
+            reached = self._wanted[state.live[self._wanted]]
+            for other, rival in self._tried.values():
+                holds = rival.breaches < state.breaches and overloaded - rival.breaches
+                if holds and not (other.harms or other.cuts) and rival.live[reached].all():
+                    return rank._replace(harms=True), state
+        return rank, state
 
     def _strain(self, closed: np.ndarray) -> float:
         if (key := closed.tobytes()) not in self._strains:

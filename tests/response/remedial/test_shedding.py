@@ -244,3 +244,18 @@ def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
     assert study() == (approx(1.2), False)
     monkeypatch.setattr(least_shedding, "_ROUNDS", 0)
     assert study() == (approx(2.0), True)
+
+
+@pytest.mark.parametrize("shedding", ["priority", "least"])
+def test_a_load_that_absorbs_a_capacitor_is_kept_on(shedding):
+    """It is the farthest, but without it the bank's 2.4 Mvar overload the 2 MVA line."""
+    net = new_net(3)
+    ends = {"device_from": "breaker", "device_to": "breaker"}
+    line(net, 0, 1, mva=2.5, parallel=2, rate=0.5, repair_h=10.0, **ends)
+    line(net, 1, 2, mva=2.0)
+    pp.create_loads(net, [1, 2, 1], 1.0, [1.0, 1.2, 0.0])
+    pp.create_shunt(net, 2, -2.4)
+    result = pprel.run_analytic(net, shedding=shedding)
+    assert result.load["outage_h"][1] == 0
+    assert result.load["outage_h"].sum() == approx(10)
+    assert not result.assumptions["text"].str.contains("no shedding restores").any()

@@ -53,6 +53,21 @@ def test_the_helping_feeder_first_hands_load_to_a_third(operator):
     assert hours(net, operator=operator) == approx([1, 0, 0])
 
 
+@EACH_OPERATOR
+def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
+    """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""
+    net = spur(5)
+    line(net, 1, 2, mva=2.0)
+    tie(net, 3, 1)
+    tie(net, 4, 2, mva=2.5)
+    pp.create_loads(net, [1, 1], 0.5)
+    pp.create_shunt(net, 2, -2.4)
+    pp.create_sgen(net, 2, 0.0, q_mvar=-2.4)  # it absorbs them until the fault trips it
+    pprel.set_data(net, "sgen", reconnect_h=100.0)
+    pprel.set_data(net, "load", priority=[1, 2])
+    assert hours(net, operator=operator) == approx([1, 10])
+
+
 def test_a_small_unit_does_not_stop_the_search_for_a_stronger_tie():
     net = spur(5)
     line(net, 1, 4, device_from="switch")
