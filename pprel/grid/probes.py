@@ -37,6 +37,10 @@ class Probes:
         count = len(distinct) if self.exact else min(_MOST_PROBES, _PROBES_A_COLUMN * self.columns)
         chosen = _far_apart(points, list(dict.fromkeys(kind[extremes].tolist())), count)
         self.steps: list[int] = distinct[chosen].tolist()
+        if self.columns == 1 and not self.exact:
+            level = profiles.factors[distinct, np.ptp(profiles.factors, axis=0).argmax()]
+            # The distinct steps by the one column's value, and each step's place among them.
+            self.rising, self.place = distinct[level.argsort()], level.argsort().argsort()[kind]
         if self.exact:
             self._probe_of_step = np.argsort(chosen)[kind]
             return

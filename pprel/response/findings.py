@@ -88,8 +88,8 @@ class Findings:
             yield Note("warning", table, text)
         for table, words in limits.name(sorted(self.declined - {DIVERGED})) if limits else ():
             text = (
-                f"After some faults load is left off, as restoring it would break {words} for "
-                "customers who have supply."
+                f"After some faults load is left off, as restoring it would break {words} in a "
+                "part of the grid that has supply."
             )
             yield Note("limit", table, text)
         if DIVERGED in self.declined:

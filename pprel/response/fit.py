@@ -10,6 +10,7 @@ import numpy as np
 
 from pprel.grid.load_levels import Case, LoadLevels, Slots
 from pprel.response.batteries import Batteries, run_batteries
+from pprel.response.features import ANY_SHEDDING, Feature
 from pprel.response.model import ResponseModel
 from pprel.response.stress import Stress
 from pprel.response.timeline import Timeline
@@ -19,6 +20,18 @@ OTHER_TRIPS = 1e9  # the stress of a start at which other units trip
 _MOST_ROUNDS, _CONFIRMED = 12, 6
 _FOLLOWED_REPAIRS = 15  # a battery is followed for this many mean repair times
 _MOST_DELAYS = 3
+# With these alone, no lever acts within a state, and no unit comes or goes.
+_ORDERED_SUPPORTS = (
+    Feature.PROFILE
+    | Feature.LIMITS
+    | Feature.REFERENCE_ENGINE
+    | Feature.SEARCH
+    | Feature.OPTIMAL
+    | Feature.FUSE_SAVING
+    | Feature.SPURIOUS_OPENING
+    | Feature.REFUSAL
+    | ANY_SHEDDING
+)
 _NOISE = 1e-7
 
 
@@ -35,6 +48,12 @@ class Fit:
             model.grid.reconnect_h[model.grid.slow_units], return_counts=True
         )
         self._delays_h = tuple(delays_h[np.argsort(-units, kind="stable")[:_MOST_DELAYS]].tolist())
+
+    @property
+    def peak_orders_starts(self) -> bool:
+        """Whether a state that holds at one start holds at all that have a lower peak."""
+        plain = self._model.features in _ORDERED_SUPPORTS and not self._model.evaluator.balance
+        return plain and self.levels.probes.columns < 2
 
     def slots(self, repair_h: float) -> Slots:
         """The starts that are told apart: also by the step in which tripped units are back."""

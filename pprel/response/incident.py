@@ -187,6 +187,17 @@ class Incident:
         customers = self.grid.loads.customers @ off
         return (*lost_mw.round(9).tolist(), round(float(customers), 6), int(np.count_nonzero(off)))
 
+    def _unserved_once_back(self, state: State, time_h: float) -> tuple[float, ...]:
+        """The same after the units to which a state gives voltage have reconnected."""
+        if not len(self.grid.slow_units):
+            return ()
+        back = list(self._withstand.returning(state.live, time_h))
+        if back and state.shed[self.grid.loads.injection].any():
+            switching = self._switching(state.closed, state.live, time_h, restoring=True)
+            switching.wanted[back] = True
+            state = self._model.evaluator.evaluate(switching)
+        return self.unserved(state)
+
     def refuses(self, device: int, *, closing: bool, time_h: float = 0.0) -> bool:
         """Call on a device to move. The study follows both answers.
 
@@ -419,17 +430,22 @@ class Incident:
         restoring: bool,
         starts_timers: bool = False,
     ) -> State:
-        """A restoration may shed only the loads that are off now."""
-        grid, evaluator = self.grid, self._model.evaluator
-        if not evaluator.depends_on_load:
+        if not self._model.evaluator.depends_on_load:
             return State(closed, live, np.zeros_like(self._out_before))
-        available = self._timers.available(time_h)
+        switching = self._switching(closed, live, time_h, restoring=restoring)
+        if starts_timers:
+            switching = switching._replace(waived=None)
+        return self._withstand.evaluate(switching, time_h)
+
+    def _switching(
+        self, closed: np.ndarray, live: np.ndarray, time_h: float, *, restoring: bool
+    ) -> SwitchingCase:
+        """A restoration may shed only the loads that are off now."""
+        grid, available = self.grid, self._timers.available(time_h)
         allowed, operable = np.ones_like(available), ~self.readiness.lost()
         if restoring:
             allowed = ~grid.elements.injections.is_load | ~available
             allowed[grid.loads.injection] |= self.interrupted(self.state)
             operable = self.readiness.operable(time_h)
-        waived = None if starts_timers else self._timers.waived(time_h)
-        wanted = available & grid.connected(closed, live)
-        case = SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)
-        return self._withstand.evaluate(case, time_h)
+        wanted, waived = available & grid.connected(closed, live), self._timers.waived(time_h)
+        return SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)

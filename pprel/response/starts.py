@@ -93,8 +93,7 @@ class StartSearch:
         return PlansByLevel.by_case(windows, timelines, missing + error, unchecked)
 
     def _most_audits(self, *, is_overlap: bool) -> int:
-        briefs = any(plan.timeline.course.briefs for plan in self._plans)
-        if self._fit.levels.probes.columns < 2 and not briefs:  # one peak orders all the starts
+        if self._fit.peak_orders_starts:
             return 0
         most = _AUDITED_LOADS // max(self._harm.loads, 1) * (not is_overlap)
         return min(max(most, _FEWEST_AUDITS), _MOST_AUDITS)
@@ -229,7 +228,8 @@ class StartSearch:
                 if (gain := step * share[inside][open_].sum()) > best[0]:
                     order = sample[inside][open_][np.argsort(mine[open_], kind="stable")]
                     # Halve the range; but a plan met twice is likely to hold down to its end.
-                    best = gain, int(order[0 if lightest or len(own) > 1 else len(order) // 2])
+                    to_the_end = (lightest or len(own) > 1) and not len(spared)
+                    best = gain, int(order[0 if to_the_end else len(order) // 2])
             tighter = np.minimum(tighter, plan.stress[sample])
         total = share @ np.array([plan.impact for plan in plans])[taken]
         return (float(gaps / total) if total else 0.0), best[1]

@@ -6,12 +6,14 @@ the limit is named. A state holds where its stress is not positive.
 
 Load flows at the probes give each limit's excess at all steps. Where that is interpolated, more
 load flows at the steps nearest to the limit measure the error, which is added as a margin.
+A profile of one column needs none: the step at which a state ceases to hold is searched for.
 A limit is passed over only if it is far at the probes, and holds with every injection at its
 extreme at once or else at every interpolated step.
 """
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -115,6 +117,8 @@ class Stress:
         excess = self._near(held)[1] - allowed[:, None]
         if probes.exact:
             return probes.spread(excess.max(axis=0, keepdims=True))[0]
+        if probes.columns == 1:
+            return self._along_one_column(held, allowed, excess.max(axis=0))
         stress = probes.spread(excess[np.union1d(_leading(excess), _most_exposed(excess))]).max(
             axis=0
         )
@@ -127,6 +131,22 @@ class Stress:
         stress += margin
         stress[audited], stress[probes.steps] = solved, excess.max(axis=0)
         return stress
+
+    def _along_one_column(self, held: Held, allowed: np.ndarray, stress: np.ndarray) -> np.ndarray:
+        """Between two probes of which one holds, bisect for the very step at which that ends."""
+        probes = self._levels.probes
+        known = dict(zip(probes.place[probes.steps].tolist(), stress.tolist(), strict=True))
+        for ends in pairwise(sorted(known)):
+            low, high = ends
+            while high - low > 1 and (known[low] > 0) != (known[high] > 0):
+                middle = (low + high) // 2
+                excess = self._excess(held, probes.rising.item(middle))
+                known[middle] = float((excess - allowed).max())
+                same = (known[middle] > 0) == (known[low] > 0)
+                low, high = (middle, high) if same else (low, middle)
+        places = sorted(known)
+        between = np.interp(np.arange(len(probes.rising)), places, [known[k] for k in places])
+        return between.astype(np.float32)[probes.place]
 
 
 def _drawing(points: list[OperatingPoint], p_mw: np.ndarray, q_mvar: np.ndarray) -> OperatingPoint:

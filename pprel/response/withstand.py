@@ -50,13 +50,16 @@ class Withstand:
         if not (state.breaches or state.overloads or state.shed.any()):
             return state
         self.note_limited(switching.closed, switching.wanted)
-        back_h = self._timers.returning(time_h) if self._varies else {}
-        back_h = {
-            unit: at_h
-            for unit, at_h in back_h.items()
-            if at_h < self._repair_h and switching.live[self._grid.injection_section[unit]]
-        }
+        back_h = self.returning(switching.live, time_h) if self._varies else {}
         return self._until_return(switching, state, time_h, back_h) if back_h else state
+
+    def returning(self, live: np.ndarray, time_h: float) -> dict[int, float]:
+        """When each waiting unit in these sections is back, if that is before the repair."""
+        return {
+            unit: at_h
+            for unit, at_h in self._timers.returning(time_h).items()
+            if at_h < self._repair_h and live[self._grid.injection_section[unit]]
+        }
 
     def _until_return(
         self, switching: SwitchingCase, without: State, time_h: float, back_h: dict[int, float]

@@ -295,3 +295,16 @@ def test_a_unit_that_a_dip_trips_is_missed_only_until_it_is_back(days, repair_h)
     load_mw = np.tile([3.0] * 6 + [1.0] * 18, days) * wobble(24 * days)
     system = pprel.run_analytic(net, profiles=pd.DataFrame({"load.0.p_mw": load_mw})).system
     assert system[["saifi", "saidi_h"]].tolist() == approx([6.5 / 24, 0.5 * 6.5 / 24])
+
+
+@pytest.mark.parametrize("steps", cases([500, 8760], quick=[500]))
+def test_redispatch_counts_at_every_start_of_a_long_profile(steps):
+    """One circuit's 5 MW and the unit's 3 MW hold the load up to 8 MW."""
+    net = new_net(2)
+    line(net, 0, 1, mva=5.0, parallel=2, rate=0.5, repair_h=4.0, **BREAKERS)
+    load(net, 1)
+    pp.create_sgen(net, 1, 0.0, max_p_mw=3.0, min_p_mw=0.0)
+    pprel.set_data(net, "sgen", dispatchable=True)
+    load_mw = (3 + 6 * day_shape(steps, 18)) * wobble(steps)
+    found_h = outage_h(net, profiles=pd.DataFrame({"load.0.p_mw": load_mw}))[0]
+    assert found_h == approx(4 * (window_max(load_mw, 5) > 8).mean(), rel=0.01)

@@ -167,7 +167,7 @@ class LimitCheck:
     ) -> Loaded | None:
         """The load flow of a state with islands of units; None with no solution."""
         conditions = point.collapse_pu, point.needed_mvar
-        if not len(self._limited) or not (limited := self._place[sharing.slack] >= 0).any():
+        if not len(self._limited) or not (limited := self._are_limited(sharing)).any():
             flow, power = circuit.solve_shared(sharing, on, *conditions)
             if not flow.converged:
                 return None
@@ -184,6 +184,12 @@ class LimitCheck:
         quantities = self.quantities(flow)
         quantities[rows[:, limited]] = (beyond_mvar / base_mvar)[:, limited]
         return Loaded(quantities, power[0], power[1], circuit, flow)
+
+    def _are_limited(self, sharing: Sharing) -> np.ndarray:
+        """By island, whether its slack has a reactive limit. With no load, it would just stop."""
+        of_loads = sharing.island[self.grid.loads.injection]
+        has_load = np.bincount(of_loads[of_loads >= 0], minlength=len(sharing.slack)) > 0
+        return (self._place[sharing.slack] >= 0) & has_load
 
     def linearise(self, circuit: Circuit, loaded: Loaded, on: np.ndarray) -> Linearised:
         """The sensitivities of a solved state."""
@@ -251,6 +257,8 @@ class LimitCheck:
         if self.is_reactive(limit):
             position = self._limited[position]
         rows = elements.branches if kind == 2 else elements.sources
+        if self.is_reactive(limit) and rows.table[position] == "storage":  # it counts as a load
+            kind = 2 * _LOW_MVAR + 1 - kind
         return rows.table[position], int(rows.index[position]), _KINDS[kind]
 
     def compare(self, limit: int, loaded: Loaded, ceiling: float) -> str:
@@ -264,7 +272,8 @@ class LimitCheck:
             side, place = divmod(limit - self._first[_LOW_MVAR], len(self._limited))
             over_mvar = (value - ceiling) / scale * self._base_mvar[place] * (2 * side - 1)
             value, unit = loaded.flow.source_q_mvar[self._limited[place]], "Mvar"
-            ceiling = round(value - over_mvar, 6) + 0.0
+            sign = -1 if self.locate(limit)[0] == "storage" else 1
+            value, ceiling = sign * value, sign * round(value - over_mvar, 6) + 0.0
         digits = next((n for n in (4, 5) if f"{value:.{n}g}" != f"{ceiling:.{n}g}"), 6)
         return f"{value:.{digits}g} {unit} against {ceiling:.{digits}g}"
 

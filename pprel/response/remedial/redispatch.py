@@ -175,7 +175,8 @@ class Redispatch:
         balances = island == np.arange(len(islands.slack))[:, None]
         forms = islands.forms[levers]
         seen, watched = [now], np.zeros(limits.first_unit_limit, bool)
-        # Voltages beyond the units' reach. They get one move, and no limit is broken for them.
+        # Voltages beyond the units' reach, and limits that they have no hold on. These get one
+        # move, and no limit is broken for them.
         lost = np.zeros(len(now.excess), bool)
         base, slopes = now, dict[int, np.ndarray]()
         for _ in range(_ROUNDS):
@@ -212,7 +213,7 @@ class Redispatch:
             seen.append(now := tried)
             most = np.maximum(relief * up_mw, -relief * down_mw).sum(axis=1)
             confirmed = np.abs(now.excess[rows] - left) < left / 2
-            lost[rows] = confirmed & (excess > most) & limits.is_voltage(rows)
+            lost[rows] = confirmed & (excess > most) & (limits.is_voltage(rows) | (most < _MARGIN))
             # Stop once the load flow confirms that the units cannot do it.
             short = left[~lost[rows]].max(initial=0)
             if abs(now.excess[~lost].max() - short) < short / 2:

@@ -24,7 +24,7 @@ class Screen:
         on: np.ndarray,
         borne: np.ndarray,
     ) -> None:
-        self.borne = borne
+        self.borne, self._on = borne, on
         self.too_large: dict[int, int] = {}  # by group of one load, the limit that it would break
         self._points = [] if borne.any() else points
         self._tangents: list[tuple[Tangent, float]] = []
@@ -44,9 +44,16 @@ class Screen:
 
     def is_hopeless(self, tried: np.ndarray) -> bool:
         """Whether this mask of injections is sure to break a limit."""
-        shortfalls = [(known, _SHORTFALL_DOUBT) for p in self._points for known in p.shortfalls]
-        for known, doubt in self._tangents + shortfalls:
-            change, size = known.change(tried)
-            if known.excess + change - doubt * size > 0:
-                return True
-        return False
+        # One that rules out the present state, which holds, has been taken too far away.
+        shortfalls = [
+            (known, _SHORTFALL_DOUBT)
+            for point in self._points
+            for known in point.shortfalls
+            if not _rules_out(known, self._on, 0.0)
+        ]
+        return any(_rules_out(known, tried, doubt) for known, doubt in self._tangents + shortfalls)
+
+
+def _rules_out(known: Tangent, on: np.ndarray, doubt: float) -> bool:
+    change, size = known.change(on)
+    return known.excess + change - doubt * size > 0

@@ -254,6 +254,8 @@ class Shedder:
         A group that does not fit gets the limit that its return would break.
         """
         groups = self.groups
+        for point in self.points:  # those met on the way down are of states far from this one
+            point.shortfalls = []
         on, tried_with = groups.without(off, self.start), dict[int, np.ndarray]()
         screen, strict = self._screen(on, borne), groups.total(self.strict) > 0
         full: set[int] = set()  # islands that lack power keep to the strict order

@@ -22,6 +22,7 @@ class Rank(NamedTuple):
     harms: bool  # whether a limit is newly broken for customers who have supply
     cuts: bool  # whether any of those customers goes off
     unserved: tuple[float, ...]
+    once_back: tuple[float, ...]  # the same after units have reconnected
     breaks: bool  # a limit
     overloads: bool  # each ends when its timer runs out
     drain_mw: float  # of batteries
@@ -66,6 +67,7 @@ class Merit:
             bool(state.breaches and self.harms(state)),
             bool((incident.interrupted(state) > self.off_now).any()),
             incident.unserved(state),
+            incident._unserved_once_back(state, self._time_h),
             bool(state.breaches),
             bool(state.overloads),
             drain_mw(self._grid, state),

@@ -170,13 +170,12 @@ class Stage:
         if self._is_enough(relaxed):
             return
         starts += [self.reclosed, self.now.closed & ~self._isolating]
-        moves = Moves(grid, joined, self.usable)
+        moves, alone = Moves(grid, joined, self.usable), []
         for route, cuts in moves.exchanges():  # each other tie alone
-            ties = (cut for cut in cuts if not self.reclosed[cut])
-            starts += [moves.after(route.closes, tie) for tie in ties]
-        self.improve(min(starts, key=self._standing))
+            alone += [moves.after(route.closes, cut) for cut in cuts if not self.reclosed[cut]]
+        self.improve(min(starts + alone, key=self._standing))
         # A state that is poor as it stands may be one step from the best.
-        for closed in (relaxed, joined):
+        for closed in (relaxed, joined, *alone):
             if not self._is_enough(self.chosen().closed) and self._has_few_places:
                 self.improve(closed)
 

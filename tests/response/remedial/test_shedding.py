@@ -259,3 +259,13 @@ def test_a_load_that_absorbs_a_capacitor_is_kept_on(shedding):
     assert result.load["outage_h"][1] == 0
     assert result.load["outage_h"].sum() == approx(10)
     assert not result.assumptions["text"].str.contains("no shedding restores").any()
+
+
+@pytest.mark.slow
+def test_no_load_of_case39_is_left_off_that_fits(monkeypatch):
+    """The way down passes states whose tangents would rule out every return."""
+    net = pn.case39()
+    pprel.add_typical_data(net)
+    screened_mw = pprel.trace_fault(net, "ext_grid", 0).steps["unserved_mw"].max()
+    monkeypatch.setattr(screen.Screen, "is_hopeless", lambda *_: False)
+    assert screened_mw == pprel.trace_fault(net, "ext_grid", 0).steps["unserved_mw"].max()

@@ -6,6 +6,7 @@ import pandapower.networks as pn
 import pytest
 from island_support import spur, unit
 from slow_set import cases
+from small_nets import line, new_net
 
 import pprel
 
@@ -120,3 +121,18 @@ def test_every_gen_is_within_its_limits_once_the_grid_source_has_failed(name):
     gens = after.gen[after.gen.in_service]
     q_mvar = after.res_gen.q_mvar[gens.index]
     assert q_mvar.between(gens.min_q_mvar - 0.01, gens.max_q_mvar + 0.01).all()
+
+
+def test_a_unit_that_is_left_alone_breaks_no_limit_and_costs_no_load():
+    """The grid's 60 MW and the other gen's 80 carry the 100 MW."""
+    net = new_net(4)
+    net.ext_grid["max_p_mw"] = 60.0
+    line(net, 0, 1, mva=200.0)
+    line(net, 1, 2, mva=200.0, r_ohm=0.05, rate=1.0, device_from="breaker", device_to="breaker")
+    line(net, 1, 3, mva=200.0, r_ohm=0.05)
+    pp.create_load(net, 1, 100.0, 30.0)
+    pp.create_gens(net, [2, 3], [40.0, 10.0], max_p_mw=[50, 80], min_q_mvar=[1, -50], max_q_mvar=50)
+    pprel.set_data(net, "gen", islanding=True, dispatchable=True)
+    result = pprel.run_analytic(net)
+    assert result.system["ens_mwh"] == 0
+    assert not result.assumptions["text"].str.contains("no shedding restores").any()

@@ -1,9 +1,12 @@
 """Automatic taps leave their bands to hold a voltage limit, before anything is switched off."""
 
+import bisect
+import copy
 import itertools
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
 from slow_set import cases
@@ -106,3 +109,25 @@ def test_a_changer_further_down_makes_room_for_the_main_one():
     assert after.load.in_service.all()
     assert holds(after)
     assert after.trafo.tap_pos[0] < 0 < after.trafo.tap_pos[1]
+
+
+@pytest.mark.parametrize("steps", cases([300, 2000], quick=[300]))
+def test_the_taps_count_at_every_start_of_a_long_profile(steps):
+    """The load holds up to the MW that `runpp` carries at some position."""
+    net = feeder((1.0,), max_vm_pu=1.03)
+
+    def carried(p_mw):
+        after = copy.deepcopy(net)
+        after.line.loc[0, "in_service"], after.load["p_mw"] = False, p_mw
+        for position in range(-9, 0):
+            after.trafo["tap_pos"] = position
+            if holds(after):
+                return True
+        return False
+
+    load_mw = np.sort(np.random.default_rng(steps).uniform(5, 8, steps))
+    first_lost = bisect.bisect(load_mw, False, key=lambda p_mw: not carried(p_mw))
+    assert 0.2 < first_lost / steps < 0.8
+    result = pprel.run_analytic(net, profiles=pd.DataFrame({"load.0.p_mw": load_mw}))
+    # A window of 4 h reaches four steps on.
+    assert result.load["outage_h"][0] == pytest.approx(4 * (steps - first_lost + 4) / steps, 2e-3)

@@ -53,6 +53,30 @@ def test_the_helping_feeder_first_hands_load_to_a_third(operator):
     assert hours(net, operator=operator) == approx([1, 0, 0])
 
 
+@pytest.mark.parametrize("full_first", [False, True])
+def test_of_two_full_feeders_the_one_that_can_hand_load_on_helps(full_first):
+    net = spur(6)
+    tie(net, 2, 1, mva=1.7, switching_h=0.5 if full_first else 1.0)
+    tie(net, 3, 1, mva=1.1)
+    line(net, 3, 4, device_from="switch")
+    tie(net, 5, 4, mva=1.2)
+    pp.create_loads(net, [1, 2, 4], 1.0)
+    assert hours(net) == approx([1, 0, 0])
+
+
+@pytest.mark.parametrize("operator", ["textbook", "optimal", "search"])
+def test_a_tie_is_closed_for_load_that_must_wait_for_a_unit(operator):
+    def off_h(reconnect_h):
+        net = spur(3)
+        tie(net, 2, 1, mva=1.0)
+        load(net, 1, 1.5)
+        pp.create_sgen(net, 1, 1.0)
+        pprel.set_data(net, "sgen", reconnect_h=reconnect_h)
+        return hours(net, operator=operator)[0]
+
+    assert off_h(0.25) == approx(off_h(0.0) + 0.25)
+
+
 @EACH_OPERATOR
 def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
     """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""

@@ -80,11 +80,15 @@ def _next_plan(
                 weak.append(plan)
             else:
                 return plan
-        best = min(weak, key=lambda plan: incident.unserved(plan.state), default=None)
-        if best and incident.unserved(best.state) < incident.unserved(incident.state):
+        best = min(weak, key=lambda plan: _outlook(crew, plan.state), default=None)
+        if best and _outlook(crew, best.state) < _outlook(crew, incident.state):
             return best
         tried.update(plan.closes for plan in weak)
     return None
+
+
+def _outlook(crew: Crew, state: State) -> tuple[tuple[float, ...], ...]:
+    return crew.incident.unserved(state), crew.incident._unserved_once_back(state, crew.time_h)
 
 
 def _routes_by_part(
