@@ -93,6 +93,9 @@ class Incident:
         self._timers = Timers(grid, background.out, model.evaluator.stored_mwh(), start)
         self._step = start.step if start else case[-1]
         self._withstand = Withstand(model, self._timers, case, start, fault.repair_h)
+        # By load, whether it has had supply only by the response, and a loss has since put that
+        # to the choice again. It may then go off for a more important one.
+        self._yielding = np.zeros(len(grid.loads), bool)
         self._first_empty: int | None = None  # the change at which a battery first runs out
         self._timers.lose(list(fault.units))
 
@@ -262,7 +265,7 @@ class Incident:
             )
         now = self.state
         may_cut = state.shed is not now.shed or np.count_nonzero(now.live > state.live)
-        if may_cut and np.count_nonzero(self.interrupted(state) > self.interrupted(now)):
+        if may_cut and (self.interrupted(state) > (self.interrupted(now) | self._yielding)).any():
             self.repair_start_h = max(self.repair_start_h, time_h)
         self._record(Change(float(time_h), state, reason))
 
@@ -338,6 +341,11 @@ class Incident:
             self.readiness.lose(spent)
             closed, reason = closed & ~spent, "a battery is empty"
         state = self._evaluate(closed, self.grid.live(closed), time_h, restoring=not loss)
+        if loss and (self.interrupted(state) > self.interrupted(self.state)).any():
+            grid, own_path = self.grid, closed & self.closed_before
+            fed = grid.graph.reach(grid.main_section, own_path)
+            fed |= grid.graph.reach(grid.main_section, self.closed_before & ~self.tripped)
+            self._yielding = ~fed[grid.loads.section] & self._was_live
         self._record(Change(time_h, state, reason))
 
     def _run_out(self, *, lasting: bool) -> None:
@@ -445,7 +453,7 @@ class Incident:
         allowed, operable = np.ones_like(available), ~self.readiness.lost()
         if restoring:
             allowed = ~grid.elements.injections.is_load | ~available
-            allowed[grid.loads.injection] |= self.interrupted(self.state)
+            allowed[grid.loads.injection] |= self.interrupted(self.state) | self._yielding
             operable = self.readiness.operable(time_h)
         wanted, waived = available & grid.connected(closed, live), self._timers.waived(time_h)
         return SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)

@@ -137,17 +137,29 @@ class Shedder:
                 given_up &= before > 0  # the others come from shedding, and may go with less of it
             given_up[self._first_unit_limit :] = False  # no unit gives more than it has
             if not given_up.any():
-                break
+                # With few groups off, putting some back may still undo the harm.
+                if len(off) > _FEW_GROUPS and self._is_worse(excess, before):
+                    return self.explain(self.start, {})
+                on = self._put_back(off, np.maximum(borne, excess))
+                given_up = self._overshot(self.excess(on), before) & (borne == 0)
+                if not given_up.any():
+                    break
             borne[given_up] = np.inf
-        # With few groups off, putting some back may still undo the harm.
-        if len(off) <= _FEW_GROUPS or not self._is_worse(excess, before):
-            on = self._put_back(off, np.maximum(borne, excess))
-            if not self._is_worse(self.excess(on), before):
-                turn = self.groups.turns(np.array(list(off), np.int64), len(on))
-                limits = [*off.values(), DIVERGED]
-                shed = np.flatnonzero(self.start & ~on).tolist()
-                return self.explain(on, {k: limits[turn[k]] for k in shed})
-        return self.explain(self.start, {})
+        if self._is_worse(self.excess(on), before):
+            return self.explain(self.start, {})
+        turn = self.groups.turns(np.array(list(off), np.int64), len(on))
+        limits = [*off.values(), DIVERGED]
+        shed = np.flatnonzero(self.start & ~on).tolist()
+        return self.explain(on, {k: limits[turn[k]] for k in shed})
+
+    def _overshot(self, after: np.ndarray | None, before: np.ndarray | None) -> np.ndarray:
+        """The voltage limits of the buses that have left their band on its other side: no cure."""
+        point = self.points[0].point
+        found, count = np.zeros(len(point.ceiling), bool), 2 * len(point.limits.grid.bus_section)
+        if after is not None and before is not None:
+            crossed = (before[:count] > 0) & (np.roll(after[:count], count // 2) > 0)
+            found[:count] = crossed | np.roll(crossed, count // 2)
+        return found
 
     def _is_worse(self, after: np.ndarray | None, before: np.ndarray | None) -> bool:
         """Whether a step breaks a limit by more than any that it cures."""

@@ -53,7 +53,7 @@ class Merit:
     ) -> None:
         self._time_h, self._reclosed = time_h, reclosed
         self._incident, self._grid, self._now = incident, incident.grid, incident.state
-        self.off_now = incident.interrupted(self._now)
+        self.off_now = incident.interrupted(self._now) | incident._yielding
         self._limits = incident._model.evaluator.limits
         self._section = self._limits.section if self._limits else np.zeros(0, np.int64)
         self._buses = len(self._grid.bus_section)

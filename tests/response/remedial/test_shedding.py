@@ -269,3 +269,16 @@ def test_no_load_of_case39_is_left_off_that_fits(monkeypatch):
     screened_mw = pprel.trace_fault(net, "ext_grid", 0).steps["unserved_mw"].max()
     monkeypatch.setattr(screen.Screen, "is_hopeless", lambda *_: False)
     assert screened_mw == pprel.trace_fault(net, "ext_grid", 0).steps["unserved_mw"].max()
+
+
+@pytest.mark.parametrize("table", cases(["ext_grid", "gen"], quick=["ext_grid"]))
+def test_a_voltage_driven_out_of_the_other_side_of_its_band_is_no_cure(table):
+    """No load holds the band of 1.05 to 1.05 pu at the lost unit's bus. One goes for the lines."""
+    net = pn.case6ww()
+    pprel.add_typical_data(net)
+    after = pprel.trace_fault(net, table, 0).apply(net)
+    assert after.load["in_service"].sum() == 2
+    assert after.load["p_mw"].tolist() == [70] * 3
+    pp.runpp(after, numba=False)
+    assert after.res_line["loading_percent"].max() < 100
+    assert after.res_bus["vm_pu"][after.load["bus"]].between(0.95, 1.05).all()

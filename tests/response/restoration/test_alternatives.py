@@ -78,6 +78,20 @@ def test_a_tie_is_closed_for_load_that_must_wait_for_a_unit(operator):
 
 
 @EACH_OPERATOR
+def test_a_small_load_gives_up_the_tie_to_the_one_whose_battery_is_empty(operator):
+    """The battery gives 1.2 MW until the switching, and then 1 MW for 0.5 h."""
+    net = spur(4, far_end="breaker")
+    line(net, 1, 2, device_from="switch")
+    tie(net, 3, 2, mva=1.1)
+    pp.create_loads(net, [1, 2], [1.0, 0.2])
+    pp.create_storage(net, 1, 0.0, 1.7, min_p_mw=-2.0, soc_percent=100.0)
+    pprel.set_data(net, "storage", islanding=True)
+    pprel.set_data(net, "load", priority=[1, 2])
+    pprel.set_data(net, "line", repair_law="constant")
+    assert hours(net, operator=operator) == approx([0, 8.5], abs=1e-3)
+
+
+@EACH_OPERATOR
 def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
     """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""
     net = spur(5)

@@ -71,7 +71,7 @@ def net_state(study: Study, solved: Solved, step: int, failed: Row | None) -> Ne
     tables = {"bus", "switch", *BRANCH_ENDS, *grid.elements.injections.by_table, "ext_grid", "gen"}
     found = NetState({table: frozenset(net[table].index.tolist()) for table in tables})
     _add_switching(found, grid, solved, failed)
-    _add_powers(found, study, solved)
+    _add_powers(found, study, solved, step)
     _add_sources(found, study, solved)
     if (limits := study.model.evaluator.limits) is not None:
         for row, tap_pos in limits.tap_positions(solved.loaded).items():
@@ -146,16 +146,18 @@ def _write_circuits(
                     pp.create_switch(net, bus, label, _SWITCH_KINDS[table], False, name=name)
 
 
-def _add_powers(found: NetState, study: Study, solved: Solved) -> None:
+def _add_powers(found: NetState, study: Study, solved: Solved, step: int) -> None:
     """What has no voltage stays in service, as `runpp` finds that by itself."""
     rows, state = study.grid.elements.injections, solved.state
     off = (state.live[study.grid.injection_section] & ~solved.on) | state.shed | ~solved.available
-    changed = ~np.isclose([solved.p_mw, solved.q_mvar], [rows.p_mw, rows.q_mvar], 1e-12, 0).all(0)
+    # What is off keeps its power, for the user to switch it on again.
+    power = np.where(solved.on, [solved.p_mw, solved.q_mvar], study.profiles.at(step))
+    changed = ~np.isclose(power, [rows.p_mw, rows.q_mvar], 1e-12, 0).all(0)
     for k in np.flatnonzero(off).tolist():
         found.cells[rows.table[k], rows.index.item(k)]["in_service"] = False
     for k in np.flatnonzero(changed).tolist():
         table, sign = rows.table[k], -1 if rows.table[k].endswith("gen") else 1
-        p_mw, q_mvar = sign * solved.p_mw.item(k), sign * solved.q_mvar.item(k)
+        p_mw, q_mvar = (sign * power[:, k]).tolist()
         cells = {"p_mw": p_mw, "scaling": 1.0} | ({} if table == "gen" else {"q_mvar": q_mvar})
         if table == "motor":
             cells = {"pn_mech_mw": p_mw, "loading_percent": 100.0, "efficiency_percent": 100.0}
