@@ -105,8 +105,8 @@ def summarise(
         record(loads, start_h, incident.repair_start_h, waits=True)
     if incident.return_h is not None:
         # It follows the last switching, or a short drawn repair would merge it with that outage.
-        start_h, on_ties = max(incident.repair_start_h, incident.time_h), cut_on_return(incident)
-        record(on_ties, start_h, start_h + incident.return_h, waits=True, on_return=True)
+        start_h, cut = max(incident.repair_start_h, incident.time_h), cut_on_return(incident)
+        record(cut, start_h, start_h + incident.return_h, waits=True, on_return=True)
 
     course = _course(incident)
     drains = any(held.batteries for _, held in course.states)
@@ -158,9 +158,15 @@ def _charged(incident: Incident) -> Charged | None:
 
 def cut_on_return(incident: Incident) -> np.ndarray:
     """By load, whether it ends up supplied through a tie."""
+    return ~incident.interrupted(incident.state) & on_ties(incident)[incident.grid.loads.section]
+
+
+def on_ties(incident: Incident) -> np.ndarray:
+    """By section, whether it ends up fed by a tie or a standby, even with a unit of its own."""
     grid, state = incident.grid, incident.state
-    at_home = grid.live(state.closed & incident.closed_before)[grid.loads.section]
-    return ~incident.interrupted(state) & ~at_home
+    normal, reach = state.closed & incident.closed_before, grid.graph.reach
+    tied = reach(grid.main_section, state.closed) & ~reach(grid.main_section, normal)
+    return tied | (state.live & ~grid.live(normal))
 
 
 def _runs(mask: np.ndarray) -> list[list[int]]:

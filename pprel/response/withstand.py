@@ -50,7 +50,7 @@ class Withstand:
         if not (state.breaches or state.overloads or state.shed.any()):
             return state
         self.note_limited(switching.closed, switching.wanted)
-        back_h = self.returning(switching.live, time_h) if self._varies else {}
+        back_h = self.returning(switching.live, time_h)
         return self._until_return(switching, state, time_h, back_h) if back_h else state
 
     def returning(self, live: np.ndarray, time_h: float) -> dict[int, float]:
@@ -74,13 +74,16 @@ class Withstand:
             and after.overloads == without.overloads
         ):
             return without
-        self.misses_units = True
-        if (start := self._start) is None or start.levels is None:
-            return without
-        to_h, step_h = max(back_h.values()), self._evaluator.profiles.step_h
-        case = start.levels.window_from((start.time_h + time_h) / step_h, to_h - time_h)
-        if len(case) > _MOST_BRIEF_STEPS:
-            return without
+        to_h, case, start = max(back_h.values()), self.case, self._start
+        if (after.shed > without.shed)[loads].any() and 2 * to_h > time_h + self._repair_h:
+            return without  # no room is kept for a load that would wait for most of the repair
+        if self._varies:
+            self.misses_units = True
+            if start is None or start.levels is None:
+                return without
+            from_steps = (start.time_h + time_h) / self._evaluator.profiles.step_h
+            if len(case := start.levels.window_from(from_steps, to_h - time_h)) > _MOST_BRIEF_STEPS:
+                return without
         left = switching.wanted & ~after.shed
         state = self._evaluator.evaluate(switching._replace(wanted=left, case=case))
         held = Held.of(state.closed, left & ~state.shed)

@@ -2,6 +2,7 @@
 
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
 from pytest import approx
 from small_nets import line, load, new_net, switch
@@ -89,6 +90,43 @@ def test_a_small_load_gives_up_the_tie_to_the_one_whose_battery_is_empty(operato
     pprel.set_data(net, "load", priority=[1, 2])
     pprel.set_data(net, "line", repair_law="constant")
     assert hours(net, operator=operator) == approx([0, 8.5], abs=1e-3)
+
+
+def two_loads_on_a_weak_tie(mva):
+    net = spur(4, far_end="breaker", switching_h=1.0)
+    line(net, 1, 2, device_from="switch")
+    tie(net, 3, 2, mva=mva)
+    pp.create_loads(net, [1, 2], [1.0, 0.6])
+    pprel.set_data(net, "load", priority=[1, 2])
+    pprel.set_data(net, "line", repair_law="constant")
+    return net
+
+
+@pytest.mark.parametrize(("reconnect_h", "expected_h"), [(0.25, [1.25, 10]), (8.0, [10, 1])])
+@pytest.mark.parametrize("profile", [None, pd.Series([1.0, 0.99])])
+def test_the_tie_is_kept_for_a_load_that_soon_has_its_unit(profile, reconnect_h, expected_h):
+    net = two_loads_on_a_weak_tie(0.7)
+    pp.create_sgen(net, 2, 0.5)
+    pprel.set_data(net, "sgen", reconnect_h=reconnect_h)
+    assert hours(net, profiles=profile) == approx(expected_h)
+
+
+@pytest.mark.parametrize("empty_h", [0.5, 1.5])
+def test_the_crew_plans_again_if_a_battery_empties_while_it_works(empty_h):
+    """Two operations end at 2 h. Load 0 then has the tie, and waits 1 h more at the return."""
+    net = two_loads_on_a_weak_tie(1.1)
+    pp.create_storage(net, 1, 0.0, 1.6 * empty_h, min_p_mw=-2.0, soc_percent=100.0)
+    pprel.set_data(net, "storage", islanding=True)
+    assert hours(net, operator="search") == approx([3 - empty_h, 10 - empty_h], abs=1e-3)
+
+
+def test_a_unit_too_small_for_an_island_does_not_spare_the_return():
+    net = two_loads_on_a_weak_tie(2.0)
+    pp.create_storage(net, 1, 0.0, 20.0, min_p_mw=-0.001, soc_percent=100.0)
+    pprel.set_data(net, "storage", islanding=True)
+    result = pprel.run_analytic(net, operator="search")
+    assert result.load["interruptions"].tolist() == [2, 2]
+    assert result.load["outage_h"].tolist() == approx([2, 2])
 
 
 @EACH_OPERATOR

@@ -5,6 +5,7 @@ import numpy as np
 from pprel.data.schema import REMOTE_SWITCHING_H
 from pprel.response.incident import Incident
 from pprel.response.restoration.merit import Merit
+from pprel.response.restoration.stage import Stage
 from pprel.response.state import State
 
 
@@ -50,7 +51,7 @@ class Crew:
 
         The new state holds from the last operation. If a device refuses, the others are put back.
         """
-        incident, wanted = self.incident, self.closed.copy()
+        incident, wanted, before = self.incident, self.closed.copy(), self.incident.state
         wanted[devices] ^= True
         for device in sorted(devices, key=wanted.item):
             if not self._obeys(device, closing=wanted.item(device)):
@@ -58,6 +59,9 @@ class Crew:
         closed = self.closed.copy()  # a battery may have run out meanwhile
         closed[devices] = wanted[devices] & ~incident.readiness.lost()[devices]
         state, merit = incident.trial(closed, self.time_h), Merit(incident, self.time_h)
+        if incident.state is not before:  # so the plan is made again, with the devices at hand
+            stage = Stage(incident, self.time_h, np.isin(np.arange(len(closed)), devices))
+            state = min(state, stage.best(), key=merit.rank)
         if merit.rank(state) < merit.rank(incident.state):
             incident.apply(state, self.time_h, reason)
         return True

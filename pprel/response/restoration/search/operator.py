@@ -20,6 +20,7 @@ from pprel.response.restoration.search.resupply import (
     start_units,
 )
 from pprel.response.restoration.search.stages import BlockedError, Stages, in_one_place
+from pprel.response.timeline import on_ties
 
 _LONG_SEARCH_H = 12.0
 
@@ -157,6 +158,5 @@ def _finish(crew: Crew) -> None:
 def _return_h(crew: Crew) -> float | None:
     """The ties open first, and their loads wait for the slowest device that gives them back."""
     incident, grid = crew.incident, crew.grid
-    on_ties = incident.state.live & ~grid.live(crew.closed & incident.closed_before)
-    closing = incident.closed_before & ~crew.closed & grid.graph.touching(on_ties)
+    closing = incident.closed_before & ~crew.closed & grid.graph.touching(on_ties(incident))
     return float(crew.operation_h[closing].max()) if closing.any() else None

@@ -180,7 +180,7 @@ def start_units(crew: Crew, until_h: float) -> None:
 def rearrange(crew: Crew, until_h: float) -> None:
     """While load is shed or a timer runs, work towards the state that the textbook would choose."""
     incident, grid = crew.incident, crew.grid
-    while not is_settled(grid, incident.state) or incident._declined:
+    while not is_settled(grid, incident.state) or incident._declined or incident._yielding.any():
         operable = ~crew.stuck & (crew.time_h + crew.operation_h < until_h)
         stage = Stage(incident, crew.time_h, operable)
         state = stage.best()
