@@ -9,6 +9,7 @@ import numpy as np
 from pprel.errors import InputError
 from pprel.grid.failures import NOTHING, Fault
 from pprel.grid.load_levels import Case
+from pprel.response.claims import Claims
 from pprel.response.event_tree import EventPath
 from pprel.response.model import ResponseModel
 from pprel.response.protection.clearing import Clearing, FaultLocation
@@ -93,9 +94,6 @@ class Incident:
         self._timers = Timers(grid, background.out, model.evaluator.stored_mwh(), start)
         self._step = start.step if start else case[-1]
         self._withstand = Withstand(model, self._timers, case, start, fault.repair_h)
-        # By load, whether it has had supply only by the response, and a loss has since put that
-        # to the choice again. It may then go off for a more important one.
-        self._yielding = np.zeros(len(grid.loads), bool)
         self._first_empty: int | None = None  # the change at which a battery first runs out
         self._timers.lose(list(fault.units))
 
@@ -119,6 +117,7 @@ class Incident:
             location = locations[path.pick(LOCATION, [share for share, _ in locations])][1]
         self.clearing = self._clear(fault, location, background)
         self.tripped = self.clearing.tripped
+        self._claims = Claims(model, background, self.tripped)
         reclosing = Reclosing(grid, background, self.sections, self.clearing, path)
         if fault.transient:
             self._pass_by(reclosing)
@@ -227,7 +226,8 @@ class Incident:
     def trial(self, closed: np.ndarray, time_h: float) -> State:
         """Try switch positions, with load flow and shedding. Nothing is switched until `apply`.
 
-        Only loads that are off now can be shed. If that is not enough, `breaches` is not empty.
+        Only loads that are off now can be shed, and those that the fault has put on a tie or a
+        unit, for the sake of more important ones. If that is not enough, `breaches` is not empty.
 
         Args:
             closed: by device, whether it is closed.
@@ -248,7 +248,27 @@ class Incident:
             return State(closed, live, now.shed)
         if not (closed != now.closed)[self.grid.graph.touching(live | now.live)].any():
             return replace(now, closed=closed, live=live)
-        return self._evaluate(closed, live, time_h, restoring=True)
+        state = self._evaluate(closed, live, time_h, restoring=True)
+        if state.shed[self.grid.loads.injection].any() and (given := self._can_give_way()).any():
+            other = self._evaluate(closed, live, time_h, restoring=True, also=given)
+            if other.breaches <= state.breaches and self._is_worth_a_cut(other, state):
+                return other
+        return state
+
+    def _can_give_way(self) -> np.ndarray:
+        """By load, whether it has supply now that only the response has given it."""
+        return self._claims.displaced(self.state) & ~self.interrupted(self.state)
+
+    def _is_worth_a_cut(self, state: State, otherwise: State) -> bool:
+        off, else_off = self.interrupted(state), self.interrupted(otherwise)
+        return self._claims.gives_way(
+            self.state, off & ~else_off & ~self._claims.open, else_off & ~off
+        )
+
+    def _cuts(self, state: State) -> bool:
+        """Whether a state takes supply from a load that has a claim to it."""
+        cut = self.interrupted(state) > (self.interrupted(self.state) | self._claims.open)
+        return bool(cut.any()) and not self._is_worth_a_cut(state, self.state)
 
     def apply(self, state: State, time_h: float, reason: str = "") -> None:
         """Make a state from `trial` hold from `time_h` after the fault.
@@ -265,7 +285,7 @@ class Incident:
             )
         now = self.state
         may_cut = state.shed is not now.shed or np.count_nonzero(now.live > state.live)
-        if may_cut and (self.interrupted(state) > (self.interrupted(now) | self._yielding)).any():
+        if may_cut and self._cuts(state):
             self.repair_start_h = max(self.repair_start_h, time_h)
         self._record(Change(float(time_h), state, reason))
 
@@ -342,11 +362,21 @@ class Incident:
             closed, reason = closed & ~spent, "a battery is empty"
         state = self._evaluate(closed, self.grid.live(closed), time_h, restoring=not loss)
         if loss and (self.interrupted(state) > self.interrupted(self.state)).any():
-            grid, own_path = self.grid, closed & self.closed_before
-            fed = grid.graph.reach(grid.main_section, own_path)
-            fed |= grid.graph.reach(grid.main_section, self.closed_before & ~self.tripped)
-            self._yielding = ~fed[grid.loads.section] & self._was_live
+            state = self._sparing_healthy(state, time_h)
         self._record(Change(time_h, state, reason))
+
+    def _sparing_healthy(self, state: State, time_h: float) -> State:
+        """After a loss, the loads that the fault has displaced go first, if that is enough."""
+        displaced = self._claims.open = self._claims.displaced(state)
+        theirs = displaced | self.interrupted(self.state)
+        if not displaced.any() or not (self.interrupted(state) > theirs).any():
+            return state
+        switching = self._switching(state.closed, state.live, time_h, restoring=False)
+        switching.allowed[self.grid.loads.injection] &= (
+            theirs | ~switching.wanted[self.grid.loads.injection]
+        )
+        spared = self._withstand.evaluate(switching, time_h)
+        return spared if spared.breaches <= state.breaches else state
 
     def _run_out(self, *, lasting: bool) -> None:
         """A return counts if it beats the mean repair; a loss counts if the repair is slow."""
@@ -437,10 +467,14 @@ class Incident:
         *,
         restoring: bool,
         starts_timers: bool = False,
+        also: np.ndarray | None = None,
     ) -> State:
+        """`also` marks further loads that may be shed."""
         if not self._model.evaluator.depends_on_load:
             return State(closed, live, np.zeros_like(self._out_before))
         switching = self._switching(closed, live, time_h, restoring=restoring)
+        if also is not None:
+            switching.allowed[self.grid.loads.injection] |= also
         if starts_timers:
             switching = switching._replace(waived=None)
         return self._withstand.evaluate(switching, time_h)
@@ -453,7 +487,7 @@ class Incident:
         allowed, operable = np.ones_like(available), ~self.readiness.lost()
         if restoring:
             allowed = ~grid.elements.injections.is_load | ~available
-            allowed[grid.loads.injection] |= self.interrupted(self.state) | self._yielding
+            allowed[grid.loads.injection] |= self.interrupted(self.state) | self._claims.open
             operable = self.readiness.operable(time_h)
         wanted, waived = available & grid.connected(closed, live), self._timers.waived(time_h)
         return SwitchingCase(closed, live, wanted, allowed, operable, self._case, waived, restoring)

@@ -20,7 +20,7 @@ class Rank(NamedTuple):
     """Lower is better."""
 
     harms: bool  # whether a limit is newly broken for customers who have supply
-    cuts: bool  # whether any of those customers goes off
+    cuts: bool  # whether any of those customers goes off who need not give way
     unserved: tuple[float, ...]
     once_back: tuple[float, ...]  # the same after units have reconnected
     breaks: bool  # a limit
@@ -42,6 +42,13 @@ def is_settled(grid: Grid, state: State) -> bool:
     return not state.shed[grid.loads.injection].any()
 
 
+def is_contested(incident: Incident) -> bool:
+    """Whether a limit may keep load off, while others have supply that they could give up."""
+    if not incident.limited or not incident.interrupted(incident.state).any():
+        return False
+    return bool(incident._claims.open.any() or incident._can_give_way().any())
+
+
 class Merit:
     """Compares states with the one that holds when it is made.
 
@@ -53,7 +60,7 @@ class Merit:
     ) -> None:
         self._time_h, self._reclosed = time_h, reclosed
         self._incident, self._grid, self._now = incident, incident.grid, incident.state
-        self.off_now = incident.interrupted(self._now) | incident._yielding
+        self.off_now = incident.interrupted(self._now) | incident._claims.open
         self._limits = incident._model.evaluator.limits
         self._section = self._limits.section if self._limits else np.zeros(0, np.int64)
         self._buses = len(self._grid.bus_section)
@@ -65,7 +72,7 @@ class Merit:
         incident = self._incident
         return Rank(
             bool(state.breaches and self.harms(state)),
-            bool((incident.interrupted(state) > self.off_now).any()),
+            incident._cuts(state),
             incident.unserved(state),
             incident._unserved_once_back(state, self._time_h),
             bool(state.breaches),

@@ -4,7 +4,7 @@ import numpy as np
 
 from pprel.response.features import Feature
 from pprel.response.incident import Incident
-from pprel.response.restoration.merit import is_settled
+from pprel.response.restoration.merit import is_contested, is_settled
 from pprel.response.restoration.routes import in_turn
 from pprel.response.restoration.stage import Stage
 from pprel.response.state import State
@@ -76,7 +76,8 @@ def _next_time_h(incident: Incident, after_h: float) -> float:
     grid, state = incident.grid, incident.state
     useful = grid.devices.closable & (~grid.devices.at_source | (grid.devices.unit >= 0))
     useful[list(incident.clearing.restart_h)] = True
-    if not (state.shed.any() or state.output_mw or incident._declined) and is_settled(grid, state):
+    unsettled = state.shed.any() or state.output_mw or incident._declined or is_contested(incident)
+    if not unsettled and is_settled(grid, state):
         useful &= grid.graph.touching(~state.live)
     ready_h = incident.readiness.ready_h
     first_h = ready_h[useful & (ready_h > after_h)].min(initial=np.inf)

@@ -129,6 +129,38 @@ def test_a_unit_too_small_for_an_island_does_not_spare_the_return():
     assert result.load["outage_h"].tolist() == approx([2, 2])
 
 
+@pytest.mark.parametrize(
+    ("loads_mw", "priority", "expected_h"),
+    [
+        ([1.0, 0.9], [1, 2], [2, 9]),
+        ([1.0, 0.2], [1, 1], [2, 9]),
+        ([1.0, 0.9], [1, 1], [10, 1]),  # 0.1 MW are not worth a second interruption
+        ([1.0, 0.2], [2, 1], [10, 1]),
+    ],
+)
+def test_a_load_on_a_quick_tie_gives_way_when_a_standby_is_ready(loads_mw, priority, expected_h):
+    net = spur(3)
+    tie(net, 2, 1, mva=0.95)
+    pp.create_loads(net, [1, 1], loads_mw)
+    pp.create_sgen(net, 1, 0.0, max_p_mw=1.05)
+    pprel.set_data(net, "sgen", islanding=True, start_h=2.0)
+    pprel.set_data(net, "load", priority=priority)
+    pprel.set_data(net, "line", repair_law="constant")
+    assert hours(net) == approx(expected_h)
+
+
+def test_an_empty_battery_costs_the_load_that_it_helped_and_no_healthy_one():
+    """It gives 0.5 MW for 1 h, from the switching on."""
+    net = spur(3)
+    tie(net, 2, 1, mva=1.5)
+    pp.create_loads(net, [1, 2], 1.0)
+    pp.create_storage(net, 1, 0.0, 0.5, min_p_mw=-1.0, soc_percent=100.0)
+    pprel.set_data(net, "storage", dispatchable=True)
+    pprel.set_data(net, "load", priority=[1, 2])
+    pprel.set_data(net, "line", repair_law="constant")
+    assert hours(net) == approx([9, 0], abs=0.01)
+
+
 @EACH_OPERATOR
 def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
     """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pprel.response.restoration.merit import is_settled
+from pprel.response.restoration.merit import is_contested, is_settled
 from pprel.response.restoration.routes import Routes, in_turn
 from pprel.response.restoration.search.crew import Crew
 from pprel.response.restoration.stage import Stage
@@ -180,7 +180,7 @@ def start_units(crew: Crew, until_h: float) -> None:
 def rearrange(crew: Crew, until_h: float) -> None:
     """While load is shed or a timer runs, work towards the state that the textbook would choose."""
     incident, grid = crew.incident, crew.grid
-    while not is_settled(grid, incident.state) or incident._declined or incident._yielding.any():
+    while not is_settled(grid, incident.state) or incident._declined or is_contested(incident):
         operable = ~crew.stuck & (crew.time_h + crew.operation_h < until_h)
         stage = Stage(incident, crew.time_h, operable)
         state = stage.best()
