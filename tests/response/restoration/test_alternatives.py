@@ -161,6 +161,17 @@ def test_an_empty_battery_costs_the_load_that_it_helped_and_no_healthy_one():
     assert hours(net) == approx([9, 0], abs=0.01)
 
 
+@pytest.mark.parametrize("operator", ["textbook", "search"])
+def test_a_standby_is_started_before_an_overload_timer_runs_out(operator):
+    net = new_net(2)
+    ends = {"device_from": "breaker", "device_to": "breaker"}
+    line(net, 0, 1, mva=1.2, parallel=2, rate=1, repair_h=8, overload_h=2.0, **ends)
+    pp.create_loads(net, [1, 1], [1.0, 0.6])
+    pp.create_sgen(net, 1, 0.0, max_p_mw=0.6)
+    pprel.set_data(net, "sgen", islanding=True, dispatchable=True, start_h=0.25)
+    assert hours(net, operator=operator) == [0, 0]
+
+
 @EACH_OPERATOR
 def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
     """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""

@@ -17,6 +17,7 @@ from pprel.response.restoration.search.resupply import (
     rearrange,
     reclose,
     resupply,
+    start_reserves,
     start_units,
 )
 from pprel.response.restoration.search.stages import BlockedError, Stages, in_one_place
@@ -148,6 +149,7 @@ def _finish(crew: Crew) -> None:
         reclose(crew, until_h)
         start_units(crew, until_h)
         rearrange(crew, until_h)
+        start_reserves(crew, until_h)
         last_h, event_h = event_h, incident.next_event_h()
         if not last_h < event_h < until_h:
             return

@@ -177,6 +177,19 @@ def start_units(crew: Crew, until_h: float) -> None:
             crew.close(device, "the unit takes shed load")
 
 
+def start_reserves(crew: Crew, until_h: float) -> None:
+    """While an overload timer runs, start the dispatchable units, to take over when it ends."""
+    incident, grid, limits = crew.incident, crew.grid, crew.incident._model.evaluator.limits
+    if limits is None or not incident.state.overloads:
+        return
+    is_reserve = (grid.devices.unit >= 0) & limits.ratings.dispatchable[grid.devices.unit]
+    for device in in_turn(grid, is_reserve & ~crew.closed & ~crew.stuck):
+        now = incident.state
+        in_time = now.overloads and incident.next_event_h() < until_h
+        if in_time and now.live[grid.graph.one[device]] and _foresee(crew, device, until_h):
+            crew.close(device, "the unit is to relieve an overload")
+
+
 def rearrange(crew: Crew, until_h: float) -> None:
     """While load is shed or a timer runs, work towards the state that the textbook would choose."""
     incident, grid = crew.incident, crew.grid
