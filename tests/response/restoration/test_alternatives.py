@@ -172,6 +172,21 @@ def test_a_standby_is_started_before_an_overload_timer_runs_out(operator):
     assert hours(net, operator=operator) == [0, 0]
 
 
+@pytest.mark.parametrize(("overload_h", "standby_mw"), [(24.0, 0.0), (2.0, 0.6), (2.0, 0.7)])
+def test_the_crew_moves_no_load_that_would_last_where_it_is(overload_h, standby_mw):
+    """The return from the tie, or from an island, would interrupt it."""
+    net = new_net(4)
+    ends = {"device_from": "breaker", "device_to": "breaker", "repair_law": "constant"}
+    line(net, 0, 1, mva=1.2, parallel=2, rate=1, repair_h=8, overload_h=overload_h, **ends)
+    line(net, 1, 2, device_from="switch")
+    tie(net, 3, 2, mva=0.7)
+    pp.create_loads(net, [1, 2], [1.0, 0.6])
+    if standby_mw:
+        pp.create_sgen(net, 2, 0.0, max_p_mw=standby_mw)
+        pprel.set_data(net, "sgen", islanding=True, dispatchable=True, start_h=0.25)
+    assert hours(net, operator="search") == [0, 0]
+
+
 @EACH_OPERATOR
 def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
     """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""

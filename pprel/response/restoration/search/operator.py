@@ -14,6 +14,7 @@ from pprel.response.restoration.search.crew import Crew
 from pprel.response.restoration.search.feeder import Feeder
 from pprel.response.restoration.search.resupply import (
     give_back,
+    lasts_as_it_is,
     rearrange,
     reclose,
     resupply,
@@ -148,8 +149,9 @@ def _finish(crew: Crew) -> None:
         until_h = incident.repair_start_h + incident.repair_h
         reclose(crew, until_h)
         start_units(crew, until_h)
-        rearrange(crew, until_h)
-        start_reserves(crew, until_h)
+        if not lasts_as_it_is(crew, until_h):
+            rearrange(crew, until_h)
+            start_reserves(crew, until_h)
         last_h, event_h = event_h, incident.next_event_h()
         if not last_h < event_h < until_h:
             return

@@ -12,6 +12,7 @@ from pprel.response.restoration.stage import Stage
 from pprel.response.state import State
 
 Devices = tuple[int, ...]
+_RELIEVES = "the unit is to relieve an overload"
 
 
 class _Plan(NamedTuple):
@@ -177,17 +178,43 @@ def start_units(crew: Crew, until_h: float) -> None:
             crew.close(device, "the unit takes shed load")
 
 
+def lasts_as_it_is(crew: Crew, until_h: float) -> bool:
+    """Whether the timers cost less than a return from a tie, if need be with units started."""
+    incident, now = crew.incident, crew.incident.state
+    is_whole = not (now.breaches or now.shed[crew.grid.loads.injection].any())
+    if not is_whole or incident._declined or is_contested(incident):
+        return False
+    if (late_h := incident._timers.next_loss_h() - until_h) >= 0:
+        # The crew knows only the mean repair time, so it weighs an exponential one.
+        wait_h = incident.repair_h * np.exp(-1 - late_h / (incident.repair_h or 1))
+        if wait_h <= crew.operation_h[crew.grid.devices.closable].max(initial=0):
+            return True
+    closed, reserves = now.closed.copy(), _reserves(crew)
+    for count, device in enumerate(reserves, 1):
+        closed[device] = True
+        switching = incident._switching(closed, crew.grid.live(closed), crew.time_h, restoring=True)
+        ended = incident._model.evaluator.evaluate(switching._replace(waived=frozenset()))
+        if crew.time_h + crew.operation_h[reserves[:count]].sum() > incident.next_event_h():
+            break
+        if is_settled(crew.grid, ended):
+            return all(crew.close(unit, _RELIEVES) for unit in reserves[:count])
+    return False
+
+
 def start_reserves(crew: Crew, until_h: float) -> None:
-    """While an overload timer runs, start the dispatchable units, to take over when it ends."""
-    incident, grid, limits = crew.incident, crew.grid, crew.incident._model.evaluator.limits
-    if limits is None or not incident.state.overloads:
-        return
+    """While an overload timer still runs, start the units that can take over when it ends."""
+    for device in _reserves(crew):
+        if crew.incident.next_event_h() < until_h and _foresee(crew, device, until_h):
+            crew.close(device, _RELIEVES)
+
+
+def _reserves(crew: Crew) -> list[int]:
+    """While an overload timer runs, the dispatchable standby units that have voltage."""
+    grid, now, limits = crew.grid, crew.incident.state, crew.incident._model.evaluator.limits
+    if limits is None or not now.overloads:
+        return []
     is_reserve = (grid.devices.unit >= 0) & limits.ratings.dispatchable[grid.devices.unit]
-    for device in in_turn(grid, is_reserve & ~crew.closed & ~crew.stuck):
-        now = incident.state
-        in_time = now.overloads and incident.next_event_h() < until_h
-        if in_time and now.live[grid.graph.one[device]] and _foresee(crew, device, until_h):
-            crew.close(device, "the unit is to relieve an overload")
+    return in_turn(grid, is_reserve & ~crew.closed & ~crew.stuck & now.live[grid.graph.one])
 
 
 def rearrange(crew: Crew, until_h: float) -> None:
