@@ -8,7 +8,7 @@ import numpy as np
 from pprel.response.event_tree import BranchPoints
 from pprel.response.incident import DEAD_TIME_H, Incident
 from pprel.response.protection.stability import LoadStep
-from pprel.response.state import Held
+from pprel.response.state import Held, State
 from pprel.response.withstand import Brief
 
 # Loads first..last - 1 are off from start_h to end_h after the fault, plus the repair time if
@@ -158,12 +158,13 @@ def _charged(incident: Incident) -> Charged | None:
 
 def cut_on_return(incident: Incident) -> np.ndarray:
     """By load, whether it ends up supplied through a tie."""
-    return ~incident.interrupted(incident.state) & on_ties(incident)[incident.grid.loads.section]
+    state = incident.state
+    return ~incident.interrupted(state) & on_ties(incident, state)[incident.grid.loads.section]
 
 
-def on_ties(incident: Incident) -> np.ndarray:
-    """By section, whether it ends up fed by a tie or a standby, even with a unit of its own."""
-    grid, state = incident.grid, incident.state
+def on_ties(incident: Incident, state: State) -> np.ndarray:
+    """By section, whether it is fed by a tie or a standby, even with a unit of its own."""
+    grid = incident.grid
     normal, reach = state.closed & incident.closed_before, grid.graph.reach
     tied = reach(grid.main_section, state.closed) & ~reach(grid.main_section, normal)
     return tied | (state.live & ~grid.live(normal))

@@ -24,8 +24,8 @@ class Rank(NamedTuple):
     unserved: tuple[float, ...]
     once_back: tuple[float, ...]  # the same after units have reconnected
     breaks: bool  # a limit
-    overloads: bool  # each ends when its timer runs out
-    drain_mw: float  # of batteries
+    drain_mw: float  # of batteries, which are kept for when the timers have run out
+    overloads: bool
 
 
 def drain_mw(grid: Grid, state: State) -> float:
@@ -76,8 +76,8 @@ class Merit:
             incident.unserved(state),
             incident._unserved_once_back(state, self._time_h),
             bool(state.breaches),
-            bool(state.overloads),
             drain_mw(self._grid, state),
+            bool(state.overloads),
         )
 
     def harms(self, state: State) -> set[int]:

@@ -187,6 +187,18 @@ def test_the_crew_moves_no_load_that_would_last_where_it_is(overload_h, standby_
     assert hours(net, operator="search") == [0, 0]
 
 
+@pytest.mark.parametrize("operator", ["textbook", "search"])
+def test_a_battery_is_kept_for_when_the_overload_timer_has_run_out(operator):
+    """It could carry all 1.6 MW as an island. After 2 h it gives the 0.4 MW in excess for 2.5 h."""
+    net = new_net(2)
+    ends = {"device_from": "breaker", "device_to": "breaker", "repair_law": "constant"}
+    line(net, 0, 1, mva=1.2, parallel=2, rate=0.5, repair_h=8, overload_h=2.0, **ends)
+    pp.create_loads(net, [1, 1], [1.0, 0.6])
+    pp.create_storage(net, 1, 0.0, 1.0, min_p_mw=-2.0, soc_percent=100.0)
+    pprel.set_data(net, "storage", islanding=True, dispatchable=True)
+    assert hours(net, operator=operator) == approx([0, 3.5], abs=0.01)
+
+
 @EACH_OPERATOR
 def test_a_line_is_not_left_overloaded_where_another_tie_spares_it(operator):
     """From bus 1's side, the bank's 2.4 Mvar cross a 2 MVA line. The other tie has 0.7 MW left."""

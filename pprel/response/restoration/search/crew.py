@@ -7,6 +7,7 @@ from pprel.response.incident import Incident
 from pprel.response.restoration.merit import Merit
 from pprel.response.restoration.stage import Stage
 from pprel.response.state import State
+from pprel.response.timeline import on_ties
 
 
 class Crew:
@@ -83,6 +84,12 @@ class Crew:
         """When a stuck device works again. With no repair time of its own it takes the fault's."""
         works_h = self.incident.readiness.ready_h.item(device)
         return works_h if works_h < np.inf else self.time_h + self.incident.repair_h
+
+    def return_h(self, state: State) -> float | None:
+        """The ties open first, and their loads wait for the slowest device that gives them back."""
+        tied = self.grid.graph.touching(on_ties(self.incident, state))
+        closing = self.incident.closed_before & ~state.closed & tied
+        return float(self.operation_h[closing].max()) if closing.any() else None
 
     def wait_for(self, device: int, until_h: float) -> None:
         """Stop all work until a device has been repaired."""

@@ -14,15 +14,14 @@ from pprel.response.restoration.search.crew import Crew
 from pprel.response.restoration.search.feeder import Feeder
 from pprel.response.restoration.search.resupply import (
     give_back,
-    lasts_as_it_is,
     rearrange,
     reclose,
+    reserves_suffice,
     resupply,
     start_reserves,
     start_units,
 )
 from pprel.response.restoration.search.stages import BlockedError, Stages, in_one_place
-from pprel.response.timeline import on_ties
 
 _LONG_SEARCH_H = 12.0
 
@@ -43,7 +42,7 @@ class Search:
             with suppress(BlockedError):
                 _search(crew, head, top)
         _finish(crew)
-        incident.return_h = _return_h(crew)
+        incident.return_h = crew.return_h(incident.state)
 
     def notes(self, grid: Grid) -> list[Note]:
         """What the search assumes on this grid."""
@@ -149,7 +148,7 @@ def _finish(crew: Crew) -> None:
         until_h = incident.repair_start_h + incident.repair_h
         reclose(crew, until_h)
         start_units(crew, until_h)
-        if not lasts_as_it_is(crew, until_h):
+        if not reserves_suffice(crew):
             rearrange(crew, until_h)
             start_reserves(crew, until_h)
         last_h, event_h = event_h, incident.next_event_h()
@@ -157,10 +156,3 @@ def _finish(crew: Crew) -> None:
             return
         incident.wait_until(event_h)
         crew.time_h = max(crew.time_h, event_h)
-
-
-def _return_h(crew: Crew) -> float | None:
-    """The ties open first, and their loads wait for the slowest device that gives them back."""
-    incident, grid = crew.incident, crew.grid
-    closing = incident.closed_before & ~crew.closed & grid.graph.touching(on_ties(incident))
-    return float(crew.operation_h[closing].max()) if closing.any() else None

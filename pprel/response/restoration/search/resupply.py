@@ -178,17 +178,12 @@ def start_units(crew: Crew, until_h: float) -> None:
             crew.close(device, "the unit takes shed load")
 
 
-def lasts_as_it_is(crew: Crew, until_h: float) -> bool:
-    """Whether the timers cost less than a return from a tie, if need be with units started."""
+def reserves_suffice(crew: Crew) -> bool:
+    """Start the units that will cure an overload when its timer ends, if any do: no load moves."""
     incident, now = crew.incident, crew.incident.state
     is_whole = not (now.breaches or now.shed[crew.grid.loads.injection].any())
     if not is_whole or incident._declined or is_contested(incident):
         return False
-    if (late_h := incident._timers.next_loss_h() - until_h) >= 0:
-        # The crew knows only the mean repair time, so it weighs an exponential one.
-        wait_h = incident.repair_h * np.exp(-1 - late_h / (incident.repair_h or 1))
-        if wait_h <= crew.operation_h[crew.grid.devices.closable].max(initial=0):
-            return True
     closed, reserves = now.closed.copy(), _reserves(crew)
     for count, device in enumerate(reserves, 1):
         closed[device] = True
@@ -204,7 +199,7 @@ def lasts_as_it_is(crew: Crew, until_h: float) -> bool:
 def start_reserves(crew: Crew, until_h: float) -> None:
     """While an overload timer still runs, start the units that can take over when it ends."""
     for device in _reserves(crew):
-        if crew.incident.next_event_h() < until_h and _foresee(crew, device, until_h):
+        if _foresee(crew, device, until_h):
             crew.close(device, _RELIEVES)
 
 
@@ -230,8 +225,16 @@ def rearrange(crew: Crew, until_h: float) -> None:
         moved = (state.closed != crew.closed) & grid.graph.touching(state.live | stage.now.live)
         if gain >= now or crew.time_h + crew.operation_h[moved].sum() >= until_h:
             return
+        if gain[:-2] == now[:-2] and _overrun_h(crew, until_h) <= (crew.return_h(state) or 0):
+            return  # only a timer would be stopped, and the return would cost more
         if crew.change_over(in_turn(grid, moved), "moves load to where it can be carried"):
             return
+
+
+def _overrun_h(crew: Crew, until_h: float) -> float:
+    """By how long an exponential repair outlasts the timers on average; inf if its mean does."""
+    late_h, repair_h = crew.incident._timers.next_loss_h() - until_h, crew.incident.repair_h
+    return repair_h * float(np.exp(-1 - late_h / (repair_h or 1))) if late_h >= 0 else np.inf
 
 
 def _foresee(crew: Crew, device: int, until_h: float) -> State | None:
