@@ -58,6 +58,7 @@ class LeastMove:
         highs.addRows(
             rows, lower, upper, len(row), starts, column.astype(np.int32), matrix[row, column]
         )
+        highs.setOptionValue("simplex_iteration_limit", 1000 + 100 * (rows + columns))
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return Move(np.zeros(units), np.zeros(limits), np.zeros(len(balances)))

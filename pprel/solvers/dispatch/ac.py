@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pprel.solvers.dispatch.equations import Equations, Iterate
+from pprel.solvers.dispatch.interrupts import held_interrupt
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Controls, Program, Solution
 from pprel.solvers.dispatch.system import System
@@ -20,6 +21,7 @@ Confirm = Callable[[Program, np.ndarray, np.ndarray, np.ndarray], bool]
 _COMMON = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or an ipopt.opt in the working folder would change the results
     "tol": 1e-6,
     "constr_viol_tol": 1e-6,
     "acceptable_tol": 1e-5,
@@ -65,7 +67,8 @@ class AcSolver:
         self._base_mva = float(np.abs(sizes_mw).max(initial=0)) or 1.0
         self._fixed_mva = np.zeros(network.nodes, complex)
         self._fixed_mva[: len(system.fixed_mva)] = system.fixed_mva
-        self._equations = Equations(network, controls, self._base_mva)
+        with held_interrupt():
+            self._equations = Equations(network, controls, self._base_mva)
         self._intact = intact
         self._anchors: dict[str, tuple[np.ndarray, Iterate] | None] = {}
 
@@ -107,11 +110,7 @@ class AcSolver:
     def _warm_start(self, program: Program) -> dict[str, np.ndarray]:
         """The optimum of the intact net at its own point, so that no call depends on another."""
         if program.kind not in self._anchors:
-            self._anchors[program.kind] = None
-            if (intact := self._intact(program.kind)) is not None:
-                found = self._run(intact, self._flat_start(load=1.0))
-                if found.status == "solved":
-                    self._anchors[program.kind] = intact.island.nodes, found
+            self._anchors[program.kind] = self._anchor(program.kind)
         anchor, inside = self._anchors[program.kind], program.island.nodes
         if anchor is None or 2 * (anchor[0] & inside).sum() <= anchor[0].sum():
             return self._flat_start(load=1.0)
@@ -120,6 +119,12 @@ class AcSolver:
         va = x[self._equations.va]
         va += self._network.angle_rad[reference] - va[reference]
         return {"x0": x, "lam_x0": found.lam_x, "lam_g0": found.lam_g}
+
+    def _anchor(self, kind: str) -> tuple[np.ndarray, Iterate] | None:
+        if (intact := self._intact(kind)) is None:
+            return None
+        found = self._run(intact, self._flat_start(load=1.0))
+        return (intact.island.nodes, found) if found.status == "solved" else None
 
     def _arguments(self, program: Program) -> dict[str, np.ndarray]:
         at, network, island = self._equations, self._network, program.island

@@ -13,8 +13,10 @@ and s the phase shift. Columns are g, f, u, t, the largest share lost, and the a
 Steps:
 
 1. Try the optimum of one node (`uncongested`).
-2. Else write the program's bounds and costs, and run the simplex from the last basis.
-3. To split the losses, hold the cost and minimise the largest share lost, group by group.
+2. Else write the program's bounds and costs, and run the simplex from the last basis. Every run is
+   bounded in pivots; one that finds no optimum is repeated from no basis, then with scaling.
+3. To split the losses, hold the cost and each column that has a reduced cost, and minimise the
+   largest share lost, group by group.
 """
 
 from typing import Any
@@ -40,6 +42,11 @@ _OPTIONS: dict[str, Any] = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 0,
 }
+_CAREFUL = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
+# Pivots for each row. A cold start takes little more than one, so a much longer warm one has stalled.
+_WARM_PIVOTS, _COLD_PIVOTS = 2, 20
+_LEAST_ROWS = 200
 
 
 class DcSolver:
@@ -73,9 +80,11 @@ class DcSolver:
         groups = [group[at_stake_mw[group] > 0] for group in groups]
         if sum(map(len, groups)) < 2:
             return solution
-        model = self._model("split")
+        model = self._model(program.kind)
         model.load(program)
-        return model.level(program, solution, groups)
+        solution, finished = model.level(program, solution, groups)
+        self._counts["unsplit"] += not finished
+        return solution
 
     def _model(self, kind: str) -> "_Model":
         if kind not in self._models:
@@ -106,11 +115,14 @@ class _Model:
         self._scale_mw = 1.0
         self._island: Island | None = None
         self._highs = highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            highs.setOptionValue(name, value)
+        self._set(_OPTIONS)
         highs.addVars(columns, np.full(columns, -np.inf), np.full(columns, np.inf))
         sides = np.r_[np.zeros(self._nodes), self._shift_mw]
         self._add_rows(matrix, sides, sides)
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
 
     def _add_rows(self, rows: sparse.csr_matrix, low: np.ndarray, high: np.ndarray) -> None:
         self._highs.addRows(len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
@@ -155,14 +167,26 @@ class _Model:
             self._highs.changeCoeff(node, self._factor, shape[node])
             self._shape[node] = shape[node]
 
+    def _run(self, pivots_per_row: int, strategy: int) -> highspy.HighsModelStatus:
+        pivots = pivots_per_row * max(self._highs.getNumRow(), _LEAST_ROWS)
+        self._set({"simplex_iteration_limit": pivots, "simplex_strategy": strategy})
+        self._highs.run()
+        return self._highs.getModelStatus()
+
     def solve(self, program: Program) -> Solution:
-        """Run from the last basis, and once more from none if that finds no optimum."""
+        """Run from the last basis, and from none if that finds no optimum."""
         highs = self._highs
-        highs.run()
-        if highs.getModelStatus() != _OPTIMAL:
+        # A stage of the split starts from a feasible point.
+        status = self._run(_WARM_PIVOTS, _PRIMAL if highs.getNumRow() > self._rows else _DUAL)
+        if status != _OPTIMAL:
             highs.clearSolver()
-            highs.run()
-        if (status := highs.getModelStatus()) != _OPTIMAL:
+            status = self._run(_COLD_PIVOTS, _DUAL)
+        if status not in (_OPTIMAL, _INFEASIBLE):
+            highs.clearSolver()
+            self._set(_CAREFUL)
+            status = self._run(_COLD_PIVOTS, _DUAL)
+            self._set(_OPTIONS)
+        if status != _OPTIMAL:
             return Solution("infeasible" if status == _INFEASIBLE else "failed")
         found, size_mw = highs.getSolution(), program.size_mva.real
         value = found.col_value
@@ -170,12 +194,19 @@ class _Model:
         duals = -np.array(found.row_dual[: self._nodes])
         return Solution("solved", value[self._factor] / self._scale_mw, shares, duals)
 
-    def level(self, program: Program, optimum: Solution, groups: list[np.ndarray]) -> Solution:
+    def level(
+        self, program: Program, optimum: Solution, groups: list[np.ndarray]
+    ) -> tuple[Solution, bool]:
         """At the optimal cost, minimise the largest share lost, fix who bears it, and go on.
 
         Rounding can leave a stage no room. The stage before it is an optimum too, and is kept.
+        Also tells whether every stage was solved.
         """
         highs, size_mw = self._highs, program.size_mva.real
+        if self.solve(program).status != "solved":
+            return optimum, False
+        basis = highs.getBasis()
+        self._hold_priced_columns()
         least = float(program.cost_per_mw @ (optimum.shares * size_mw))
         self._add_rows(sparse.csr_matrix(self._cost), np.array([-np.inf]), np.array([least + 1e-7]))
         self._price(1.0 * (self._columns == self._share))
@@ -205,7 +236,15 @@ class _Model:
             if solution.status != "solved":
                 break
         highs.deleteRows(1, np.array([self._rows], np.int32))
-        return optimum
+        highs.setBasis(basis)
+        return optimum, solution.status == "solved"
+
+    def _hold_priced_columns(self) -> None:
+        """No optimum moves a column that has a reduced cost. Left free, they stall the simplex."""
+        found = self._highs.getSolution()
+        held = np.flatnonzero(np.abs(found.col_dual[: self._factor]) > 1e-6).astype(np.int32)
+        value = np.array(found.col_value)[held]
+        self._highs.changeColsBounds(len(held), held, value, value)
 
 
 def _matrix(network: Network, controls: Controls, x_unit: float) -> sparse.csr_matrix:

@@ -40,6 +40,8 @@ class Dispatcher:
             raise InputError(f"engine must be auto or pandapower, not {engine!r}.")
         self.system, self.engine = system, engine
         self.counts = {"solves": 0, "infeasible": 0, "failed": 0}
+        if system.model == "dc":
+            self.counts["unsplit"] = 0
         if engine == "pandapower":
             self.counts |= {"confirmed": 0, "unconfirmed": 0}
         self._controls, self._unit = Controls(system), system.components.unit.tolist()

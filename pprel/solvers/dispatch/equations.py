@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from pprel.solvers.dispatch.interrupts import held_interrupt
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Controls
 from pprel.solvers.dispatch.results import Status
@@ -89,6 +90,7 @@ class Equations:
         }
         self._solvers: dict[str, Any] = {}
 
+    @held_interrupt()
     def run(self, name: str, options: dict[str, Any], arguments: dict[str, np.ndarray]) -> Iterate:
         """Solve with the named solver, which is built on first use."""
         if name not in self._solvers:

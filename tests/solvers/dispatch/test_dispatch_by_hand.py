@@ -262,3 +262,4 @@ def test_a_split_that_rounding_defeats_keeps_the_least_shedding(monkeypatch):
     monkeypatch.setattr(dc._Model, "solve", only_the_total)
     found = study.without().shedding(study.at(load=2.0))
     assert (found.status, found.shed_mw.sum()) == ("solved", approx(120 - 80 - 20))
+    assert study.solver.counts["unsplit"] == 1

@@ -20,7 +20,7 @@ _OPTIONS = {
 
 
 def minimise(cost: Terms, columns: list[Column], rows: list[Row], nodes: int) -> highspy.Highs:
-    """Solve from scratch. Only the number of nodes ends the search, so no clock shapes a result."""
+    """Solve from scratch. Only nodes and pivots end the search, so no clock shapes a result."""
     highs = highspy.Highs()
     for name, value in (*_OPTIONS.items(), ("mip_max_nodes", nodes)):
         highs.setOptionValue(name, value)
@@ -39,5 +39,6 @@ def minimise(cost: Terms, columns: list[Column], rows: list[Row], nodes: int) ->
     highs.addRows(
         len(rows), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     )
+    highs.setOptionValue("simplex_iteration_limit", 1000 + 100 * (len(rows) + len(columns)))
     highs.run()
     return highs
