@@ -12,7 +12,7 @@ import numpy as np
 from pprel.solvers.dispatch.equations import Equations, Iterate
 from pprel.solvers.dispatch.interrupts import held_interrupt
 from pprel.solvers.dispatch.network import Network
-from pprel.solvers.dispatch.program import Controls, Program, Solution
+from pprel.solvers.dispatch.program import Controls, Prices, Program, Solution
 from pprel.solvers.dispatch.system import System
 
 # Takes the program, the voltages, and what each node gives and each load draws.
@@ -81,7 +81,7 @@ class AcSolver:
             self._counts["confirmed" if confirmed else "unconfirmed"] += 1
             status = status if confirmed else "failed"
         if status != "solved":
-            self._counts[status] += 1
+            self._counts[status] += not program.trial
             return Solution(status)
         at = self._equations
         shares = np.clip(x[at.shares], program.low, program.high)
@@ -92,10 +92,27 @@ class AcSolver:
         """Losses leave no ties to break."""
         return solution
 
+    def prices(self, program: Program) -> Prices | None:
+        """With no solution, Ipopt ends at the least violation, and gives the duals of that."""
+        found, at = self._run(program, self._warm_start(program)), self._equations
+        if found.status == "failed":
+            return None
+        # A squared loading moves twice as fast as its limit.
+        squared = np.abs(2 * found.lam_g[at.loading] * found.g[at.loading])
+        loading = np.bincount(at.rated_port, squared, len(self._network.node))
+        voltage = found.lam_x[at.vm] * found.x[at.vm] * program.island.nodes
+        by_node = found.lam_g[at.p] + 1j * found.lam_g[at.q]
+        low_mvar, high_mvar = self._reactive_range(program)
+        limit_mvar = np.nan_to_num(
+            np.where(by_node.imag > 0, high_mvar, low_mvar), posinf=0, neginf=0
+        )
+        reactive = by_node.imag * np.abs(limit_mvar)
+        return Prices(by_node, loading * self._base_mva, voltage * self._base_mva, reactive)
+
     def _run(self, program: Program, start: dict[str, np.ndarray]) -> Iterate:
         arguments = self._arguments(program)
         found = self._equations.run("quick", _QUICK, arguments | start)
-        if found.status == "solved":
+        if found.status == "solved" or program.trial:
             return found
         return self._equations.run("careful", _CAREFUL, arguments | self._flat_start(load=0.1))
 

@@ -1,18 +1,23 @@
 """A set of outages on a network: margins and curtailment, island by island.
 
     loadability   max t   with each load at t d,  and 0 <= p <= available
-    absorption    max t   with each farm at w + t size,  loads from 0 to d,  minimum <= p
+    absorption    max t   with each farm at w + t size,  the loads as shed,  minimum <= p
     shedding      min sum (1 - s) d   with each load at s d,  and 0 <= p <= available
     spill         min sum s w   with each farm at (1 - s) w,  and the loads as shed
 
 d is a load's demand, w a farm's available power and p another unit's output. Each line is a
 `Program`. A margin is the least over the islands, and its derivatives come from the duals.
+
+The spill decides the sign of the absorption: t is sought above 0 if nothing is spilled, and else
+below. Where no common fall of the farms ends the spill, the margin is the spill over their size.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from pprel.solvers.dispatch import binding
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.program import Controls, Program, Solution, Solver
 from pprel.solvers.dispatch.results import (
@@ -30,11 +35,21 @@ from pprel.solvers.dispatch.system import System
 
 # MW of wind that are spilled before a unit falls one MW short of its minimum.
 _STOP_COST = 100.0
+# The worth of a MW of load in a first solve for the spill, which stands only if it sheds none.
+_SERVE_COST = 10.0
 # In AC, losses break every tie, so a priority has to outweigh them.
 _PRIORITY_COST = 0.2
 # Keeps a negative load from being turned down where that gains nothing.
 _TURN_DOWN_COST = 1e-5
 _SEVERITY = {"solved": 0, "infeasible": 1, "failed": 2}
+
+
+class _Outcome(NamedTuple):
+    """What one island loses."""
+
+    status: Status
+    served: np.ndarray  # by load, the share
+    spilled: np.ndarray  # by unit, the share
 
 
 class NetworkCase:
@@ -72,6 +87,46 @@ class NetworkCase:
     def curtailment(self, point: Point) -> Curtailment:
         """The least load shed, then the least renewable power spilled."""
         return self._curtail(self._without_outages(point), spill=True)
+
+    def binding_limits(self, point: Point) -> list[str]:
+        """What makes the state shed, spill or have no solution, the most important first."""
+        point, shedding, spilling = self._without_outages(point), [], []
+        least_mw = threshold_mw(point.load_p_mw)
+        for island in self._islands:
+            outcome = self._outcome(island, point, spill=True)
+            shed_mw = _shed_mw(island, point, outcome.served)
+            spilled_mw = self._spilled_mw(island, point, outcome.spilled)
+            sheds = significant(shed_mw, point.load_p_mw, least_mw).any()
+            if sheds:
+                solvable = _has_source(island, point)
+                program = self._shedding_program(island, point) if solvable else None
+                shedding.append(
+                    (-shed_mw.sum(), self._causes(island, point, program, binding.MAX_P))
+                )
+            if significant(spilled_mw, point.available_mw, least_mw).any() and (
+                outcome.status == "solved" or not sheds
+            ):
+                program = None
+                if _has_sink(island, point):
+                    program = self._spill_program(island, point, outcome.served)
+                causes = self._causes(island, point, program, binding.NO_LOAD)
+                spilling.append((-spilled_mw.sum(), causes))
+        ranked = sorted(shedding) + sorted(spilling)
+        return list(dict.fromkeys(name for _, names in ranked for name in names))
+
+    def _causes(
+        self, island: Island, point: Point, program: Program | None, otherwise: str
+    ) -> list[str]:
+        network = self._system.network
+        assert network is not None
+        apart = binding.cut_off(self._system, network, island, point)
+        if program is None:
+            return apart or [otherwise]
+        if program.kind == "spill":
+            self._solve_without_penalty(program._replace(trial=True))  # lowers its minima
+        prices = self._solver.prices(program)
+        names = binding.binding(self._system, network, program, prices, point) if prices else []
+        return apart + names or [binding.UNKNOWN]
 
     def _without_outages(self, point: Point) -> Point:
         return Point(
@@ -156,13 +211,20 @@ class NetworkCase:
         # Dropping a purely reactive load would cost nothing, and so go unseen.
         program.low[serve] = program.high[serve] * (point.load_p_mw == 0)
 
-    def _must_run(self, kind: str, island: Island, point: Point) -> Program:
-        """Renewables at what is available, the others at a soft minimum or more, loads free."""
+    def _must_run(self, kind: str, island: Island, point: Point, served: np.ndarray) -> Program:
+        """Renewables at what is available, the others and the loads at a minimum or more.
+
+        The units' minimum is soft, and that of the loads is the share `served`.
+        """
         controls, units = self._controls, self._units
         least_mw = np.minimum(point.minimum_mw, point.available_mw)
         low_mw = np.where(units.renewable, point.available_mw, least_mw)
         program = self._program(kind, island, low_mw, point)
         self._free_loads(program, point)
+        drawing = np.flatnonzero(island.loads & (point.load_p_mw > 0))
+        # The least shedding lies on the edge of what is feasible: leave room for rounding.
+        room = 1e-6 * (served[drawing] < 1).any()
+        program.low[drawing] = np.clip(served[drawing] - room, 0, 1)
         held_mw = np.bincount(units.bus, np.maximum(least_mw, 0) * island.units, len(island.nodes))
         program.size_mva[controls.stop] = held_mw[controls.plants]
         program.high[controls.stop] = held_mw[controls.plants] > 0
@@ -170,38 +232,65 @@ class NetworkCase:
         return program
 
     def _absorption(self, island: Island, point: Point) -> Margin:
-        farms = self._farms(island, point)
-        step_mw = np.where(farms, self._units.step_mw(point.available_mw), 0)
-        margin = self._rise(island, point, step_mw)
-        if margin.status != "infeasible":
-            return margin
-        # A common fall turns a large, calm farm into a load that nothing may be able to supply.
-        # In shares of their output, the fall ends at nothing.
-        return self._rise(island, point, np.where(farms, point.available_mw, 0))
-
-    def _rise(self, island: Island, point: Point, step_mw: np.ndarray) -> Margin:
-        units, farms, total_mw = self._units, step_mw > 0, float(step_mw.sum())
+        units, farms = self._units, self._farms(island, point)
+        step_mw = np.where(farms, units.step_mw(point.available_mw), 0)
+        total_mw = float(step_mw.sum())
         if not _has_sink(island, point):
             value = -float(point.available_mw[farms].sum()) / total_mw
             sinks = island.units & self._alive & ~units.renewable & (point.minimum_mw == 0)
             by_minimum = (sinks & (not island.dead)) / -total_mw
             return Margin("solved", value, farms / -total_mw, by_minimum, 0.0)
-        program = self._must_run("absorption", island, point)._replace(
+        outcome = self._outcome(island, point, spill=True, split=False)
+        if outcome.status != "solved":
+            return flat(-LARGE, len(units), status=outcome.status)
+        spilled_mw = self._spilled_mw(island, point, outcome.spilled)
+        spills = significant(spilled_mw, point.available_mw, threshold_mw(point.load_p_mw)).any()
+        program = self._must_run("absorption", island, point, outcome.served)._replace(
             direction_mva=-np.bincount(units.bus, step_mw, len(island.nodes)) + 0j,
             factor_mw=total_mw,
-            factor_range=(-LARGE, LARGE),
+            factor_range=(-LARGE, 0.0 if spills else LARGE),
+            trial=bool(spills),
         )
+        solution, stopped = self._solve_without_penalty(program)
+        if solution.status == "solved" and (not spills or solution.factor < -1e-6):
+            value = solution.factor if spills else max(solution.factor, 0.0)
+            return self._plane(value, program, solution, stopped, point, total_mw)
+        if not spills:
+            return flat(-LARGE, len(units), status=solution.status)
+        # The loads need some of the farms, or a fall turns a calm one into a load too large.
+        program = self._spill_program(island, point, outcome.served)
         solution, stopped = self._solve_without_penalty(program)
         if solution.status != "solved":
             return flat(-LARGE, len(units), status=solution.status)
+        value = -float(spilled_mw.sum()) / total_mw
+        margin = self._plane(value, program, solution, stopped, point, total_mw)
+        # A farm that spills all it has also spills its next MW.
+        margin.by_available[farms] = np.maximum(margin.by_available[farms], -1 / total_mw)
+        return margin
+
+    def _plane(
+        self,
+        value: float,
+        program: Program,
+        solution: Solution,
+        stopped: np.ndarray,
+        point: Point,
+        total_mw: float,
+    ) -> Margin:
+        """An absorption margin with the derivatives that the duals give."""
+        units, island, serve = self._units, program.island, self._controls.serve
         slope = solution.duals.real[units.bus] * island.units / total_mw
         others = self._alive & ~units.renewable
         by_least = np.minimum(slope, 0) * (others & ~stopped[units.bus])
         derated = point.available_mw < point.minimum_mw
-        by_available = slope * farms + np.maximum(slope, 0) * others + by_least * derated
-        served_mva = (solution.shares * program.size_mva)[self._controls.serve]
-        by_load = -float(np.vdot(solution.duals[self._loads.bus], served_mva).real) / total_mw
-        return Margin("solved", solution.factor, by_available, by_least * ~derated, by_load)
+        by_available = slope * self._farms(island, point) + np.maximum(slope, 0) * others
+        by_available += by_least * derated
+        # A load that is shed counts in full, so that the plane also holds where none is.
+        drawn_mva = program.size_mva[serve] * np.where(
+            point.load_p_mw > 0, 1, solution.shares[serve]
+        )
+        by_load = -float(np.vdot(solution.duals[self._loads.bus], drawn_mva).real) / total_mw
+        return Margin("solved", value, by_available, by_least * ~derated, by_load)
 
     def _solve_without_penalty(self, program: Program) -> tuple[Solution, np.ndarray]:
         """Lower the minima that cannot be held and solve again, as the penalty taints the duals.
@@ -223,20 +312,11 @@ class NetworkCase:
         shed_mw, spilled_mw = np.zeros(len(self._loads)), np.zeros(len(self._units))
         worst: Status = "solved"
         for island in self._islands:
-            served = Solution("solved", shares=np.zeros(len(self._controls.node)))
-            if _has_load(island, point) and _has_source(island, point):
-                served = self._shed(island, point)
-            share = served.shares[self._controls.serve] if served.status == "solved" else 0.0
-            shed_mw += np.maximum(point.load_p_mw, 0) * island.loads * (1 - share)
-            status = served.status
-            if spill and (farms := self._farms(island, point)).any():
-                lost = np.ones(len(self._units))
-                if status == "solved" and _has_sink(island, point):
-                    solution = self._spill(island, point, served)
-                    if (status := solution.status) == "solved":
-                        lost[self._controls.farms] = solution.shares[self._controls.spill]
-                spilled_mw[farms] = point.available_mw[farms] * lost[farms]
-            worst = max(worst, status, key=_SEVERITY.__getitem__)
+            outcome = self._outcome(island, point, spill=spill)
+            shed_mw += _shed_mw(island, point, outcome.served)
+            if spill:
+                spilled_mw += self._spilled_mw(island, point, outcome.spilled)
+            worst = max(worst, outcome.status, key=_SEVERITY.__getitem__)
         least_mw = threshold_mw(point.load_p_mw)
         return Curtailment(
             worst,
@@ -244,33 +324,64 @@ class NetworkCase:
             significant(spilled_mw, point.available_mw, least_mw),
         )
 
-    def _shed(self, island: Island, point: Point) -> Solution:
+    def _spilled_mw(self, island: Island, point: Point, share: np.ndarray) -> np.ndarray:
+        return np.where(self._farms(island, point), point.available_mw, 0) * share
+
+    def _outcome(
+        self, island: Island, point: Point, *, spill: bool, split: bool = True
+    ) -> _Outcome:
+        """The least shedding, then the least spill. Most states shed none, and take one solve."""
+        serve, solver = self._controls.serve, self._solver
+        served, spilled = np.zeros(len(self._loads)), np.ones(len(self._units))
+        spill = spill and bool(self._farms(island, point).any()) and _has_sink(island, point)
+        sheds = _has_load(island, point) and _has_source(island, point)
+        if spill:
+            program = self._spill_program(island, point, served)
+            program.cost_per_mw[serve] = -_SERVE_COST * (point.load_p_mw > 0)
+            if (solution := solver.solve(program)).status != "solved":
+                return _Outcome(solution.status, served, spilled)
+            shed_mw = _shed_mw(island, point, solution.shares[serve])
+            sheds = bool(significant(shed_mw, point.load_p_mw, threshold_mw(point.load_p_mw)).any())
+            served = np.where(solution.shares[serve] > 1 - 1e-7, 1, solution.shares[serve])
+        if sheds:
+            shedding = self._shedding_program(island, point)
+            if (least := solver.solve(shedding)).status != "solved":
+                return _Outcome(least.status, 0 * served, spilled)
+            served = solver.split(shedding, least, self._loads.classes[::-1]).shares[serve]
+        if not spill:
+            return _Outcome("solved", served, spilled)
+        if sheds:
+            program = self._spill_program(island, point, served)
+            if (solution := solver.solve(program)).status != "solved":
+                return _Outcome(solution.status, served, spilled)
+        else:
+            drawing = island.loads & (point.load_p_mw > 0)
+            program.low[serve][drawing] = solution.shares[serve][drawing]
+        levers = self._controls.spill
+        if split:
+            solution = solver.split(program, solution, [np.arange(levers.start, levers.stop)])
+        spilled[self._controls.farms] = solution.shares[levers]
+        return _Outcome("solved", served, spilled)
+
+    def _shedding_program(self, island: Island, point: Point) -> Program:
         program = self._program("shedding", island, np.minimum(point.minimum_mw, 0), point)
         self._free_loads(program, point)
         weight = 1 + _PRIORITY_COST * self._loads.rank * (self._system.model == "ac")
         program.cost_per_mw[self._controls.serve] = -weight * (point.load_p_mw > 0)
-        return self._settle(program, self._loads.classes[::-1])
+        return program
 
-    def _spill(self, island: Island, point: Point, served: Solution) -> Solution:
+    def _spill_program(self, island: Island, point: Point, served: np.ndarray) -> Program:
         controls = self._controls
-        program = self._must_run("spill", island, point)
-        demand_mw = program.size_mva.real[controls.serve]
-        drawing = np.flatnonzero(demand_mw > 0)
-        share = served.shares[drawing]
-        # The least shedding lies on the edge of what is feasible: leave room for rounding.
-        room = 1e-6 * (demand_mw[drawing] @ (1 - share) >= threshold_mw(point.load_p_mw))
-        program.low[drawing], program.high[drawing] = np.clip([share - room, share + room], 0, 1)
+        program = self._must_run("spill", island, point, served)
         wind_mw = np.where(island.units, point.available_mw, 0)[controls.farms]
         program.size_mva[controls.spill] = wind_mw
         program.high[controls.spill] = wind_mw > 0
         program.cost_per_mw[controls.spill] = 1.0
-        return self._settle(program, [np.arange(controls.spill.start, controls.spill.stop)])
+        return program
 
-    def _settle(self, program: Program, groups: list[np.ndarray]) -> Solution:
-        solution = self._solver.solve(program)
-        if solution.status != "solved":
-            return solution
-        return self._solver.split(program, solution, groups)
+
+def _shed_mw(island: Island, point: Point, served: np.ndarray) -> np.ndarray:
+    return np.maximum(point.load_p_mw, 0) * island.loads * (1 - served)
 
 
 def _has_load(island: Island, point: Point) -> bool:

@@ -9,6 +9,7 @@ size, M the minimum output of the others, D the load, and F the demand that is n
 
 import numpy as np
 
+from pprel.solvers.dispatch.binding import MAX_P, MIN_P, NO_LOAD
 from pprel.solvers.dispatch.injections import SheddableLoads
 from pprel.solvers.dispatch.results import LARGE, Curtailment, Margin, Point, flat, threshold_mw
 from pprel.solvers.dispatch.system import System
@@ -77,6 +78,14 @@ class PlateCase:
         if surplus_mw >= threshold_mw(point.load_p_mw):
             result.spilled_mw[farms] = wind_mw * (surplus_mw / total_mw)
         return result
+
+    def binding_limits(self, point: Point) -> list[str]:
+        """What makes the state shed or spill."""
+        lost = self.curtailment(point)
+        held = self._room(point)[1].any()
+        return [MAX_P] * bool(lost.shed_mw.any()) + [MIN_P if held else NO_LOAD] * bool(
+            lost.spilled_mw.any()
+        )
 
     def _room(self, point: Point) -> tuple[np.ndarray, np.ndarray, float]:
         """The producing renewables, the other units, and what can be absorbed at no load."""

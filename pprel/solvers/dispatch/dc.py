@@ -27,7 +27,7 @@ from scipy import sparse
 
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.network import Network
-from pprel.solvers.dispatch.program import Controls, Program, Solution
+from pprel.solvers.dispatch.program import Controls, Prices, Program, Solution
 from pprel.solvers.dispatch.results import threshold_mw
 from pprel.solvers.dispatch.system import System
 from pprel.solvers.dispatch.uncongested import Uncongested
@@ -44,7 +44,7 @@ _OPTIONS: dict[str, Any] = {
 }
 _CAREFUL = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
 _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
-# Pivots for each row. A cold start takes little more than one, so a much longer warm one has stalled.
+# Pivots for each row. A cold start takes about one, so a much longer warm start has stalled.
 _WARM_PIVOTS, _COLD_PIVOTS = 2, 20
 _LEAST_ROWS = 200
 
@@ -68,7 +68,16 @@ class DcSolver:
             return solution
         model = self._model(program.kind)
         model.load(program)
-        return self._counted(model.solve(program))
+        solution = model.solve(program)
+        if solution.status != "solved" and not program.trial:
+            self._counts[solution.status] += 1
+        return solution
+
+    def prices(self, program: Program) -> Prices | None:
+        """From no basis, so that equal optima are told apart the same way each time."""
+        model = _Model(self._network, self._controls, self._fixed_mw)
+        model.load(program)
+        return model.prices(program)
 
     def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
         """Of the optima, the one whose losses are the nearest to pro rata within each group."""
@@ -91,11 +100,6 @@ class DcSolver:
             self._models[kind] = _Model(self._network, self._controls, self._fixed_mw)
         return self._models[kind]
 
-    def _counted(self, solution: Solution) -> Solution:
-        if solution.status != "solved":
-            self._counts[solution.status] += 1
-        return solution
-
 
 class _Model:
     def __init__(self, network: Network, controls: Controls, fixed_mw: np.ndarray) -> None:
@@ -107,7 +111,7 @@ class _Model:
         reactances = np.abs(network.x_pu[network.x_pu != 0])
         x_unit = float(np.median(reactances)) if len(reactances) else 1.0
         self._shift_mw = network.loop_shift_rad / x_unit
-        matrix = _matrix(network, controls, x_unit)
+        self._matrix = matrix = _matrix(network, controls, x_unit)
         self._rows, columns = matrix.shape
         self._low, self._high, self._cost = np.zeros((3, self._share + 1))
         self._columns = np.arange(self._share + 1, dtype=np.int32)
@@ -193,6 +197,20 @@ class _Model:
         shares = np.divide(value[self._controls], size_mw, out=program.low * 1, where=size_mw != 0)
         duals = -np.array(found.row_dual[: self._nodes])
         return Solution("solved", value[self._factor] / self._scale_mw, shares, duals)
+
+    def prices(self, program: Program) -> Prices | None:
+        """The duals of an optimum, or else Farkas's proof that there is none."""
+        status = self.solve(program).status
+        if status == "solved":
+            by_row = -np.array(self._highs.getSolution().row_dual)
+        elif status == "infeasible" and (ray := self._highs.getDualRay())[1]:
+            by_row = -np.array(ray[2])
+        else:
+            return None
+        limit_mw = np.nan_to_num(self._high[self._flows], posinf=0)
+        return Prices(
+            by_row[: self._nodes], np.abs(self._matrix.T @ by_row)[self._flows] * limit_mw
+        )
 
     def level(
         self, program: Program, optimum: Solution, groups: list[np.ndarray]

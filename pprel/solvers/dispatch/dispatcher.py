@@ -31,6 +31,12 @@ class Contingency(Protocol):
     def curtailment(self, point: Point) -> Curtailment:
         """The least load shed, then the least renewable power spilled."""
 
+    def binding_limits(self, point: Point) -> list[str]:
+        """What makes the state shed, spill or have no solution, the most important first.
+
+        Each is a few words, such as "max_loading_percent of line 3". Empty if nothing is lost.
+        """
+
 
 class Dispatcher:
     """Evaluates the states of one system, and counts how its solver fared."""
@@ -81,6 +87,6 @@ class Dispatcher:
         system, recorder = self.system, Recorder()
         alive = np.ones(len(system.units), bool)
         case = NetworkCase(system, self._controls, recorder, self._islands(()), alive)
-        for evaluate in (case.loadability, case.absorption, case.curtailment):
+        for evaluate in (case.loadability, case.absorption, case.shedding):
             evaluate(system.point())
         return recorder.programs.get(kind)

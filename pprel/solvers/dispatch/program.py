@@ -48,6 +48,7 @@ class Program(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     cost_per_mw: np.ndarray
+    trial: bool = False  # the caller has another way, so a failure is neither retried nor counted
 
 
 class Solution(NamedTuple):
@@ -59,6 +60,18 @@ class Solution(NamedTuple):
     duals: np.ndarray = np.zeros(0)  # by node: the fall in cost for a MW, + j times for a Mvar
 
 
+class Prices(NamedTuple):
+    """The duals of a program, or of the proof that it has no solution.
+
+    But for `by_node`, each is multiplied by its limit, and is negative for a lower one.
+    """
+
+    by_node: np.ndarray
+    loading: np.ndarray  # by port
+    voltage: np.ndarray = np.zeros(0)  # by node
+    reactive: np.ndarray = np.zeros(0)  # by node
+
+
 class Solver(Protocol):
     """A network model."""
 
@@ -67,6 +80,9 @@ class Solver(Protocol):
 
     def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
         """Choose among equal optima, sparing the groups of levers in their order."""
+
+    def prices(self, program: Program) -> Prices | None:
+        """What each limit costs. None if the solver fails. Nothing is counted."""
 
 
 class Recorder:
@@ -85,3 +101,7 @@ class Recorder:
     def split(self, program: Program, solution: Solution, groups: list[np.ndarray]) -> Solution:
         """Keep the answer."""
         return solution
+
+    def prices(self, program: Program) -> Prices | None:
+        """There are none."""
+        return None

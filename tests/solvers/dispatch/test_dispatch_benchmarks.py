@@ -68,9 +68,7 @@ def test_margins_agree_with_curtailment_and_with_differences(model, count):
         served, absorbed = case.loadability(point), case.absorption(point)
         assert lost.status == served.status == absorbed.status == "solved"
         assert lost.shed_mw.any() == (served.value < 1)
-        # On a network the margin may drop load to make room for wind, so only one way is certain.
-        if absorbed.value < 0 or model == "copper_plate":
-            assert lost.spilled_mw.any() == (absorbed.value < 0)
+        assert lost.spilled_mw.any() == (absorbed.value < 0)
         seen.add((lost.shed_mw.any(), lost.spilled_mw.any()))
         more, higher = rng.uniform(-1, 1, (2, len(point[0]))) * point[:2]
         up, down = (
@@ -80,6 +78,8 @@ def test_margins_agree_with_curtailment_and_with_differences(model, count):
         for at, margin in ((served, case.loadability), (absorbed, case.absorption)):
             if model == "ac" and at.by_minimum.min() < -1e-6:
                 continue  # burning a surplus in losses has many local optima, so no one slope
+            if at is absorbed and model != "copper_plate" and lost.shed_mw.any():
+                continue  # the plane is made to hold where no load is shed
             slope = at.by_available @ more + at.by_minimum @ higher + at.by_load
             difference = (margin(up).value - margin(down).value) / (2 * step)
             assert difference == approx(slope, rel=0.01, abs=0.005)
