@@ -9,7 +9,7 @@ d is a load's demand, w a farm's available power and p another unit's output. Ea
 `Program`. A margin is the least over the islands, and its derivatives come from the duals.
 
 The spill decides the sign of the absorption: t is sought above 0 if nothing is spilled, and else
-below. Where no common fall of the farms ends the spill, the margin is the spill over their size.
+below. Where no common fall of the farms ends the spill, the margin is the spill over its rate in t.
 """
 
 from collections.abc import Callable
@@ -41,6 +41,8 @@ _SERVE_COST = 10.0
 _PRIORITY_COST = 0.2
 # Keeps a negative load from being turned down where that gains nothing.
 _TURN_DOWN_COST = 1e-5
+# Of the farms' size: stands in for the rate at which a common rise spills, where it spills less.
+_LEAST_RATE = 1e-3
 _SEVERITY = {"solved": 0, "infeasible": 1, "failed": 2}
 
 
@@ -262,10 +264,13 @@ class NetworkCase:
         solution, stopped = self._solve_without_penalty(program)
         if solution.status != "solved":
             return flat(-LARGE, len(units), status=solution.status)
-        value = -float(spilled_mw.sum()) / total_mw
-        margin = self._plane(value, program, solution, stopped, point, total_mw)
-        # A farm that spills all it has also spills its next MW.
-        margin.by_available[farms] = np.maximum(margin.by_available[farms], -1 / total_mw)
+        # A farm that spills all it has also spills its next MW, and no more.
+        by_farm = np.maximum(solution.duals.real[units.bus[farms]], -1)
+        # In the scale of a common rise, the plane also bounds the margin where that is positive.
+        rate_mw = max(-float(by_farm @ step_mw[farms]), _LEAST_RATE * total_mw)
+        value = -float(spilled_mw.sum()) / rate_mw
+        margin = self._plane(value, program, solution, stopped, point, rate_mw)
+        margin.by_available[farms] = by_farm / rate_mw
         return margin
 
     def _plane(

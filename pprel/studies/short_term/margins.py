@@ -94,7 +94,9 @@ class MarginModel:
             gradient = np.r_[found.by_available, found.by_minimum, found.by_load / x[-1]]
         slack = _AC_SLACK if self._problem.ac else _SLACK
         # Where AC is not concave, an older plane can pass below this point.
-        self.cuts[:, -1] += np.maximum(value - self.cuts[:, :-1] @ x - self.cuts[:, -1], 0)
+        # Where power is spilled, the planes agree only in sign.
+        if self._problem.ac and value >= 0:
+            self.cuts[:, -1] += np.maximum(value - self.cuts[:, :-1] @ x - self.cuts[:, -1], 0)
         self.cuts = np.vstack([self.cuts, np.append(gradient, value - gradient @ x + slack)])
         if value >= 0:
             x[self._kept] *= x[self._kept] > self._least_mw
