@@ -9,8 +9,10 @@ import typer
 
 from pprel.cli import inputs, options
 from pprel.cli.delivery import Delivery
+from pprel.cli.output import one_line
 from pprel.cli.workers import WorkerOptions
 from pprel.studies.short_term.day_ahead import run_day_ahead
+from pprel.studies.short_term.step_names import steps_with
 
 NOT_PASSED = 3
 
@@ -75,7 +77,8 @@ def day_ahead(
     """Find the risk of curtailing load (PLC) and renewables (PGC) at each step of a forecast.
 
     The exit status is 0 if every step passes on its upper bounds, 3 if one fails or is undecided,
-    and 2 for bad input. With --out, results are printed only on a terminal.
+    and 2 for bad input. With --out, results are printed only on a terminal, and one line on
+    stderr names the steps that do not pass.
     """
     study: dict[str, Any] = {
         "threshold": threshold,
@@ -104,4 +107,8 @@ def day_ahead(
     only_steps = delivery.out is not None and delivery.out.suffix.lower() == ".csv"
     delivery.write(result.steps.reset_index(names="step") if only_steps else result, net)
     if not result.passed:
+        if delivery.out is not None:  # cron mails what a job prints
+            named = [(v, steps_with(result.steps, v)) for v in ("fail", "undecided")]
+            line = "; ".join(f"{verdict}: {names}" for verdict, names in named if names)
+            typer.echo(f"{line}. See {one_line(delivery.out)}.", err=True)
         raise typer.Exit(NOT_PASSED)

@@ -1,8 +1,6 @@
 """PLC and PGC at each step of a forecast, with a verdict."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,67 +8,18 @@ from pandapower import pandapowerNet
 
 from pprel.core import options
 from pprel.core.assumptions import Note
-from pprel.core.description import Description, Headline, Picture
 from pprel.core.store import store_tables
 from pprel.data.timeseries import Source
 from pprel.errors import InputError
+from pprel.studies.short_term.causes import Causes
+from pprel.studies.short_term.day_result import VERDICTS, DayAheadResult
 from pprel.studies.short_term.forecast_errors import Correlation, Margins
+from pprel.studies.short_term.margins import INDICES
 from pprel.studies.short_term.reserve import ReserveRule
-from pprel.studies.short_term.result import ShortTermResult, risks_as_text
 from pprel.studies.short_term.study import ShortTermOptions, ShortTermStudy
-from pprel.studies.short_term.tables import step_figures
+from pprel.studies.short_term.tables import Breakdown, step_figures
 
-_VERDICTS = np.array(["pass", "undecided", "fail"], dtype=object)
 _RESERVE_STEP = 0.01
-_NO_RESERVE = {"pass": "", "undecided": "none found", "fail": "none helps"}
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DayAheadResult(ShortTermResult):
-    """A `ShortTermResult` whose figures are means over the steps.
-
-    Attributes:
-        steps: a row a step, with the system's figures, the `verdict` and `reserve_needed`.
-    """
-
-    steps: pd.DataFrame
-
-    _INDEX_NAMES: ClassVar = {"steps": "step"}
-
-    @property
-    def passed(self) -> bool:
-        """Whether the upper bounds meet the thresholds at every step."""
-        return bool((self.steps["verdict"] == "pass").all())
-
-    def _describe(self) -> Description:
-        whole = super()._describe()
-        first = {name: whole.tables[name] for name in ("system", "steps")}
-        return replace(whole, tables=first | whole.tables, verdicts={"passed": self.passed})
-
-    def _title(self) -> str:
-        passing = (self.steps["verdict"] == "pass").sum()
-        return f"Day-ahead study, {self._model()} model: {passing} of {len(self.steps)} steps pass"
-
-    def _headline(self) -> Headline:
-        return [(a, b, f"{meaning} (mean of the steps)") for a, b, meaning in super()._headline()]
-
-    def _details(self, rows: int) -> dict[str, pd.DataFrame]:
-        steps = self.steps.rename_axis("step").reset_index()
-        timed = "time" in steps
-        shown = risks_as_text(steps[["time" if timed else "step", "plc", "pgc", "verdict"]])
-        if pd.notna(self.run["reserve"]) and not self.passed:
-            needed = steps["reserve_needed"].map("{:.0%}".format, na_action="ignore")
-            shown["reserve_needed"] = needed.astype(object).where(
-                needed.notna(), steps["verdict"].map(_NO_RESERVE)
-            )
-        title = "Steps" if timed else "Steps (0 is the forecast's first row)"
-        return {title: shown, **super()._details(rows)}
-
-    def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
-        for column in self._risks():
-            caption = f"{column.upper()} at each step, with its bounds and threshold."
-            yield Picture(caption, "plot_day_ahead", (self, column))
-        yield from super()._pictures(net)
 
 
 def run_day_ahead(
@@ -142,7 +91,8 @@ def run_day_ahead(
         progress: whether to show a bar; by default only in a terminal or notebook.
 
     Returns:
-        A `DayAheadResult`: `steps` has each step's figures and verdict, and `passed` the day's.
+        A `DayAheadResult`: `steps` has each step's figures, verdict and cause, `passed` the day's
+        verdict, and `step(k)` one step's outage sets, components, buses and binding limits.
 
     Raises:
         InputError: an option, the forecast or the net's data is wrong.
@@ -186,9 +136,9 @@ def run_day_ahead(
         raise InputError("Give a forecast, as a DataFrame or a file; or use run_short_term.")
     growing = options.flag("growing_lead_time", growing_lead_time)
     study = ShortTermStudy(net, forecast, settings, growing=growing)
-    estimates = study.estimate()
+    found = study.breakdown()
 
-    figures = step_figures(estimates)
+    figures = step_figures(found.estimates)
     grades = {
         index: (figures[f"{index}_upper"] > limit).to_numpy(int)
         + (figures[f"{index}_lower"] > limit).to_numpy(int)
@@ -203,21 +153,37 @@ def run_day_ahead(
             "load_mw": study.commitment.load_mw,
             "renewable_mw": study.commitment.renewable_mw,
             **figures,
-            "verdict": _VERDICTS[np.maximum(grades["plc"], grades["pgc"])],
+            "verdict": VERDICTS[np.maximum(grades["plc"], grades["pgc"])],
             "reserve_needed": _reserve_needed(study, mendable, limits),
+            "cause": _causes(found, figures, limits),
         }
     )
     text = f"A step passes with PLC up to {limits['plc']:g} and PGC up to {limits['pgc']:g}."
     study.notes.append(Note("method", "", text))
     facts = {"threshold": limits["plc"], "pgc_threshold": limits["pgc"]}
     result = DayAheadResult(
-        steps=steps, **study.parts(estimates, **facts, growing_lead_time=growing)
+        steps=steps, _found=found, **study.parts(found, **facts, growing_lead_time=growing)
     )
     tables = result.tables()
     if "time" in steps:  # neither Excel nor pandapower's JSON keeps a time zone
         tables["steps"] = steps.assign(time=steps["time"].map(pd.Timestamp.isoformat))
     store_tables(net, tables)
     return result
+
+
+def _causes(found: Breakdown, figures: pd.DataFrame, limits: dict[str, float]) -> list[str]:
+    """By step, what keeps it from passing."""
+    causes = Causes(found)
+    return [
+        "; ".join(
+            causes.in_words(step, index)
+            if row[index] > limits[index]
+            else f"the bounds of {index.upper()} are too wide"
+            for index in INDICES
+            if row[f"{index}_upper"] > limits[index]
+        )
+        for step, row in enumerate(figures.to_dict("records"))
+    ]
 
 
 def _reserve_needed(

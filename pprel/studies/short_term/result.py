@@ -29,6 +29,8 @@ class ShortTermResult(StudyResult):
         outage_set: the outage sets that contribute, the riskiest first.
         component: the sensitivity to each component: the risk of the sets that hold it.
         forecast: the sensitivity to each forecast error.
+        limit: the limits that bind in the ten riskiest sets of each index, each with its set's
+            risk. None for a whole day: see `DayAheadResult.step`.
         assumptions: every default and guess that the run relied on.
         run: options, versions, and the counts of sets, samples, solves and solver failures.
     """
@@ -38,6 +40,7 @@ class ShortTermResult(StudyResult):
     outage_set: pd.DataFrame
     component: pd.DataFrame
     forecast: pd.DataFrame
+    limit: pd.DataFrame | None = None
 
     def _title(self) -> str:
         method = "enumeration and FORM" if self.run["method"] == "form" else "Monte Carlo"
@@ -48,20 +51,14 @@ class ShortTermResult(StudyResult):
         return model.upper() if model in ("ac", "dc") else model.replace("_", "-")
 
     def _headline(self) -> Headline:
-        system, rows = self.system, []
-        for name in ("plc", "pgc"):
-            value, se, *bounds = (system[name + end] for end in ("", "_se", "_lower", "_upper"))
-            shown = risk(value, se, digits_between(*bounds))
-            rows.append(quantity(name).headline(shown, f", {between(*bounds)}"))
-        for name in ("edns_mw", "spilled_mw"):
-            rows.append(quantity(name).headline(risk(system[name], system.get(f"{name}_se", 0))))
-        return rows
+        return risk_headline(self.system)
 
     def _details(self, rows: int) -> dict[str, pd.DataFrame]:
         tables = {
             "Riskiest outage sets": self.outage_set.head(rows)[
                 ["outages", "probability", "plc", "pgc"]
             ],
+            "Binding limits": pd.DataFrame() if self.limit is None else self.limit.head(rows),
             "Forecast errors": self.forecast.nlargest(rows, "plc").dropna()[
                 ["input", "name", "plc_share", "pgc_share"]
             ],
@@ -78,6 +75,18 @@ class ShortTermResult(StudyResult):
                 yield bar_chart(caption, self.component, self, column, plot="plot_sensitivities")
         if self.bus["plc"].notna().any():
             yield from network_map("bus coloured by its PLC", self, net)
+
+
+def risk_headline(figures: pd.Series) -> list[tuple[str, str, str]]:
+    """PLC and PGC with their bounds, then the expected MW."""
+    rows = []
+    for name in ("plc", "pgc"):
+        value, se, *bounds = (figures[name + end] for end in ("", "_se", "_lower", "_upper"))
+        shown = risk(value, se, digits_between(*bounds))
+        rows.append(quantity(name).headline(shown, f", {between(*bounds)}"))
+    for name in ("edns_mw", "spilled_mw"):
+        rows.append(quantity(name).headline(risk(figures[name], figures.get(f"{name}_se", 0))))
+    return rows
 
 
 def risks_as_text(table: pd.DataFrame) -> pd.DataFrame:

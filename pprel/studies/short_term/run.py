@@ -5,6 +5,7 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from pprel.core.store import store_tables
+from pprel.studies.short_term.causes import Causes
 from pprel.studies.short_term.forecast_errors import Correlation, Margins
 from pprel.studies.short_term.reserve import ReserveRule
 from pprel.studies.short_term.result import ShortTermResult
@@ -71,7 +72,7 @@ def run_short_term(
 
     Returns:
         A `ShortTermResult`: `system` has `plc` and `pgc` with their bounds, and the other tables
-        split them by bus, farm, outage set, component and forecast error.
+        split them by bus, farm, outage set, component and forecast error; `limit` says what binds.
 
     Raises:
         InputError: an option or the net's data is wrong, or nothing is uncertain.
@@ -105,6 +106,7 @@ def run_short_term(
         progress=progress,
     )
     study = ShortTermStudy(net, None, settings, growing=False)
-    result = ShortTermResult(**study.parts(study.estimate()))
+    found = study.breakdown()
+    result = ShortTermResult(**study.parts(found), limit=Causes(found).table(0))
     store_tables(net, result.tables())
     return result

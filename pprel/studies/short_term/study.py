@@ -26,7 +26,7 @@ from pprel.studies.short_term.outage_sets import outage_probability
 from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.reserve import Commitment, ReserveRule, pro_rata
 from pprel.studies.short_term.state_sampling import sample_states
-from pprel.studies.short_term.tables import Estimates, result_tables
+from pprel.studies.short_term.tables import Breakdown, Estimates
 
 MODELS = ("ac", "dc", "copper_plate")
 _NOT_IN_RUN = ("progress", "n_jobs", "executor", "correlation", "margins", "reserve_rule")
@@ -161,8 +161,13 @@ class ShortTermStudy:
             return {index: self.enumeration.estimate(index, every) for index in INDICES}
         return sample_states(self.problem, self._effort, importance=self.settings.importance)
 
-    def parts(self, estimates: Estimates, **facts: Any) -> dict[str, Any]:
+    def breakdown(self) -> Breakdown:
+        """The same, ready to be laid out and explained."""
+        return Breakdown(self.net, self.problem, self.estimate())
+
+    def parts(self, found: Breakdown, **facts: Any) -> dict[str, Any]:
         """The attributes of a result."""
+        estimates = found.estimates
         settings, counts = self.settings, self.problem.solver.counts
         plain = {
             name: np.nan if value is None else value
@@ -175,7 +180,7 @@ class ShortTermStudy:
             facts["unvisited"] = float(self.enumeration.tail.max())
         facts |= {name if name == "solves" else f"solves_{name}": n for name, n in counts.items()}
         return {
-            **result_tables(self.net, self.problem, estimates),
+            **found.tables(),
             "assumptions": notes_table(
                 [*self.notes, *self._method_notes(), *self._doubts(estimates)]
             ),

@@ -1,4 +1,4 @@
-"""Lay the estimates out as tables. Those that are not by step are means over the steps."""
+"""Lay the estimates out as tables, of one step or as means over them all."""
 
 from typing import Any
 
@@ -15,8 +15,10 @@ from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.shares import IndexEstimate
 
 Estimates = dict[Index, IndexEstimate]
+OutageSet = tuple[int, ...]
 _MW_NAMES = {"plc": "edns_mw", "pgc": "spilled_mw"}
 _MOST_SETS = 1000
+_EVERY_STEP = slice(None)
 
 
 def step_figures(estimates: Estimates) -> pd.DataFrame:
@@ -33,21 +35,91 @@ def step_figures(estimates: Estimates) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def result_tables(
-    net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
-) -> dict[str, Any]:
-    """The attributes that short-term and day-ahead results share."""
-    units = problem.system.units
-    farms = _labels(net, units).join(_places(estimates["pgc"], "pgc"))
-    return {
-        # Steps share their draws, so the mean of their errors bounds the error of their mean.
-        "system": step_figures(estimates).mean(),
-        "bus": _places(estimates["plc"], "plc").set_axis(net.bus.index.rename(None)),
-        "farm": farms[units.renewable].reset_index(drop=True),
-        "outage_set": _outage_sets(net, problem, estimates),
-        "component": _components(net, problem, estimates),
-        "forecast": _forecasts(net, problem, estimates),
-    }
+class Breakdown:
+    """What a study found, with the net's labels. It keeps no link to the net."""
+
+    def __init__(self, net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates) -> None:
+        # A twin keeps this commitment, whatever reserves are tried later.
+        self.problem, self.estimates = problem.twin(), estimates
+        self._buses = net.bus.index.rename(None)
+        self._units = _labels(net, problem.system.units)
+        self._parts = _component_labels(net, problem.system.components)
+        self._part_rows = self._parts.to_numpy()
+
+    def tables(self, steps: slice = _EVERY_STEP) -> dict[str, Any]:
+        """The attributes that short-term and day-ahead results share, as means over these steps."""
+        farms = self._units.join(self._places("pgc", steps))
+        return {
+            # Steps share their draws, so the mean of their errors bounds the error of their mean.
+            "system": step_figures(self.estimates).iloc[steps].mean(),
+            "bus": self._places("plc", steps).set_axis(self._buses),
+            "farm": farms[self.problem.system.units.renewable].reset_index(drop=True),
+            "outage_set": self._outage_sets(steps),
+            "component": self._components(steps),
+            "forecast": self._forecasts(steps),
+        }
+
+    def risks(self, index: Index, steps: slice) -> dict[OutageSet, float]:
+        """What each outage set adds to an index, the most first."""
+        by_set = self.estimates[index].shares.by_set
+        found = [(out, float(value[steps].mean())) for out, value in by_set.items()]
+        return {out: risk for out, risk in sorted(found, key=lambda pair: -pair[1]) if risk > 0}
+
+    def words(self, out: OutageSet) -> str:
+        """An outage set by the names of its components."""
+        return " + ".join(map(self._part_words, out)) or "none"
+
+    def _part_words(self, part: int) -> str:
+        sets = self.problem.sets
+        table, index, name = self._part_rows[part]
+        twins = len(sets.members[sets.group_of[part]])
+        return f"{table} {index}" + f" ({name})" * bool(name) + f" [of {twins} alike]" * (twins > 1)
+
+    def _places(self, index: Index, steps: slice) -> pd.DataFrame:
+        estimate, columns = self.estimates[index], {}
+        for k, (name, value) in enumerate(
+            [(index, estimate.shares.place_chance), (_MW_NAMES[index], estimate.shares.place_mw)]
+        ):
+            columns[name] = value[steps].mean(axis=0)
+            if estimate.place_se is not None:
+                columns[f"{name}_se"] = estimate.place_se[k][steps].mean(axis=0)
+        return pd.DataFrame(columns)
+
+    def _outage_sets(self, steps: slice) -> pd.DataFrame:
+        sets, risk = self.problem.sets, {index: self.risks(index, steps) for index in INDICES}
+
+        def risks(out: OutageSet) -> list[float]:
+            return [risk[index].get(out, 0.0) for index in INDICES]
+
+        riskiest = sorted(risk["plc"] | risk["pgc"], key=lambda out: -sum(risks(out)))[:_MOST_SETS]
+        rows = [
+            (self.words(out), len(out), sets.chance_of(out)[steps].mean(), *risks(out))
+            for out in riskiest
+        ]
+        frame = pd.DataFrame(rows, columns=["outages", "order", "probability", *INDICES])
+        frame = frame.astype({"order": int, "probability": float, "plc": float, "pgc": float})
+        # A sampled risk over an exact probability can come out above 1.
+        if_out = {f"{i}_if_out": (frame[i] / frame["probability"]).clip(upper=1) for i in INDICES}
+        return frame.assign(**if_out)
+
+    def _components(self, steps: slice) -> pd.DataFrame:
+        sets = self.problem.sets
+        frame = self._parts.assign(probability=self.problem.probability[steps].mean(axis=0))
+        for index in INDICES:
+            risk = np.zeros(len(frame))
+            for out, value in self.risks(index, steps).items():
+                for part in out:
+                    twins = sets.members[sets.group_of[part]]
+                    risk[twins] += value / len(twins)
+            frame[index] = risk
+        return _with_shares(frame[frame["probability"] > 0].reset_index(drop=True))
+
+    def _forecasts(self, steps: slice) -> pd.DataFrame:
+        errors = self.problem.errors
+        names = self._units["name"].iloc[errors.unit].tolist()
+        frame = pd.DataFrame({"input": errors.labels, "name": [*names, ""][: len(errors.labels)]})
+        risks = {i: self.estimates[i].shares.by_input[steps].mean(axis=0) for i in INDICES}
+        return _with_shares(frame.assign(**risks))
 
 
 def _labels(net: pandapowerNet, rows: Rows) -> pd.DataFrame:
@@ -66,66 +138,6 @@ def _component_labels(net: pandapowerNet, components: Components) -> pd.DataFram
     return pd.DataFrame({"table": components.table, "index": components.index, "name": names})
 
 
-def _places(estimate: IndexEstimate, index: Index) -> pd.DataFrame:
-    shares, columns = estimate.shares, {}
-    for k, (name, value) in enumerate(
-        [(index, shares.place_chance), (_MW_NAMES[index], shares.place_mw)]
-    ):
-        columns[name] = value.mean(axis=0)
-        if estimate.place_se is not None:
-            columns[f"{name}_se"] = estimate.place_se[k].mean(axis=0)
-    return pd.DataFrame(columns)
-
-
 def _with_shares(frame: pd.DataFrame) -> pd.DataFrame:
     shares = {f"{i}_share": ratio(frame[i].to_numpy(), frame[i].sum()) for i in INDICES}
     return frame.assign(**shares)
-
-
-def _outage_sets(
-    net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
-) -> pd.DataFrame:
-    sets = problem.sets
-    labels = _component_labels(net, problem.system.components).to_numpy()
-    risk = {i: {out: v.mean() for out, v in estimates[i].shares.by_set.items()} for i in INDICES}
-
-    def words(part: int) -> str:
-        table, index, name = labels[part]
-        twins = len(sets.members[sets.group_of[part]])
-        return f"{table} {index}" + f" ({name})" * bool(name) + f" [of {twins} alike]" * (twins > 1)
-
-    def risks(out: tuple[int, ...]) -> list[float]:
-        return [risk[index].get(out, 0.0) for index in INDICES]
-
-    riskiest = sorted(risk["plc"] | risk["pgc"], key=lambda out: -sum(risks(out)))[:_MOST_SETS]
-    rows = [
-        (" + ".join(map(words, out)) or "none", len(out), sets.chance_of(out).mean(), *risks(out))
-        for out in riskiest
-    ]
-    frame = pd.DataFrame(rows, columns=["outages", "order", "probability", *INDICES])
-    frame = frame.astype({"order": int, "probability": float, "plc": float, "pgc": float})
-    # A sampled risk over an exact probability can come out above 1.
-    if_out = {f"{i}_if_out": (frame[i] / frame["probability"]).clip(upper=1) for i in INDICES}
-    return frame.assign(**if_out)
-
-
-def _components(
-    net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates
-) -> pd.DataFrame:
-    sets, components = problem.sets, problem.system.components
-    frame = _component_labels(net, components).assign(probability=problem.probability.mean(axis=0))
-    for index in INDICES:
-        risk = np.zeros(len(components))
-        for out, value in estimates[index].shares.by_set.items():
-            for part in out:
-                twins = sets.members[sets.group_of[part]]
-                risk[twins] += value.mean() / len(twins)
-        frame[index] = risk
-    return _with_shares(frame[frame["probability"] > 0].reset_index(drop=True))
-
-
-def _forecasts(net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates) -> pd.DataFrame:
-    errors = problem.errors
-    names = _labels(net, problem.system.units)["name"].iloc[errors.unit].tolist()
-    frame = pd.DataFrame({"input": errors.labels, "name": [*names, ""][: len(errors.labels)]})
-    return _with_shares(frame.assign(**{i: estimates[i].shares.by_input.mean(0) for i in INDICES}))
