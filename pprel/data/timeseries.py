@@ -13,9 +13,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
+from pprel.data.bus_zones import bus_zones
 from pprel.errors import DataWarning, InputError
 from pprel.io.dates import localize, read_dates
-from pprel.io.names import Names, nearest
+from pprel.io.names import Names, nearest, whole
 from pprel.io.numbers import find_decimal, read_flags, read_numbers
 from pprel.io.reader import read_table
 from pprel.io.steps import is_time_name, read_axis, step_of_h
@@ -24,11 +25,12 @@ from pprel.io.table import Table, check_unique, fold, quote
 Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 _FORM = "'load_pu' or '<table>.<index or name>.<column>', such as 'sgen.3.p_mw'"
+_ZONE_COLUMNS = ("load_mw", "load_pu")
 _HEADER = re.compile(r"([a-zA-Z]\w*)\s*\.(.+)\.\s*([a-zA-Z][\w ]*)", re.DOTALL)
 _NOTES = "pprel_notes"
 _FLAGS = ("in_service", "closed")
 _REMARKS = re.compile(r"(remark|remarque|comment|commentaire|note)s?")
-_NEVER_NEGATIVE = ("load_pu", "scaling", "wind_m_per_s")
+_NEVER_NEGATIVE = ("load_pu", "load_mw", "scaling", "wind_m_per_s")
 # What a series may give although the table has no such column.
 _OPTIONAL = ("max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar", "wind_m_per_s")
 
@@ -41,6 +43,7 @@ class TimeSeries:
     times: pd.DatetimeIndex | None
     load_pu: np.ndarray | None
     columns: dict[tuple[str, int, str], np.ndarray]  # by table, index label and column
+    zones: dict[tuple[str, str], np.ndarray]  # by `bus_zones` label, and load_mw or load_pu
     steps: int
     notes: tuple[Note, ...]
 
@@ -59,7 +62,8 @@ def read_time_series(
     Studies take a path directly. Call this to settle what a file leaves open, and pass the result.
 
     Args:
-        path: One row a step, with columns `load_pu` or `<table>.<index or name>.<column>`.
+        path: One row a step, with columns `load_pu`, `<table>.<index or name>.<column>`,
+            `zone.<bus.zone>.load_mw` or `zone.<bus.zone>.load_pu`.
         decimal: The decimal mark, "." or ",", for a file whose numbers all look like 1,234.
         dayfirst: Whether 03/04/2026 is 3 April.
         encoding: The code page of a file that is neither Unicode nor Windows-1252.
@@ -100,14 +104,17 @@ def resolve(net: pandapowerNet, source: Source) -> TimeSeries:
         raise
     finder = _RowFinder(net, table.source)
     columns: dict[tuple[str, int, str], np.ndarray] = {}
+    zones: dict[tuple[str, str], np.ndarray] = {}
     for header in frame.columns.drop("load_pu", errors="ignore"):
-        key = finder.find(header)
-        if key in columns:
+        zonal = header.startswith("zone.")
+        found: dict[Any, np.ndarray] = zones if zonal else columns
+        key = finder.find_zone(header) if zonal else finder.find(header)
+        if key in found:
             raise InputError(
-                f"{table.source}: {quote(header)} gives {key[2]} of {key[0]} {key[1]} "
-                "a second time. Keep one column."
+                f"{table.source}: {quote(header)} gives {key[-1]} of {header.partition('.')[0]} "
+                f"{key[-2]} a second time. Keep one column."
             )
-        columns[key] = frame[header].to_numpy()
+        found[key] = frame[header].to_numpy()
     notes = table.notes
     if frame.index.name == "step" or len(frame) == 1:
         text = "The time series does not give the length of its steps, so a step is one hour."
@@ -117,6 +124,7 @@ def resolve(net: pandapowerNet, source: Source) -> TimeSeries:
         times=frame.index if isinstance(frame.index, pd.DatetimeIndex) else None,
         load_pu=frame["load_pu"].to_numpy() if "load_pu" in frame else None,
         columns=columns,
+        zones=zones,
         steps=len(frame),
         notes=notes,
     )
@@ -258,7 +266,7 @@ class _RowFinder:
     """Looks headers up in a net, and reads each table's names once."""
 
     def __init__(self, net: pandapowerNet, source: str) -> None:
-        self.source = source
+        self.net, self.source = net, source
         self.frames = {
             table: frame
             for table, frame in net.items()
@@ -278,6 +286,23 @@ class _RowFinder:
             hint = nearest(column, allowed) or " Use one of its columns, or drop this one."
             raise InputError(f"{place}: net.{table} has no column {quote(column)}.{hint}")
         return table, self._label(place, table, element), column
+
+    def find_zone(self, header: str) -> tuple[str, str]:
+        name, _, column = header.removeprefix("zone.").rpartition(".")
+        place = f"{self.source}, column {quote(header)}"
+        if column not in _ZONE_COLUMNS:
+            raise InputError(f"{place}: a zone has no {quote(column)}. Give load_mw or load_pu.")
+        known = sorted(set(bus_zones(self.net)) - {""})
+        names = Names(pd.DataFrame({"name": known}))
+        found = [known[row] for row in names.named(name) or names.named(whole(name))]
+        if len(found) > 1:
+            raise InputError(f"{place}: it matches the zones {name_rows(found)}. Spell it as one.")
+        if not found:
+            remedy = f"The zones are: {name_rows(known)}." if known else "Fill net.bus.zone."
+            raise InputError(
+                f"{place}: no bus has the zone {quote(name)}.{names.suggest(name)} {remedy}"
+            )
+        return found[0], column
 
     def _label(self, place: str, table: str, element: str) -> int:
         frame = self.frames[table]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pprel.core.assumptions import Note, name_rows
-from pprel.data.columns import native
+from pprel.data.bus_zones import bus_zones
+from pprel.data.columns import in_service, native
 from pprel.data.schema import LOAD_TABLES
 from pprel.data.timeseries import Source, TimeSeries, resolve, step_of_local_stamps_h
 from pprel.data.unit_types import is_slack
 from pprel.errors import InputError
-from pprel.grid.elements import INJECTION_TABLES, Rows, demand_mva, note_rows
+from pprel.grid.elements import INJECTION_TABLES, Rows, demand_mva, note_rows, refuse_rows, rows_of
 
 P, Q = 0, 1
 FOLLOWED = dict.fromkeys(INJECTION_TABLES, ("scaling", "in_service")) | {
@@ -137,9 +139,28 @@ class SetPoints:
         if given:
             self._replace_cells(net, given)
         if series.load_pu is not None:
-            for position in np.flatnonzero(np.isin(self.rows.table, LOAD_TABLES)).tolist():
-                for side in (P, Q):
-                    self._multiply(side, position, ("", "load_pu"), series.load_pu)
+            self._scale(np.isin(self.rows.table, LOAD_TABLES), ("", "load_pu"), series.load_pu)
+        if series.zones:
+            self._follow_zones(net, series)
+
+    def _scale(self, chosen: np.ndarray, term: Term, factor: np.ndarray) -> None:
+        for position in np.flatnonzero(chosen).tolist():
+            for side in (P, Q):
+                self._multiply(side, position, term, factor)
+
+    def _follow_zones(self, net: pandapowerNet, series: TimeSeries) -> None:
+        loads = _live_loads(net, series)
+        zone_of, load_zone = _load_zones(net, self.rows), _load_zones(net, loads)
+        for (zone, name), values in series.zones.items():
+            factor, members = values, loads.take(load_zone == zone)
+            if name == "load_mw":
+                factor = _zone_factor(net, members, series, zone)
+                text = f"The loads of zone {zone} share its load_mw pro rata, with Q in step."
+                self.notes.append(Note("method", "profiles", text))
+            if not (zone_of == zone).any() or not len(members):
+                text = f"The {name} of zone {zone} has no effect: it has no load that is supplied."
+                self.notes.append(Note("warning" if values.any() else "excluded", "profiles", text))
+            self._scale(zone_of == zone, (("zone", zone), name), factor)
 
     def _replace_cells(self, net: pandapowerNet, given: dict[int, dict[str, np.ndarray]]) -> None:
         """A column replaces the table's own value, as under pandapower's ConstControl."""
@@ -191,6 +212,40 @@ class SetPoints:
         length = f"{self.steps} steps of {self.step_h:g} h ({self.steps * self.step_h:g} h in all)"
         text = f"Powers follow {self.origin}: {length}, repeated without end."
         return [Note("method", "profiles", text)] if self.origin else []
+
+
+def _live_loads(net: pandapowerNet, series: TimeSeries) -> Rows:
+    """Those that draw at some step, whichever of them a study can supply."""
+    live_buses, chosen = net.bus.index[in_service(net.bus)], {}
+    for table in LOAD_TABLES:
+        switched = [i for t, i, name in series.columns if (t, name) == (table, "in_service")]
+        on = in_service(net[table]) | net[table].index.isin(switched)
+        chosen[table] = np.flatnonzero(on & net[table]["bus"].isin(live_buses).to_numpy())
+    return rows_of(net, chosen)
+
+
+def _load_zones(net: pandapowerNet, rows: Rows) -> np.ndarray:
+    """By row; "" for what is no load."""
+    bus = rows.gather(lambda table: net.bus.index.get_indexer(net[table]["bus"]), np.int64)
+    return np.where(np.isin(rows.table, LOAD_TABLES), bus_zones(net)[bus], "")
+
+
+def _zone_factor(net: pandapowerNet, loads: Rows, series: TimeSeries, zone: str) -> np.ndarray:
+    """By step, what brings the sum of a zone's loads to its `load_mw`."""
+    rows = list(zip(loads.table, loads.index.tolist(), strict=True))
+    for name in ("p_mw", "q_mvar"):
+        twice = np.array([(*row, name) in series.columns for row in rows], bool)
+        text = f"The time series gives both {name} of {{}} and the load_mw of its zone. Keep one."
+        refuse_rows(loads, twice, text)
+    own = SetPoints(net, loads, replace(series, load_pu=None, zones={}))
+    total_mw, size_mw = own.totals_mw(np.arange(len(loads)))
+    wanted_mw, draws = series.zones[zone, "load_mw"], total_mw > 1e-9 * size_mw
+    if len(bad := np.flatnonzero(~draws & (wanted_mw > 0))):
+        raise InputError(
+            f"The time series gives load_mw of zone {zone}, whose loads in service draw nothing "
+            f"in sum at step {name_rows(bad)}. Give them a p_mw, by which they share it."
+        )
+    return np.divide(wanted_mw, total_mw, out=np.zeros(series.steps), where=draws)
 
 
 def idle_notes(columns: Iterable[tuple[str, int, str]]) -> list[Note]:

@@ -85,7 +85,9 @@ class DayAheadResult(ShortTermResult):
             if len(rows) == 1:  # a local time comes twice when the clocks go back
                 return rows[0]
         timed = f", or a time such as {names[0]!r}" * ("time" in self.steps)
-        raise InputError(f"There is no step {k!r}. Give a number from 0 to {len(names) - 1}{timed}.")
+        raise InputError(
+            f"There is no step {k!r}. Give a number from 0 to {len(names) - 1}{timed}."
+        )
 
     def _worst(self) -> int:
         """The step with the gravest verdict that is farthest above, or nearest to, a threshold."""
