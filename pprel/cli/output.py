@@ -43,7 +43,7 @@ def _as_flag(parameters: Iterable[Any], name: str, value: object) -> str | None:
         return (flag.opts if value or not flag.secondary_opts else flag.secondary_opts)[0]
     if isinstance(value, dict):
         return f"{flag.opts[0]} NAME=HEADER, with {next(iter(value))} as NAME"
-    if name in ("model", "method"):  # their choices have hyphens here
+    if name in ("model", "method", "commitment"):  # their choices have hyphens here
         value = str(value).replace("_", "-")
     return f"{flag.opts[0]} {value!r}"
 

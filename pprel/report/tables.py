@@ -19,6 +19,8 @@ _TITLES = {
     "asymmetric_load": "Asymmetric loads",
     "motor": "Motors",
     "bus": "Buses",
+    "zone": "Zones",
+    "limit": "Binding limits",
     "element": "Elements",
     "log": "Simulated interruptions",
     "difference": "Differences from the reference",
@@ -36,7 +38,13 @@ _TITLES = {
     "vm_pu": "Voltages as the fault begins",
     "daily": "Days with incidents",
 }
-_ENDINGS = {"_lower": "lower bound", "_upper": "upper bound", "_before": "before"}
+_ENDINGS = {
+    "_lower": "lower bound",
+    "_upper": "upper bound",
+    "_before": "before",
+    "_at_least": "at least",
+    "_at_most": "at most",
+}
 # The first of these that a table has ranks its rows, the worst first.
 _HARM = (
     "outage_h", "saidi_h", "eens_mwh", "plc_upper", "plc", "pgc", "customer_h", "duration_h",

@@ -69,7 +69,8 @@ def test_a_pass_is_quiet_and_replaces_the_file(folder):
 def test_a_broken_threshold_gives_status_3_and_still_writes(folder):
     (folder / "forecast.csv").write_text(WITH_FARMS)
     result = study("--out", "risk.JSON")
-    assert (result.exit_code, result.stdout, result.stderr) == (3, "", "")
+    assert (result.exit_code, result.stdout) == (3, "")
+    assert result.stderr == "fail: 01:00. See risk.JSON.\n"
     written = json.loads((folder / "risk.JSON").read_text(), parse_constant=pytest.fail)
     assert written["passed"] is False
     assert [step["verdict"] for step in written["steps"]] == ["pass", "fail"]
@@ -101,7 +102,7 @@ def test_the_flags_have_the_defaults_of_the_function():
     shared = [
         p for p in inspect.signature(pprel.run_day_ahead).parameters.values() if p.name in flags
     ]
-    assert len(shared) == 15
+    assert len(shared) == 16
     assert {p.name: flags[p.name].default for p in shared} == {p.name: p.default for p in shared}
 
 

@@ -28,6 +28,11 @@ class ShortTermMethod(StrEnum):
     MONTE_CARLO = "monte-carlo"
 
 
+class UnitCommitment(StrEnum):
+    ALL = "all"
+    MERIT_ORDER = "merit-order"
+
+
 def day_ahead(
     source: inputs.Net,
     forecast: Annotated[
@@ -45,6 +50,9 @@ def day_ahead(
     method: Annotated[
         ShortTermMethod, typer.Option(help="Enumerate outages with FORM, or sample states.")
     ] = ShortTermMethod.FORM,
+    commitment: Annotated[
+        UnitCommitment, typer.Option(help="Run all units, or only those that are needed.")
+    ] = UnitCommitment.ALL,
     reserve: Annotated[
         float | None,
         typer.Option(help="Commit units for the load plus this share of it, such as 0.2."),
@@ -85,6 +93,7 @@ def day_ahead(
         "pgc_threshold": pgc_threshold,
         "model": model.name.lower(),
         "method": method.name.lower(),
+        "commitment": commitment.name.lower(),
         "reserve": reserve,
         "wind_in_reserve": wind_in_reserve,
         "lead_time_h": lead_time_h,

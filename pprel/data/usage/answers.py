@@ -16,6 +16,7 @@ FEATURES = frozenset(
         "taps",
         "network",
         "ac",
+        "merit_order",
     }
 )
 

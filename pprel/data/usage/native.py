@@ -263,7 +263,9 @@ TABLES: dict[str, Use] = {
     **dict.fromkeys(("svc", "ssc"), _AC_NETWORK),
     **dict.fromkeys(("bus_dc", "line_dc", "source_dc"), _DC_SIDE),
     "load_dc": Use(_DC_SIDE.distribution, *[(Gap("it is no AC load", flatters=True),)] * 2),
-    **dict.fromkeys(("poly_cost", "pwl_cost"), use(*[(Gap("no dispatch is by cost"),)] * 2)),
+    **dict.fromkeys(
+        ("poly_cost", "pwl_cost"), use(*[(Gap("no dispatch is by cost", "merit_order"),)] * 2)
+    ),
     "protection": use(USED, (NO_NETWORK, NO_SWITCHING.warned())),
 }
 

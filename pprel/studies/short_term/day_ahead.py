@@ -35,6 +35,7 @@ def run_day_ahead(
     load_sigma: float = 0.01,
     gap: float = 1e-5,
     modes: int | None = None,
+    commitment: str = "all",
     reserve: float | None = None,
     reserve_rule: ReserveRule | None = None,
     wind_in_reserve: bool = False,
@@ -70,6 +71,8 @@ def run_day_ahead(
         gap: the wanted distance between the lower and upper bounds.
         modes: how many failure modes to keep, each taken as flat; 1 is the method of Do 2012.
             By default all are kept, with their curvature.
+        commitment: `"all"` keeps every unit running. `"merit_order"` runs only the whole units that
+            the load and `reserve` need: the cheapest by the net's costs, or else the largest.
         reserve: commit conventional units to this share above the load, such as 0.2. By default
             all their capacity is available.
         reserve_rule: `rule(units, required_mw)` returns the committed `max_p_mw` of each row of
@@ -113,6 +116,7 @@ def run_day_ahead(
         load_sigma=load_sigma,
         gap=gap,
         modes=modes,
+        commitment=commitment,
         reserve=reserve,
         reserve_rule=reserve_rule,
         wind_in_reserve=wind_in_reserve,
@@ -195,12 +199,12 @@ def _reserve_needed(
         return np.full(len(wanted), np.nan)
 
     def passes(index: str, percent: np.ndarray, steps: np.ndarray, *, probe: bool) -> np.ndarray:
-        study.commit(percent * _RESERVE_STEP)
-        found = study.enumeration.estimate(index, steps, detail=False, probe=probe)  # type: ignore[arg-type]
+        trial = study.with_reserve(percent * _RESERVE_STEP)
+        found = trial.estimate(index, steps, detail=False, probe=probe)  # type: ignore[arg-type]
         return steps & (found.upper <= limits[index])
 
     low = np.full(len(wanted), np.floor(asked / _RESERVE_STEP + 1e-9))
-    high = np.maximum(np.ceil(study.commitment.most_reserve() / _RESERVE_STEP), low + 1)
+    high = np.maximum(np.ceil(study.most_reserve() / _RESERVE_STEP), low + 1)
     possible = passes("plc", high, wanted, probe=True)
     while (searching := possible & (high - low > 1)).any():
         middle = (low + high) // 2

@@ -25,6 +25,8 @@ class ShortTermResult(StudyResult):
         system: `plc` and `pgc`, each with `_lower`, `_upper` and `_se`; the expected load shed,
             `edns_mw`, and renewable output spilled, `spilled_mw`.
         bus: `plc` and `edns_mw`, indexed like `net.bus`.
+        zone: by `bus.zone`, `load_mw`, `edns_mw` and `spilled_mw`. The chance that any of its load
+            is shed lies from `plc_at_least` to `plc_at_most`; `plc` is empty unless they meet.
         farm: `pgc` and `spilled_mw` of each renewable unit.
         outage_set: the outage sets that contribute, the riskiest first.
         component: the sensitivity to each component: the risk of the sets that hold it.
@@ -40,6 +42,7 @@ class ShortTermResult(StudyResult):
     outage_set: pd.DataFrame
     component: pd.DataFrame
     forecast: pd.DataFrame
+    zone: pd.DataFrame | None = None
     limit: pd.DataFrame | None = None
 
     def _title(self) -> str:

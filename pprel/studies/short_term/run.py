@@ -21,6 +21,7 @@ def run_short_term(
     load_sigma: float = 0.01,
     gap: float = 1e-5,
     modes: int | None = None,
+    commitment: str = "all",
     reserve: float | None = None,
     reserve_rule: ReserveRule | None = None,
     wind_in_reserve: bool = False,
@@ -50,6 +51,8 @@ def run_short_term(
         gap: the wanted distance between the lower and upper bounds.
         modes: how many failure modes to keep, each taken as flat; 1 is the method of Do 2012.
             By default all are kept, with their curvature.
+        commitment: `"all"` keeps every unit running. `"merit_order"` runs only the whole units that
+            the load and `reserve` need: the cheapest by the net's costs, or else the largest.
         reserve: commit conventional units to this share above the load, such as 0.2. By default
             all their capacity is available.
         reserve_rule: `rule(units, required_mw)` returns the committed `max_p_mw` of each row of
@@ -90,6 +93,7 @@ def run_short_term(
         load_sigma=load_sigma,
         gap=gap,
         modes=modes,
+        commitment=commitment,
         reserve=reserve,
         reserve_rule=reserve_rule,
         wind_in_reserve=wind_in_reserve,

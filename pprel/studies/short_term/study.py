@@ -1,7 +1,7 @@
 """Set up and run the steps of a short-term or day-ahead study."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +18,12 @@ from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
 from pprel.execution.workers import Workers
 from pprel.solvers.dispatch import Dispatcher
-from pprel.solvers.dispatch.schedule import compile_schedule
+from pprel.solvers.dispatch.schedule import Schedule, compile_schedule
+from pprel.studies.short_term.causes import Causes
 from pprel.studies.short_term.enumeration import Effort, Enumeration
 from pprel.studies.short_term.forecast_errors import Correlation, Margins, compile_errors
 from pprel.studies.short_term.margins import INDICES
+from pprel.studies.short_term.merit_order import MeritOrder
 from pprel.studies.short_term.outage_sets import outage_probability
 from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.reserve import Commitment, ReserveRule, pro_rata
@@ -42,6 +44,7 @@ class ShortTermOptions:
     load_sigma: float
     gap: float
     modes: int | None
+    commitment: str
     reserve: float | None
     reserve_rule: ReserveRule | None
     wind_in_reserve: bool
@@ -61,16 +64,20 @@ class ShortTermOptions:
         options.choice("model", self.model, MODELS)
         options.choice("method", self.method, ("form", "monte_carlo"))
         options.choice("engine", self.engine, ("auto", "pandapower"))
+        options.choice("commitment", self.commitment, ("all", "merit_order"))
         options.number("lead_time_h", self.lead_time_h, 0)
         options.number("load_sigma", self.load_sigma, 0, 1)
         options.flag("wind_in_reserve", self.wind_in_reserve)
         options.flag("importance", self.importance)
         if self.modes is not None:
             options.whole("modes", self.modes, 1)
+        by_merit = self.commitment == "merit_order"
+        if by_merit and self.reserve_rule is not None:
+            raise InputError("reserve_rule and commitment='merit_order' both pick units. Give one.")
         if self.reserve is not None:
             if options.number("reserve", self.reserve, 0) > 5:
                 raise InputError(f"reserve={self.reserve!r} must be a share, such as 0.2.")
-        elif self.reserve_rule is not None or self.wind_in_reserve:
+        elif self.reserve_rule is not None or (self.wind_in_reserve and not by_merit):
             example = options.spelt("reserve", 0.2)
             raise InputError(f"A rule, or wind in the reserve, need a reserve, such as {example}.")
         if self.reserve_rule is not None and not callable(self.reserve_rule):
@@ -110,7 +117,7 @@ class ShortTermStudy:
         schedule = self.schedule = compile_schedule(
             net, False if forecast is None else forecast, model=settings.model, needs_repair_h=False
         )
-        errors = compile_errors(
+        errors = self._errors = compile_errors(
             net,
             schedule,
             load_sigma=settings.load_sigma,
@@ -121,27 +128,44 @@ class ShortTermStudy:
         if not components.failures_per_yr.any() and not len(errors.unit):
             require(net, needs_repair_h=False, distribution=False)  # raises: no failure data
         self.notes += [*schedule.notes, *errors.notes]
-        self.notes += unused_notes(net, "short_term", MODEL_FEATURES[settings.model])
+        features = list(MODEL_FEATURES[settings.model])
+        self._merit: MeritOrder | None = None
+        if settings.commitment == "merit_order":
+            self._merit = MeritOrder(net, schedule, wind_in_reserve=settings.wind_in_reserve)
+            self.notes += self._merit.notes
+            features.append("merit_order")
+        self.notes += [*self._operating_notes(), *unused_notes(net, "short_term", features)]
         announce(self.notes)
 
         elapsed_h = schedule.step_h * np.arange(len(schedule))
         self.lead_time_h = settings.lead_time_h + growing * elapsed_h
+        self._solver = Dispatcher(schedule.system, engine=settings.engine)
+        rule = settings.reserve_rule or pro_rata
+        self.commitment = Commitment(schedule, rule, wind_in_reserve=settings.wind_in_reserve)
+        self.problem = self._problem(self._running(settings.reserve or 0.0))
+
+    def _running(self, reserve: np.ndarray | float) -> Schedule:
+        """The schedule, with the units that the merit order stops as planned outages."""
+        if self._merit is None:
+            return self.schedule
+        by_step = np.broadcast_to(reserve, len(self.schedule))
+        return replace(self.schedule, planned=self._merit.planned(by_step))
+
+    def _problem(self, schedule: Schedule) -> ShortTermProblem:
+        components = schedule.system.components
         probability = outage_probability(
             components.failures_per_yr, components.repair_h, self.lead_time_h
         )
         for step, planned in enumerate(schedule.planned):
             probability[step, list(planned)] = 0
-        solver = Dispatcher(schedule.system, engine=settings.engine)
-        self.problem = ShortTermProblem(
+        return ShortTermProblem(
             schedule,
-            errors,
+            self._errors,
             probability,
-            solver,
-            ac=settings.model == "ac",
-            merge_units=settings.reserve_rule is None,  # a user's rule may tell twins apart
+            self._solver,
+            ac=self.settings.model == "ac",
+            merge_units=self.settings.reserve_rule is None,  # a user's rule may tell twins apart
         )
-        rule = settings.reserve_rule or pro_rata
-        self.commitment = Commitment(schedule, rule, wind_in_reserve=settings.wind_in_reserve)
 
     @cached_property
     def enumeration(self) -> Enumeration:
@@ -151,7 +175,19 @@ class ShortTermStudy:
     def commit(self, reserve: np.ndarray | float | None) -> None:
         """Set the units' limits for a reserve, which may differ by step."""
         by_step = None if reserve is None else np.broadcast_to(reserve, len(self.schedule))
-        self.problem.commit(*self.commitment.limits_mw(by_step))
+        self.problem.commit(*self.commitment.limits_mw(None if self._merit else by_step))
+
+    def with_reserve(self, reserve: np.ndarray) -> Enumeration:
+        """The FORM method for another reserve by step."""
+        if self._merit is None:
+            self.commit(reserve)
+            return self.enumeration
+        # Other units run, so nothing that was learnt holds.
+        return Enumeration(self._problem(self._running(reserve)), self._effort, self.settings.modes)
+
+    def most_reserve(self) -> np.ndarray:
+        """By step, a share at which all the capacity is committed."""
+        return self._merit.most_reserve() if self._merit else self.commitment.most_reserve()
 
     def estimate(self) -> Estimates:
         """Both indices at every step."""
@@ -182,10 +218,38 @@ class ShortTermStudy:
         return {
             **found.tables(),
             "assumptions": notes_table(
-                [*self.notes, *self._method_notes(), *self._doubts(estimates)]
+                [
+                    *self.notes,
+                    *self._method_notes(),
+                    *self._doubts(estimates),
+                    *self._held_up(found),
+                ]
             ),
             "run": pd.Series(plain | facts | versions(), dtype=object),
         }
+
+    def _operating_notes(self) -> list[Note]:
+        settings, texts = self.settings, []
+        if settings.model != "copper_plate":
+            texts.append("Open switches and ties stay open: no load is resupplied by switching.")
+        if self._merit is not None and settings.reserve is None:
+            wind = ", less the renewables' forecast" * settings.wind_in_reserve
+            texts.append(f"With no reserve given, units start only for the forecast load{wind}.")
+        return [Note("method", "", text) for text in texts]
+
+    def _held_up(self, found: Breakdown) -> list[Note]:
+        """Say so where the highest PGC comes of running units that nobody would run."""
+        pgc = found.estimates["pgc"].shares.value
+        step = int(pgc.argmax())
+        if self._merit or pgc[step] <= self._effort.gap:
+            return []
+        if not Causes(found).spills_for_minimum_outputs(step):
+            return []
+        text = (
+            f"The {'highest ' * (len(pgc) > 1)}PGC is caused by minimum outputs, as every unit is "
+            f"kept running. {options.spelt('commitment', 'merit_order')} runs only those needed."
+        )
+        return [Note("warning", "", text)]
 
     def _method_notes(self) -> list[Note]:
         settings = self.settings
@@ -202,6 +266,7 @@ class ShortTermStudy:
             )
         if settings.reserve is not None:
             rule = "pro rata" if settings.reserve_rule is None else "by the given rule"
+            rule = "by merit order" if self._merit else rule
             wind = ", less the renewables' forecast" if settings.wind_in_reserve else ""
             texts.append(
                 f"Units of finite capacity are committed {rule} to {1 + settings.reserve:.0%} of "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pprel.data.bus_zones import bus_zones
 from pprel.grid.elements import Rows, element_names
 from pprel.grid.modes import COMMON_MODE
 from pprel.sampling.estimators import ratio
@@ -13,6 +14,7 @@ from pprel.solvers.dispatch.components import Components
 from pprel.studies.short_term.margins import INDICES, Index
 from pprel.studies.short_term.problem import ShortTermProblem
 from pprel.studies.short_term.shares import IndexEstimate
+from pprel.studies.short_term.zones import zone_table
 
 Estimates = dict[Index, IndexEstimate]
 OutageSet = tuple[int, ...]
@@ -41,7 +43,7 @@ class Breakdown:
     def __init__(self, net: pandapowerNet, problem: ShortTermProblem, estimates: Estimates) -> None:
         # A twin keeps this commitment, whatever reserves are tried later.
         self.problem, self.estimates = problem.twin(), estimates
-        self._buses = net.bus.index.rename(None)
+        self._buses, self._zones = net.bus.index.rename(None), bus_zones(net)
         self._units = _labels(net, problem.system.units)
         self._parts = _component_labels(net, problem.system.components)
         self._part_rows = self._parts.to_numpy()
@@ -49,10 +51,12 @@ class Breakdown:
     def tables(self, steps: slice = _EVERY_STEP) -> dict[str, Any]:
         """The attributes that short-term and day-ahead results share, as means over these steps."""
         farms = self._units.join(self._places("pgc", steps))
+        plc, pgc = (self.estimates[index].shares for index in INDICES)
         return {
             # Steps share their draws, so the mean of their errors bounds the error of their mean.
             "system": step_figures(self.estimates).iloc[steps].mean(),
             "bus": self._places("plc", steps).set_axis(self._buses),
+            "zone": zone_table(self._zones, self.problem, plc, pgc, steps),
             "farm": farms[self.problem.system.units.renewable].reset_index(drop=True),
             "outage_set": self._outage_sets(steps),
             "component": self._components(steps),
