@@ -165,6 +165,7 @@ def cases_of_each_verb():
         "day-ahead net.json peaks.csv --model dc --lead-time-h 0.01 --growing-lead-time --gap 0",
         {"steps.0.plc": approx(2.1 * 0.01 / 8760, rel=0.01), "run.growing_lead_time": True},
     )
+    yield Case(f"{DAY_AHEAD} --commitment merit-order", in_run(commitment="merit_order"))
     yield Case(on("day-ahead", "--decimal , --encoding cp850", series="local.csv"), on("day-ahead"))
 
     yield Case(MAINTENANCE, {"years": Rows(4), "schedule": Rows(1)})

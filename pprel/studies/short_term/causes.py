@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from pprel.core.assumptions import name_rows
-from pprel.solvers.dispatch import Point
+from pprel.solvers.dispatch import Point, binding
 from pprel.solvers.dispatch.dispatcher import Contingency
 from pprel.studies.short_term.margins import INDICES, Index
 from pprel.studies.short_term.problem import Family
 from pprel.studies.short_term.tables import Breakdown, OutageSet
 
-MINIMUM_OUTPUTS = "minimum outputs"
+_MINIMUM_OUTPUTS = "minimum outputs"
 _NO_SOLUTION = "no solution"
 _REACHES_SIGMA = (1, 2, 3, 4, 6)
 _EXPLAINED_SETS = 10  # of each index
@@ -43,7 +43,7 @@ class Causes:
         self._found, self._problem = found, found.problem.twin()
 
     def in_words(self, step: int, index: Index) -> str:
-        """As `load shed with line 3 out: line 5 rating`."""
+        """As `load shed with line 3 out: max_loading_percent of line 5`."""
         risks = self._found.risks(index, slice(step, step + 1))
         if not risks:
             return _LOSSES[index]
@@ -73,9 +73,12 @@ class Causes:
             return []
         limits = state.case.binding_limits(state.point)
         if not state.solved:
-            return [_NO_SOLUTION, *limits]
+            return limits if binding.UNKNOWN in limits else [_NO_SOLUTION, *limits]
+        # A state can shed in one place and spill in another.
+        others = (binding.MIN_P, binding.NO_LOAD) if index == "plc" else (binding.MAX_P,)
+        limits = [limit for limit in limits if limit not in others] or limits
         if index == "pgc" and self._held_up(state):
-            return [MINIMUM_OUTPUTS, *(limit for limit in limits if "minimum" not in limit)]
+            return [_MINIMUM_OUTPUTS, *(limit for limit in limits if limit != binding.MIN_P)]
         return limits
 
     def spills_for_minimum_outputs(self, step: int) -> bool:
