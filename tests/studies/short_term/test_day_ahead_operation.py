@@ -12,6 +12,7 @@ from small_nets import line, load, new_net
 
 import pprel
 
+pytestmark = pytest.mark.filterwarnings("ignore:The time series has no output")
 Q = 1 / 11  # the unavailability of whatever fails
 FAILS = {"failures_per_yr": 87.6, "repair_h": 10.0}
 EXACT = {"model": "dc", "load_sigma": 0, "lead_time_h": 1e4}
@@ -26,7 +27,7 @@ def two_lines():
     """10 MW behind a line of 20 MW that fails, and one of 6 MW with four times its reactance."""
     net = new_net(2)
     line(net, 0, 1, mva=20, rate=87.6, repair_h=10.0)
-    line(net, 0, 1, mva=6)
+    line(net, 0, 1, mva=6, rate=0)
     net.line["x_ohm_per_km"], net.line["max_loading_percent"] = [0.1, 0.4], 100.0
     load(net, 1, 10.0)
     return net
@@ -57,7 +58,7 @@ def test_each_step_has_its_own_sets_buses_limits_and_cause(method):
 def test_a_limit_that_only_a_forecast_error_reaches_is_named():
     net = two_lines()
     net.line["in_service"] = [True, False]
-    net.line["rel_failures_per_yr"] = 1e-4
+    net.line["rel_failures_per_yr"] = 0.1
     found = day(net, [1.9], load_sigma=0.03)
     assert found.steps["plc"][0] == approx(ndtr(-1 / 0.57), rel=1e-2)
     assert found.steps["cause"][0] == "load shed with no outage: max_loading_percent of line 0"
