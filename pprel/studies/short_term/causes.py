@@ -62,8 +62,8 @@ class Causes:
             for out, risk in islice(risks.items(), _EXPLAINED_SETS):
                 for limit in self.limits(step, out, index):
                     rows.setdefault((self._found.words(out), limit), {})[index] = risk
-        cells = [(*key, *(risk.get(i, 0.0) for i in INDICES)) for key, risk in rows.items()]
-        cells.sort(key=lambda row: -sum(row[2:]))
+        ranked = sorted(rows, key=lambda key: -sum(rows[key].values()))
+        cells = [(*key, *(rows[key].get(i, 0.0) for i in INDICES)) for key in ranked]
         frame = pd.DataFrame(cells, columns=["outages", "limit", *INDICES])
         return frame.astype(dict.fromkeys(INDICES, float))
 

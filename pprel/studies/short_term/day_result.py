@@ -64,6 +64,7 @@ class DayAheadResult(ShortTermResult):
         if self._found is None:
             raise InputError("A saved result holds only `steps` by step. Run the study again.")
         run = {**self.run, "lead_time_h": float(self.steps["lead_time_h"].iloc[row]), "step": row}
+        run["step_name"] = step_names(self.steps)[row]
         return ShortTermResult(
             **self._found.tables(slice(row, row + 1)),
             limit=Causes(self._found).table(row),
@@ -124,10 +125,13 @@ class DayAheadResult(ShortTermResult):
                 needed.notna(), steps["verdict"].map(_NO_RESERVE)
             )
         title = "Steps" if timed else "Steps (0 is the forecast's first row)"
+        tables = {title: shown}
         if "cause" in steps and not self.passed:
-            shown["cause"] = steps["cause"].str.ljust(steps["cause"].str.len().max())
+            causes = steps["cause"].str.ljust(steps["cause"].str.len().max())
+            named = pd.DataFrame({"step": step_names(steps), "cause".ljust(len(causes[0])): causes})
+            tables["Causes"] = named[steps["verdict"] != "pass"]
         means = super()._details(rows)
-        return {title: shown} | {f"{name}, mean of the steps": means[name] for name in means}
+        return tables | {f"{name}, mean of the steps": means[name] for name in means}
 
     def _pictures(self, net: pandapowerNet | None) -> Iterator[Picture]:
         for column in self._risks():

@@ -47,7 +47,8 @@ class ShortTermResult(StudyResult):
 
     def _title(self) -> str:
         method = "enumeration and FORM" if self.run["method"] == "form" else "Monte Carlo"
-        return f"Short-term study, {self._model()} model, by {method}"
+        when = f" at {self.run['step_name']}" if "step_name" in self.run else ""
+        return f"Short-term study{when}, {self._model()} model, by {method}"
 
     def _model(self) -> str:
         model = str(self.run["model"])

@@ -44,6 +44,7 @@ def test_each_step_has_its_own_sets_buses_limits_and_cause(method):
     assert found.steps["cause"][2].endswith(": max_loading_percent of line 0")
     calm, evening = found.step(0), found.step("18:00")
     assert type(evening) is pprel.ShortTermResult
+    assert evening.summary().startswith("Short-term study at 18:00, DC")
     assert (len(calm.outage_set), len(calm.limit), calm.bus["plc"].sum()) == (0, 0, 0)
     assert evening.system.to_dict() == found.steps.loc[1, evening.system.index].to_dict()
     rel = 1e-6 if method == "form" else 0.15
@@ -70,6 +71,7 @@ def test_the_summary_leads_with_the_worst_step_and_the_failing_ones():
     assert first[0].startswith("Worst step 20:00 load shed with no outage")
     assert first[1] == "Failing steps 4 17:00, 19:00 to 21:00"
     assert first[2].startswith("PLC 1")
+    assert "19:00 load shed with line 0 out" in text
 
 
 def test_a_step_outlives_the_net_and_a_pickle_and_a_wrong_one_is_refused():
