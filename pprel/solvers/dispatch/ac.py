@@ -2,10 +2,12 @@
 
 1. Turn a `Program` into bounds and parameters; nodes outside its island are pinned.
 2. Solve quickly from the intact net's optimum, and failing that, carefully from a flat start.
-3. Return the factor, the levers' shares and the duals of each node's balance.
+3. If there is no solution, move shunts and taps (`remedies`).
+4. Return the factor, the levers' shares and the duals of each node's balance.
 """
 
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,10 +15,12 @@ from pprel.solvers.dispatch.equations import Equations, Iterate
 from pprel.solvers.dispatch.interrupts import held_interrupt
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Controls, Prices, Program, Solution
+from pprel.solvers.dispatch.remedies import remedy
+from pprel.solvers.dispatch.settings import Setting, read_settings
 from pprel.solvers.dispatch.system import System
 
-# Takes the program, the voltages, and what each node gives and each load draws.
-Confirm = Callable[[Program, np.ndarray, np.ndarray, np.ndarray], bool]
+# Takes the program, the voltages, what each node gives and each load draws, and the moves.
+Confirm = Callable[[Program, np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]
 
 _COMMON = {
     "print_level": 0,
@@ -75,9 +79,17 @@ class AcSolver:
     def solve(self, program: Program) -> Solution:
         """Find an optimum, with a second try from another start."""
         self._counts["solves"] += 1
-        status, x, g, _, dual = self._run(program, self._warm_start(program))
+        found = self._run(program, self._warm_start(program))
+        if (
+            found.status != "solved"
+            and not program.trial
+            and (mended := self._mend(program, found))
+        ):
+            found = mended
+            self._counts["remedied"] += 1
+        status, x, dual = found.status, found.x, found.lam_g
         if status == "solved" and self._confirm is not None:
-            confirmed = self._confirmed(self._confirm, program, x, g)
+            confirmed = self._confirmed(self._confirm, program, found)
             self._counts["confirmed" if confirmed else "unconfirmed"] += 1
             status = status if confirmed else "failed"
         if status != "solved":
@@ -95,6 +107,8 @@ class AcSolver:
     def prices(self, program: Program) -> Prices | None:
         """With no solution, Ipopt ends at the least violation, and gives the duals of that."""
         found, at = self._run(program, self._warm_start(program)), self._equations
+        if found.status != "solved":
+            found = self._mend(program, found) or found
         if found.status == "failed":
             return None
         # A squared loading moves twice as fast as its limit.
@@ -115,6 +129,30 @@ class AcSolver:
         if found.status == "solved" or program.trial:
             return found
         return self._equations.run("careful", _CAREFUL, arguments | self._flat_start(load=0.1))
+
+    @cached_property
+    def _settings(self) -> list[Setting]:
+        return read_settings(self._network, self._system.elements)
+
+    @cached_property
+    def _movable(self) -> Equations:
+        with held_interrupt():
+            return Equations(self._network, self._controls, self._base_mva, self._settings)
+
+    def _mend(self, program: Program, unsolved: Iterate) -> Iterate | None:
+        """A solver that merely failed must not be answered with a better network."""
+        if unsolved.status != "infeasible":
+            return None
+        return remedy(self._settings, program.island, partial(self._run_moved, program))
+
+    def _run_moved(
+        self, program: Program, low: np.ndarray, high: np.ndarray, cost: float
+    ) -> Iterate:
+        arguments = self._arguments(program) | self._flat_start(load=1.0)
+        least, most = np.maximum(np.r_[low, -high], 0), np.maximum(np.r_[high, -low], 0)
+        for name, more in (("lbx", least), ("ubx", most), ("x0", least), ("p", cost)):
+            arguments[name] = np.append(arguments[name], more)
+        return self._movable.run("careful", _CAREFUL, arguments)
 
     def _flat_start(self, load: float) -> dict[str, np.ndarray]:
         at, network = self._equations, self._network
@@ -184,9 +222,11 @@ class AcSolver:
             low, high = np.where(forming, -np.inf, low), np.where(forming, np.inf, high)
         return np.bincount(units.bus[on], low, nodes), np.bincount(units.bus[on], high, nodes)
 
-    def _confirmed(self, confirm: Confirm, program: Program, x: np.ndarray, g: np.ndarray) -> bool:
-        at = self._equations
+    def _confirmed(self, confirm: Confirm, program: Program, found: Iterate) -> bool:
+        at, x, g = self._equations, found.x, found.g
         given_mva = (g[at.p] + 1j * g[at.q]) * self._base_mva + self._fixed_mva
         drawn_mva = x[at.factor] * program.direction_mva
         np.add.at(drawn_mva, self._controls.node, x[at.shares] * program.size_mva)
-        return confirm(program, x[at.vm] * np.exp(1j * x[at.va]), given_mva, drawn_mva)
+        return confirm(
+            program, x[at.vm] * np.exp(1j * x[at.va]), given_mva, drawn_mva, found.moves.round()
+        )

@@ -90,14 +90,14 @@ class NetworkCase:
         """The least load shed, then the least renewable power spilled."""
         return self._curtail(self._without_outages(point), spill=True)
 
-    def binding_limits(self, point: Point) -> list[str]:
+    def binding_limits(self, point: Point, *, spill: bool = True) -> list[str]:
         """What makes the state shed, spill or have no solution, the most important first."""
         point, shedding, spilling = self._without_outages(point), [], []
         least_mw = threshold_mw(point.load_p_mw)
         for island in self._islands:
-            outcome = self._outcome(island, point, spill=True)
+            outcome = self._outcome(island, point, spill=spill)
             shed_mw = _shed_mw(island, point, outcome.served)
-            spilled_mw = self._spilled_mw(island, point, outcome.spilled)
+            spilled_mw = self._spilled_mw(island, point, outcome.spilled * spill)
             sheds = significant(shed_mw, point.load_p_mw, least_mw).any()
             if sheds:
                 solvable = _has_source(island, point)

@@ -12,6 +12,7 @@ from pprel.grid.elements import BRANCH_ENDS
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Program
+from pprel.solvers.dispatch.settings import read_settings, write_settings
 from pprel.solvers.dispatch.system import System
 from pprel.solvers.power_flow.model import tolerance_mva
 from pprel.solvers.power_flow.prepare import copy_tables
@@ -27,9 +28,12 @@ def confirm(
     voltage_pu: np.ndarray,
     given_mva: np.ndarray,
     drawn_mva: np.ndarray,
+    moves: np.ndarray,
 ) -> bool:
     """Whether these powers by node give the same voltages, balance, and overload nothing."""
     net, island = copy_tables(network.prepared.net), program.island
+    if moves.any():
+        write_settings(net, read_settings(network, system.elements), moves)
     _switch(net, system, island)
     buses = np.flatnonzero(island.nodes[: len(net.bus)])
     labels = net.bus.index[buses]

@@ -6,7 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from pprel.core.assumptions import Note
 from pprel.errors import InputError
+from pprel.solvers.dispatch.binding import MAX_P, UNKNOWN
 from pprel.solvers.dispatch.case import NetworkCase
 from pprel.solvers.dispatch.copper_plate import PlateCase
 from pprel.solvers.dispatch.islands import find_islands
@@ -14,6 +16,8 @@ from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Controls, Program, Recorder, Solver
 from pprel.solvers.dispatch.results import Curtailment, Margin, Point
 from pprel.solvers.dispatch.system import System
+
+_MOST_NAMED = 8
 
 
 class Contingency(Protocol):
@@ -48,6 +52,8 @@ class Dispatcher:
         self.counts = {"solves": 0, "infeasible": 0, "failed": 0}
         if system.model == "dc":
             self.counts["unsplit"] = 0
+        if system.model == "ac":
+            self.counts["remedied"] = 0
         if engine == "pandapower":
             self.counts |= {"confirmed": 0, "unconfirmed": 0}
         self._controls, self._unit = Controls(system), system.components.unit.tolist()
@@ -69,6 +75,26 @@ class Dispatcher:
         self._solver = self._solver or self._build(system.network)
         islands = self._islands(tuple(sorted(others)))
         return NetworkCase(system, self._controls, self._solver, islands, alive)
+
+    def intact_notes(self, point: Point) -> list[Note]:
+        """A warning if the network's own limits shed load with nothing out. Nothing is counted."""
+        counts, case = dict(self.counts), self.case()
+        if not isinstance(case, NetworkCase):
+            return []
+        lost = case.shedding(point)
+        names = case.binding_limits(point, spill=False) if lost.shed_mw.any() else []
+        self.counts.update(counts)
+        if not names or names[0] in (MAX_P, UNKNOWN):
+            return []
+        what = (
+            f"sheds {lost.shed_mw.sum():.4g} MW" if lost.status == "solved" else "has no solution"
+        )
+        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        text = (
+            f"With nothing out, the net breaks its own limits at its highest load, and {what}: "
+            f"{', '.join(names[:_MOST_NAMED])}{more}. Check those limits, and the taps and shunts."
+        )
+        return [Note("warning", "", text)]
 
     def _build(self, network: Network) -> Solver:
         # Imported here, so that a solver's library loads only when it is needed.

@@ -28,7 +28,7 @@ from pprel.solvers.power_flow.prepare import copy_tables
 _METHODS = {
     "ac": "AC model: redispatch is free and instantaneous, and every unit's voltage is free within "
     "the limits of its bus, whatever its vm_pu and controllable. Taps and shunts stay as they "
-    "stand.",
+    "stand, but for a state that has no solution without moving them.",
     "dc": "DC model: no losses, voltages or reactive power; susceptance 1/x with tap ratios "
     "ignored; ratings limit MW. Redispatch is free and instantaneous.",
     "copper_plate": "Copper plate: the network, its limits and its failures are left out.",

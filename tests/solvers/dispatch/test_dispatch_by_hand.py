@@ -211,11 +211,11 @@ def test_twins():
 
 def test_an_infeasible_state_is_counted_and_unsafe():
     net = copy.deepcopy(base())
-    pp.create_shunt(net, 1, 60)  # more than the farm alone can feed
+    pp.create_ward(net, 1, 0, 0, 0, 60)  # more than the farm alone can feed
     s = Study(net, "ac")
     result = s.without(("gen", 0)).curtailment(s.point)
     assert (result.status, result.shed_mw.sum()) == ("infeasible", 60)
-    assert s.solver.counts == {"solves": 1, "infeasible": 1, "failed": 0}
+    assert s.solver.counts == {"solves": 1, "infeasible": 1, "failed": 0, "remedied": 0}
 
 
 def test_a_failed_solve_is_counted_and_unsafe(monkeypatch):
