@@ -17,7 +17,7 @@ from pprel.data.usage.notes import MODEL_FEATURES, unused_notes
 from pprel.data.validation.checks import require
 from pprel.errors import InputError, PrecisionWarning
 from pprel.execution.workers import Workers
-from pprel.solvers.dispatch import Dispatcher
+from pprel.solvers.dispatch import Dispatcher, Point
 from pprel.solvers.dispatch.schedule import Schedule, compile_schedule
 from pprel.studies.short_term.causes import Causes
 from pprel.studies.short_term.enumeration import Effort, Enumeration
@@ -135,11 +135,15 @@ class ShortTermStudy:
             self.notes += self._merit.notes
             features.append("merit_order")
         self.notes += [*self._operating_notes(), *unused_notes(net, "short_term", features)]
+        self._solver = Dispatcher(schedule.system, engine=settings.engine)
+        top = int(schedule.load_totals_mw()[0].argmax())
+        limits_mw = schedule.available_mw[top], schedule.minimum_mw[top]
+        peak = Point(*limits_mw, schedule.load_p_mw[top], schedule.load_q_mvar[top])
+        self.notes += self._solver.intact_notes(peak)
         announce(self.notes)
 
         elapsed_h = schedule.step_h * np.arange(len(schedule))
         self.lead_time_h = settings.lead_time_h + growing * elapsed_h
-        self._solver = Dispatcher(schedule.system, engine=settings.engine)
         rule = settings.reserve_rule or pro_rata
         self.commitment = Commitment(schedule, rule, wind_in_reserve=settings.wind_in_reserve)
         self.problem = self._problem(self._running(settings.reserve or 0.0))
