@@ -8,6 +8,7 @@ from pprel.data.typical import catalogues
 _TABLE_GROUPS = {
     schema.TABLES: "all",
     schema.FAILING_TABLES: "all that fail",
+    schema.RATED_TABLES: "all that fail, `dcline`",
     schema.BRANCH_TABLES: "branches",
     schema.DEVICE_TABLES: "`switch`, branches",
     schema.LOAD_TABLES: "loads",

@@ -15,7 +15,8 @@ UNIT_TABLES = ("gen", "sgen", "storage")
 LOAD_TABLES = ("load", "asymmetric_load", "motor")
 FAILING_TABLES = (*BRANCH_TABLES, "bus", "switch", "ext_grid", *UNIT_TABLES)
 DEVICE_TABLES = ("switch", *BRANCH_TABLES)
-TABLES = FAILING_TABLES + LOAD_TABLES
+RATED_TABLES = (*FAILING_TABLES, "dcline")  # a dcline takes only a rate and a repair time
+TABLES = RATED_TABLES + LOAD_TABLES
 
 LAWS = ("exponential", "constant", "weibull", "lognormal")
 ROLES = ("breaker", "recloser", "fuse", "switch")
@@ -62,7 +63,7 @@ class Column:
 
 # fmt: off
 _FAILURES = (
-    Column("rel_failures_per_yr", FAILING_TABLES, "number", use.RATE,
+    Column("rel_failures_per_yr", RATED_TABLES, "number", use.OWN_RATE,
            "Permanent failures of one circuit or element. A unit's failure removes that unit only",
            unit="1/yr", default=0.0),
     Column("rel_failures_per_km_yr", ("line",), "number", use.RATE,
@@ -70,7 +71,7 @@ _FAILURES = (
            unit="1/(km yr)", default=0.0),
     Column("rel_transients_per_km_yr", ("line",), "number", use.TRANSIENT,
            "Faults that vanish once the line is dead", unit="1/(km yr)", default=0.0),
-    Column("rel_repair_h", FAILING_TABLES, "number", use.REPAIR,
+    Column("rel_repair_h", RATED_TABLES, "number", use.REPAIR,
            "Mean time to repair or replace, whatever the law", unit="h"),
     Column("rel_repair_law", FAILING_TABLES, "choice", use.REPAIR_LAW,
            "Law of the repair time in a simulation", default="exponential", choices=LAWS),
@@ -98,7 +99,7 @@ _FAILURES = (
            "Share that are two-phase; the rest are three-phase", default=0.0, maximum=1.0),
     Column("rel_overload_h", BRANCH_TABLES, "number", use.OVERLOAD,
            "How long it bears an overload before load is shed", unit="h", default=0.0),
-    Column("rel_origin", FAILING_TABLES, "choice", use.RECORD,
+    Column("rel_origin", RATED_TABLES, "choice", use.RECORD,
            "Where the failure data comes from", choices=("catalogue", "log", "user")),
 )
 _DEVICES = (

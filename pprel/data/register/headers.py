@@ -20,6 +20,7 @@ DESCRIBING = {
     "trafo": ("hv_bus", "lv_bus", "std_type", "sn_mva", "parallel"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus", "std_type", "sn_hv_mva"),
     "impedance": ("from_bus", "to_bus", "sn_mva"),
+    "dcline": ("from_bus", "to_bus", "max_p_mw"),
     "bus": ("vn_kv", "type"),
     "switch": ("bus", "et", "element", "type", "closed"),
     "ext_grid": ("bus", "max_p_mw"),

@@ -20,7 +20,7 @@ from pprel.io.writer import csv_bytes, xlsx_bytes
 _FAILURES = ("failures_per_yr", "repair_h")
 _UNIT = (*_FAILURES, "gabarit", "islanding", "renewable", "forecast_sigma")
 _USUAL = {
-    **dict.fromkeys(schema.FAILING_TABLES, _FAILURES),
+    **dict.fromkeys(schema.RATED_TABLES, _FAILURES),
     **dict.fromkeys(schema.UNIT_TABLES, _UNIT),
     **dict.fromkeys(schema.LOAD_TABLES, ("customers", "priority", "cost_per_kw", "cost_per_kwh")),
     "line": (*_FAILURES, "failures_per_km_yr", "transients_per_km_yr"),

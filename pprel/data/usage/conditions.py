@@ -58,6 +58,7 @@ def _option(name: str, default: bool = False) -> Condition:
 CONDITIONS: dict[str, Condition] = {
     "unit": lambda _, table: table in ("ext_grid", *schema.UNIT_TABLES),
     "no_injection": lambda net, table: is_slack(net, table) | (table not in _INJECTING),
+    "no_dcline": lambda _, table: table != "dcline",
     "device": _has_device,
     "not_slack": lambda net, table: ~is_slack(net, table),
     "steered": _steered,

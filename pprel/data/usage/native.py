@@ -252,7 +252,7 @@ COLUMNS: dict[str, dict[str, Native]] = {
 for _table in ("asymmetric_load", "asymmetric_sgen", "motor", "shunt", "ward", "xward"):
     COLUMNS[_table] |= _NO_PROFILE
 
-# Tables that are used or ignored whole. `runpp` solves the first ones, and dispatch refuses them.
+# Tables that are used or ignored whole. `runpp` solves the first; dispatch only a dcline.
 _DC_SIDE = use(
     (NO_LOAD_FLOW, Gap("no converter joins it to the AC grid", "converter")),
     (NO_NETWORK, Gap("no converter joins it to the AC grid")),

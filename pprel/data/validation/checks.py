@@ -23,7 +23,7 @@ from pprel.data.validation.problems import Problem, at
 # Below any yearly rate in the catalogues' sources, and above their rates per hour.
 _LOWEST_PER_YR = {
     **dict.fromkeys(schema.UNIT_TABLES, 5e-3),
-    **dict.fromkeys(("line", "ext_grid"), 5e-4),
+    **dict.fromkeys(("line", "dcline", "ext_grid"), 5e-4),
     **dict.fromkeys(("trafo", "trafo3w", "impedance"), 1e-4),
     **dict.fromkeys(("bus", "switch"), 2e-5),
 }
@@ -87,7 +87,7 @@ def _problems(
     if rates:
         yield from _unrated(net)
     can_fail = False
-    for table in schema.FAILING_TABLES:
+    for table in schema.RATED_TABLES:
         if len(net[table]) and any(str(name).endswith("_yr") for name in net[table]):
             with np.errstate(invalid="ignore", over="ignore"):  # inf is reported above
                 rate_per_yr = failures_per_yr(net, table)
@@ -125,6 +125,8 @@ def _columns(net: pandapowerNet) -> Iterator[Problem]:
 
 def _can_fail(net: pandapowerNet, table: str, rate_per_yr: np.ndarray) -> bool:
     fails = rate_per_yr > 0
+    if table == "dcline":
+        return bool((fails & columns.in_service(net.dcline)).any())
     if "rel_weibull_shape" in net[table]:
         fails |= given(net, table, "rel_weibull_shape")
     if table == "line":

@@ -19,13 +19,13 @@ _LOAD_DEFAULTS = {
 
 def failure_notes(net: pandapowerNet, *, repairs: bool) -> Iterator[Note]:
     """Which elements never fail, and which repair laws are assumed."""
-    for table in (table for table in schema.FAILING_TABLES if len(net[table])):
+    for table in (table for table in schema.RATED_TABLES if len(net[table])):
         live = in_use(net, table)
         rated = given(net, table, "rel_failures_per_yr")
         if table == "line":
             rated |= given(net, table, "rel_failures_per_km_yr")
         yield from _note(net, table, live & ~rated, "failure rate", "they never fail permanently")
-        if not (repairs and rated.any()):
+        if not (repairs and rated.any()) or table == "dcline":
             continue
         failing = live & (failures_per_yr(net, table) > 0)
         empty = failing & ~given(net, table, "rel_repair_law")

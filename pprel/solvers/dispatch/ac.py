@@ -169,7 +169,7 @@ class AcSolver:
         anchor, inside = self._anchors[program.kind], program.island.nodes
         if anchor is None or 2 * (anchor[0] & inside).sum() <= anchor[0].sum():
             return self._flat_start(load=1.0)
-        found, reference = anchor[1], inside.argmax()
+        found, reference = anchor[1], program.island.reference
         x = found.x.copy()
         va = x[self._equations.va]
         va += self._network.angle_rad[reference] - va[reference]
@@ -188,7 +188,7 @@ class AcSolver:
         lbx[at.vm] = np.where(inside, network.min_vm_pu, 1)
         ubx[at.vm] = np.where(inside, network.max_vm_pu, 1)
         swing = np.where(inside, np.inf, 0)
-        swing[inside.argmax()] = 0  # the island's reference
+        swing[island.reference] = 0
         lbx[at.va], ubx[at.va] = network.angle_rad - swing, network.angle_rad + swing
         coupled = np.tile(np.where(island.ports[network.ideal], np.inf, 0), 2)
         lbx[at.coupler_flows], ubx[at.coupler_flows] = -coupled, coupled
@@ -216,17 +216,21 @@ class AcSolver:
         units, nodes = self._system.units, self._network.nodes
         reactive = self._system.reactive
         on = program.alive & program.island.units
-        low, high = reactive.min_q_mvar[on], reactive.max_q_mvar[on]
+        links, runs = self._network.links, program.island.links
+        low = np.r_[reactive.min_q_mvar[on], links.min_q_mvar[runs].ravel()]
+        high = np.r_[reactive.max_q_mvar[on], links.max_q_mvar[runs].ravel()]
         if not (high > low).any():
-            forming = reactive.follows_grid[on]
-            low, high = np.where(forming, -np.inf, low), np.where(forming, np.inf, high)
-        return np.bincount(units.bus[on], low, nodes), np.bincount(units.bus[on], high, nodes)
+            forming = np.flatnonzero(reactive.follows_grid[on])
+            low[forming], high[forming] = -np.inf, np.inf
+        bus = np.r_[units.bus[on], links.bus[runs].ravel()]
+        return np.bincount(bus, low, nodes), np.bincount(bus, high, nodes)
 
     def _confirmed(self, confirm: Confirm, program: Program, found: Iterate) -> bool:
         at, x, g = self._equations, found.x, found.g
         given_mva = (g[at.p] + 1j * g[at.q]) * self._base_mva + self._fixed_mva
         drawn_mva = x[at.factor] * program.direction_mva
-        np.add.at(drawn_mva, self._controls.node, x[at.shares] * program.size_mva)
+        drawn_mva += self._controls.drawing(len(drawn_mva)) @ (x[at.shares] * program.size_mva)
+        drawn_mva += self._network.links.standing_loss_mw(True, len(drawn_mva))
         return confirm(
             program, x[at.vm] * np.exp(1j * x[at.va]), given_mva, drawn_mva, found.moves.round()
         )

@@ -22,9 +22,7 @@ _NOISE = 1e-4  # of the largest dual of a node
 def cut_off(system: System, network: Network, island: Island, point: Point) -> list[str]:
     """Names an island that is a failed bus, or no more than half of what it was joined to."""
     buses = island.nodes[: len(system.elements.bus_index)]
-    whole = network.graph.reach(
-        np.flatnonzero(island.nodes), network.closed[network.gate].all(axis=1)
-    )
+    whole = network.reach(np.flatnonzero(island.nodes))
     giving = point.available_mw > 0
     fed = giving[island.units].any() or not giving[whole[system.units.bus]].any()
     if not island.dead and fed and 2 * buses.sum() > whole[: len(buses)].sum():
@@ -82,6 +80,11 @@ def _network_weights(
         column = "max_loading_percent" + "_nminus1" * bool(special)
         name = f"{column} of {branches.table[branch]} {branches.index[branch]}"
         weights[name] = weights.get(name, 0.0) + prices.loading[port]
+    links = network.links
+    price = prices.by_node.real[links.bus]
+    gain = (price[:, ::-1] * links.efficiency[:, None] - price).max(axis=1) * program.island.links
+    for link in np.flatnonzero(gain > 10 * _NOISE * np.abs(prices.by_node).max()):
+        weights[f"max_p_mw of dcline {links.index[link]}"] = gain[link] * links.max_p_mw[link]
     for values, text in (
         (prices.voltage, "{}_vm_pu of bus {}"),
         (prices.reactive, "{}_q_mvar of the units at bus {}"),

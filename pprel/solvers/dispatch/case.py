@@ -155,9 +155,9 @@ class NetworkCase:
         return least
 
     def _program(self, kind: str, island: Island, low_mw: np.ndarray, point: Point) -> Program:
-        """Units between `low_mw` and what is available, with no factor and no lever."""
+        """Units between `low_mw` and what is available, with no lever but the links'."""
         nodes, bus, nothing = len(island.nodes), self._units.bus, np.zeros(len(self._controls.node))
-        return Program(
+        program = Program(
             kind,
             island,
             self._alive,
@@ -171,6 +171,14 @@ class NetworkCase:
             high=nothing.copy(),
             cost_per_mw=nothing.copy(),
         )
+        if (network := self._system.network) is not None and len(links := network.links):
+            program.size_mva[self._controls.send] = np.repeat(links.max_p_mw * island.links, 2)
+            program.high[self._controls.send] = program.size_mva[self._controls.send] != 0
+            spared_mw = links.standing_loss_mw(island.stopped_links, nodes)
+            program = program._replace(
+                low_mw=program.low_mw + spared_mw, high_mw=program.high_mw + spared_mw
+            )
+        return program
 
     def _loadability(self, island: Island, point: Point) -> Margin:
         program = self._program("loadability", island, np.minimum(point.minimum_mw, 0), point)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
-from pprel.data.columns import native
+from pprel.data.columns import native, values
 from pprel.data.validation.structure import SWITCHED_TABLES
 from pprel.grid.elements import BRANCH_ENDS, Elements, Rows, join_rows, rows_of
 from pprel.grid.modes import COMMON, PERMANENT, SHORT_OUTAGE, read_outages
@@ -19,7 +19,7 @@ _LABELS = ["name", "geo", "std_type", "parallel", "in_service", "rel_origin", "r
 
 @dataclass(frozen=True, eq=False)
 class Components(Rows):
-    """Branch circuits, buses, closed switches (one for each circuit) and units; then events.
+    """Branch circuits, buses, closed switches (one for each circuit), links, units; then events.
 
     An event is a supply's short outages, or a common mode. It fails like an element, independently
     of all others, and takes its `members` out with it.
@@ -35,7 +35,7 @@ class Components(Rows):
     can_fail: np.ndarray  # by itself or in an event
     unit: np.ndarray  # position in the units, or -1
     twin: np.ndarray  # equal for interchangeable components
-    place: np.ndarray  # position of the branch, bus or unit, or the gate of a switch
+    place: np.ndarray  # position of the branch, bus, link or unit, or the gate of a switch
 
     @cached_property
     def first_event(self) -> int:
@@ -82,6 +82,7 @@ def closed_gates(net: pandapowerNet, elements: Elements, usable: np.ndarray) -> 
 def compile_components(
     net: pandapowerNet,
     elements: Elements,
+    links: Rows,
     units: Units,
     reactive: ReactiveRange,
     closed: np.ndarray,
@@ -95,7 +96,9 @@ def compile_components(
     switches = switch_gates(net, elements)
     row, circuit, gate = switches[:, native(net.switch, "closed", 1)[switches[0]] > 0]
     switch_rows = rows_of(net, {"switch": row})
-    rows = join_rows(elements.branches.take(branch), rows_of(net, {"bus": bus}), switch_rows, units)
+    rows = join_rows(
+        elements.branches.take(branch), rows_of(net, {"bus": bus}), switch_rows, links, units
+    )
     first_switch, first_unit = len(branch) + len(bus), len(rows) - len(units)
 
     rates, members = read_outages(net, rows, needs_repair_h=needs_repair_h)
@@ -104,6 +107,11 @@ def compile_components(
     mode = np.r_[np.full(len(rows), -1), events]  # -1 takes the value that is appended
     mode[[members[m][0] for m in own]] = own
     per_yr, repair_h = np.append(rates.per_yr, 0)[mode], np.append(rates.repair_h, np.nan)[mode]
+    on_links = slice(first_unit - len(links), first_unit)
+    per_yr[on_links] = values(net, "dcline", "rel_failures_per_yr")[links.row]
+    repair_h[on_links] = values(net, "dcline", "rel_repair_h")[links.row]
+    repair_law = np.append(rates.repair_law, "")[mode]
+    repair_law[on_links] = "exponential"
     in_events: list[tuple[int, ...]] = [()] * len(mode)
     event_members = np.empty(len(events), object)
     for event, m in enumerate(events.tolist()):
@@ -115,9 +123,9 @@ def compile_components(
     # A switch that can open tells its branch from a parallel one.
     opens = np.array([("switch", index) in unique for index in switch_rows.index], bool)
     branch_keys = _branch_keys(
-        net, elements, closed, gate[opens | can_fail[first_switch:first_unit]]
+        net, elements, closed, gate[opens | can_fail[first_switch : on_links.start]]
     )
-    keys = [branch_keys[b] for b in branch] + [None] * (len(bus) + len(row))
+    keys = [branch_keys[b] for b in branch] + [None] * (len(bus) + len(row) + len(links))
     keys += _unit_keys(units, reactive) + [None] * len(events)
     twins: dict[Hashable, int] = {}
     twin = np.zeros(len(keys), np.int64)
@@ -128,7 +136,8 @@ def compile_components(
         )
     rows, none = join_rows(rows, rates.take(events)), np.full(len(events), -1)
     names = np.where(rates.kind == COMMON, rates.group, "short outage")[events]
-    circuits = [elements.branches.circuit[branch], 0 * bus, circuit, 0 * units.row, 0 * none]
+    circuits = [elements.branches.circuit[branch], 0 * bus, circuit]
+    circuits += [0 * links.row, 0 * units.row, 0 * none]
     return Components(
         rows.table,
         rows.row,
@@ -136,14 +145,16 @@ def compile_components(
         circuit=np.concatenate(circuits),
         failures_per_yr=per_yr,
         repair_h=repair_h,
-        repair_law=np.append(rates.repair_law, "")[mode],
+        repair_law=repair_law,
         repair_shape=np.append(rates.repair_shape, np.nan)[mode],
         event=np.r_[np.full(len(rows) - len(events), "", object), names],
         members=event_members,
         can_fail=can_fail,
         unit=np.r_[np.full(first_unit, -1), np.arange(len(units)), none],
         twin=twin,
-        place=np.concatenate([branch, bus, gate, np.arange(len(units)), none]),
+        place=np.concatenate(
+            [branch, bus, gate, np.arange(len(links)), np.arange(len(units)), none]
+        ),
     )
 
 

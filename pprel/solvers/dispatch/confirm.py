@@ -38,12 +38,14 @@ def confirm(
     buses = np.flatnonzero(island.nodes[: len(net.bus)])
     labels = net.bus.index[buses]
     vm_pu, va_degree = np.abs(voltage_pu), np.angle(voltage_pu, deg=True)
-    for table in (*LOAD_TABLES, "ext_grid", "gen", "sgen", "storage"):
+    for table in (*LOAD_TABLES, "ext_grid", "gen", "sgen", "storage", "dcline"):
         net[table] = net[table].iloc[:0].copy()
     pp.create_loads(net, labels, drawn_mva.real[buses], drawn_mva.imag[buses])
     pp.create_sgens(net, labels, given_mva.real[buses], given_mva.imag[buses])
-    slack = buses[np.abs(given_mva[buses]).argmax()]
-    pp.create_ext_grid(net, net.bus.index[slack], vm_pu[slack], va_degree[slack])
+    for reference in np.unique(island.reference[buses]):
+        part = buses[island.reference[buses] == reference]
+        slack = part[np.abs(given_mva[part]).argmax()]
+        pp.create_ext_grid(net, net.bus.index[slack], vm_pu[slack], va_degree[slack])
     net.sn_mva = 1.0
     _write_voltages(net, system, network, island, voltage_pu)
     try:
@@ -61,7 +63,7 @@ def confirm(
     except pp.LoadflowNotConverged:
         return False
     error_pu = np.abs(net.res_bus.vm_pu.loc[labels].to_numpy() - vm_pu[buses])
-    unbalance_mva = np.hypot(net.res_ext_grid.p_mw.iloc[0], net.res_ext_grid.q_mvar.iloc[0])
+    unbalance_mva = np.hypot(net.res_ext_grid.p_mw, net.res_ext_grid.q_mvar).to_numpy().max()
     return bool(
         (error_pu < _TOLERANCE).all()
         and unbalance_mva < _TOLERANCE * max(np.abs(given_mva[buses]).sum(), 0.01)

@@ -266,12 +266,10 @@ class _Model:
 
 
 def _matrix(network: Network, controls: Controls, x_unit: float) -> sparse.csr_matrix:
-    nodes, ports, count = network.nodes, len(network.node), len(controls.node)
+    nodes, ports = network.nodes, len(network.node)
     where = (network.node.ravel(), np.repeat(np.arange(ports), 2))
     leaving = sparse.csr_matrix((np.tile([1.0, -1.0], ports), where), (nodes, ports))
-    drawing = sparse.csr_matrix(
-        (np.ones(count), (controls.node, np.arange(count))), (nodes, count + 2)
-    )
+    drawing = sparse.hstack([controls.drawing(nodes), sparse.csc_matrix((nodes, 2))])
     each = np.arange(ports)
     reactance = sparse.csr_matrix((network.x_pu / x_unit, (each, each)), (ports, ports))
     blocks = [

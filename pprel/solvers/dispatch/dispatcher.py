@@ -13,6 +13,7 @@ from pprel.solvers.dispatch.case import NetworkCase
 from pprel.solvers.dispatch.copper_plate import PlateCase
 from pprel.solvers.dispatch.islands import find_islands
 from pprel.solvers.dispatch.network import Network
+from pprel.solvers.dispatch.one_way import OneWay
 from pprel.solvers.dispatch.program import Controls, Program, Recorder, Solver
 from pprel.solvers.dispatch.results import Curtailment, Margin, Point
 from pprel.solvers.dispatch.system import System
@@ -72,7 +73,7 @@ class Dispatcher:
                 others.add(int(component))
         if system.network is None:
             return PlateCase(system, alive, self.counts)
-        self._solver = self._solver or self._build(system.network)
+        self._solver = self._solver or self._one_way(self._build(system.network))
         islands = self._islands(tuple(sorted(others)))
         return NetworkCase(system, self._controls, self._solver, islands, alive)
 
@@ -95,6 +96,9 @@ class Dispatcher:
             f"{', '.join(names[:_MOST_NAMED])}{more}. Check those limits, and the taps and shunts."
         )
         return [Note("warning", "", text)]
+
+    def _one_way(self, solver: Solver) -> Solver:
+        return OneWay(solver, self._controls) if (self._controls.efficiency < 1).any() else solver
 
     def _build(self, network: Network) -> Solver:
         # Imported here, so that a solver's library loads only when it is needed.

@@ -79,7 +79,10 @@ class Equations:
         ratio, *switched = _moved(network, settings, steps, base_mva)
         vm_end = _pick(vm, network.node.ravel()) / ratio
         p_end, q_end = _end_powers(network, base_mva, vm_end, va, status)
-        at_node, lever_at_node = _sum_by(network.node.ravel(), nodes), _sum_by(controls.node, nodes)
+        at_node, lever_at_node = (
+            _sum_by(network.node.ravel(), nodes),
+            ca.DM(controls.drawing(nodes)),
+        )
         ends = network.node[network.ideal]
         across = _sum_by(ends[:, 0], nodes) - _sum_by(ends[:, 1], nodes)
         shunt, direction, size = _slices(nodes, nodes, count)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pprel.solvers.dispatch.dc_links import joined
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.system import System
 
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """Masks of what belongs to one island."""
+    """Masks of what belongs to one island. Links can join several synchronous parts in one."""
 
     nodes: np.ndarray
     ports: np.ndarray  # those that conduct, with no loop of ideal couplers
@@ -19,10 +20,18 @@ class Island:
     closed: np.ndarray  # by gate, for the whole network
     max_loading: np.ndarray  # by port
     dead: bool  # a failed bus
+    links: np.ndarray  # those that run
+    stopped_links: np.ndarray  # for the whole network
+    reference: np.ndarray  # by node, the first of its synchronous part
 
 
-def find_islands(system: System, network: Network, out: tuple[int, ...]) -> list[Island]:
-    """The islands with a load or a renewable, when these branches, buses and switches are out."""
+def find_islands(
+    system: System, network: Network, out: tuple[int, ...], *, linked: bool = True
+) -> list[Island]:
+    """The islands with a load or a renewable, when these parts of the network are out.
+
+    Unless `linked`, each synchronous part is an island of its own.
+    """
     closed, failed_buses = _closed_gates(system, network, out)
     graph, units, loads = network.graph, system.units, system.loads
     conducts = closed[network.gate[:, 0]] & closed[network.gate[:, 1]]
@@ -30,7 +39,11 @@ def find_islands(system: System, network: Network, out: tuple[int, ...]) -> list
         parent_port = graph.tree(np.arange(graph.size), conducts & network.ideal)[1]
         conducts &= ~network.ideal
         conducts[parent_port[parent_port >= 0]] = True
-    root = graph.components(conducts)
+    link_bus, components = network.links.bus, system.components
+    runs = np.array([failed_buses.isdisjoint(ends) for ends in link_bus.tolist()], bool)
+    runs[[components.place[c] for c in out if components.table[c] == "dcline"]] = False
+    reference = graph.components(conducts)
+    root = joined(reference, link_bus[runs & linked])
     unit_root, load_root = root[units.bus], root[loads.bus]
     return [
         Island(
@@ -41,6 +54,9 @@ def find_islands(system: System, network: Network, out: tuple[int, ...]) -> list
             closed=closed,
             max_loading=network.max_loading[int(bool(out))],
             dead=first in failed_buses,
+            links=runs & linked & (root[link_bus[:, 0]] == first),
+            stopped_links=~runs,
+            reference=reference,
         )
         for first in sorted({*load_root.tolist(), *unit_root[units.renewable].tolist()})
     ]
@@ -60,6 +76,6 @@ def _closed_gates(
             # A star point's gate is -1, and the other windings stay in service.
             gates = network.gate[(network.node == place).any(axis=1)]
             closed[gates[gates >= 0]] = False
-        else:
+        elif table != "dcline":
             closed[branches.first_terminal[place] : branches.first_terminal[place + 1]] = False
     return closed, failed_buses

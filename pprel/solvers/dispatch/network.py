@@ -13,10 +13,11 @@ from pprel.errors import UnsupportedError
 from pprel.grid.elements import Elements
 from pprel.grid.graph import Graph
 from pprel.grid.limits import compile_voltage_limits
+from pprel.solvers.dispatch.dc_links import DcLinks, compile_dc_links, joined
 from pprel.solvers.power_flow.model import build_model
 from pprel.solvers.power_flow.prepare import Prepared, prepare
 
-_UNMODELLED = ("tcsc", "dcline", "vsc", "vsc_stacked", "vsc_bipolar")
+_UNMODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 _UNMODELLED_IN_AC = ("xward", "svc", "ssc")
 
 
@@ -42,11 +43,17 @@ class Network:
     min_vm_pu: np.ndarray
     max_vm_pu: np.ndarray
     by_current: bool
+    links: DcLinks
 
     @property
     def nodes(self) -> int:
         """How many nodes there are."""
         return self.graph.size
+
+    def reach(self, seeds: np.ndarray) -> np.ndarray:
+        """The mask of the nodes that these reach in the intact net, also through links."""
+        root = joined(self.graph.components(self.closed[self.gate].all(axis=1)), self.links.bus)
+        return np.isin(root, root[seeds])
 
     @cached_property
     def rating_mw(self) -> np.ndarray:
@@ -116,6 +123,7 @@ def compile_network(
         min_vm_pu=min_vm_pu,
         max_vm_pu=max_vm_pu,
         by_current=by_current,
+        links=compile_dc_links(net, elements, notes, ac=ac),
     )
 
 

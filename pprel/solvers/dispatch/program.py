@@ -8,12 +8,14 @@ n is a node of the island, `flow_n` what it sends into the network, and `fixed_n
 never curtailed. The node's bounds stand for its units; in AC, Mvar are bounded alike. t is a common
 factor on the loads or the wind. s_k is the share that a *lever* draws of its size: there is one for
 each load (served), each renewable (spilled) and each bus with conventional units (the share of
-their minimum that they fall short of).
+their minimum that they fall short of), and two for each `dcline` (sent from either end; what
+arrives draws a negative amount at the other).
 """
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.results import Status
@@ -27,10 +29,22 @@ class Controls:
         units, loads = system.units, system.loads
         self.farms = np.flatnonzero(units.renewable)
         self.plants = np.unique(units.bus[~units.renewable])
-        self.node = np.concatenate([loads.bus, units.bus[self.farms], self.plants])
+        network = system.network
+        ends = np.zeros((0, 2), int) if network is None else network.links.bus
+        self.node = np.concatenate([loads.bus, units.bus[self.farms], self.plants, ends.ravel()])
+        self.far_node = ends[:, ::-1].ravel()  # by lever of a link, like the efficiency
+        self.efficiency = np.zeros(0) if network is None else np.repeat(network.links.efficiency, 2)
         self.serve = slice(0, len(loads))
         self.spill = slice(len(loads), len(loads) + len(self.farms))
-        self.stop = slice(self.spill.stop, len(self.node))
+        self.stop = slice(self.spill.stop, self.spill.stop + len(self.plants))
+        self.send = slice(self.stop.stop, len(self.node))
+
+    def drawing(self, nodes: int) -> sparse.csc_matrix:
+        """Nodes by levers: what a MW of each draws."""
+        each = np.arange(len(self.node))
+        where = np.r_[self.node, self.far_node], np.r_[each, each[self.send]]
+        entries = np.r_[np.ones(len(each)), -self.efficiency]
+        return sparse.csc_matrix((entries, where), (nodes, len(each)))
 
 
 class Program(NamedTuple):

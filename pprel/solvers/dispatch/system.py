@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from pprel.core.assumptions import Note
 from pprel.data.columns import in_service
 from pprel.errors import InputError
-from pprel.grid.elements import Elements, compile_elements, note_rows
+from pprel.grid.elements import Elements, compile_elements, note_rows, rows_of
 from pprel.grid.links import compile_links
 from pprel.grid.units import Units
 from pprel.solvers.dispatch.components import Components, closed_gates, compile_components
@@ -101,19 +101,22 @@ def compile_system(
             [row in also_sources for row in zip(units.table, units.index, strict=True)], bool
         )
         sources = units.bus[(units.max_p_mw > 0) | units.renewable | named]
-        supplied = network.graph.reach(sources, network.closed[network.gate].all(axis=1))
+        supplied = network.reach(sources)
     if ac:
         notes.append(Note("method", "", _RATINGS[ratings]))
     loads = compile_loads(net, elements, supplied, notes)
     unique = added | {("switch", index) for index in switched}
+    links = rows_of(net, {"dcline": np.zeros(0, int)}) if network is None else network.links
     components = compile_components(
-        net, elements, units, reactive, closed, unique, needs_repair_h=needs_repair_h
+        net, elements, links, units, reactive, closed, unique, needs_repair_h=needs_repair_h
     )
     if network is not None:
         failing = (components.table == "switch") & components.can_fail
         text = "A failure of {} opens that switch, and leaves both its sides in service."
         notes += note_rows("method", components, failing, text)
     fixed_mva = fixed_demand_mva(net, ac, notes)
+    if network is not None:
+        fixed_mva += network.links.standing_loss_mw(True, len(fixed_mva))
     return System(model, elements, units, reactive, loads, components, fixed_mva, network, notes)
 
 

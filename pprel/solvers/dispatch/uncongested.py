@@ -25,12 +25,17 @@ class Uncongested:
         if not self._usable:
             return None
         inside, size_mw = program.island.nodes, program.size_mva.real
+        if (linked := program.island.links.any()) and np.ptp(program.island.reference[inside]):
+            return None
         direction_mw = program.direction_mva.real * inside
         total_mw = float(direction_mw.sum())
         if program.factor_mw and not total_mw:
             return None
         price = program.factor_mw / total_mw if program.factor_mw else 0.0
         shares = np.where((program.cost_per_mw + price) * size_mw <= 0, program.high, program.low)
+        if linked and price < 0:  # a link's losses would take up some of the surplus
+            return None
+        shares[self._controls.send] = 0
         drawn_mw = np.bincount(self._controls.node, shares * size_mw, len(inside)).astype(float)
         drawn_mw += self._fixed_mw * inside
         demand_mw, factor = float(drawn_mw.sum()), 0.0

@@ -37,12 +37,15 @@ def compile_factors(system: System, network: Network, out: tuple[int, ...]) -> F
     """The factors of the network without these branches, buses and switches."""
     bus_island = np.arange(network.nodes)  # an island is known by its first node
     conducts, feeds = np.zeros(len(network.node), bool), np.zeros(len(system.units))
-    for island in find_islands(system, network, out):
+    islands = find_islands(system, network, out, linked=False)  # the screen leaves links idle
+    for island in islands:
         bus_island[island.nodes] = np.argmax(island.nodes)
         conducts |= island.ports
         feeds[island.units] = not island.dead
     flow = DcFlow(network, conducts, bus_island != np.arange(network.nodes))
     limit_mw = (network.rating_mw * network.max_loading[int(bool(out))])[flow.rated]
+    if any(network.links.loss_mw[island.stopped_links].any() for island in islands):
+        limit_mw[:] = -1  # the demand holds a loss that is not drawn, so its flows prove nothing
     idle_mw = flow.flows_mw(np.zeros(network.nodes))
     branch_island = bus_island[network.node[flow.rated, 0]]
     return Factors(flow.factors(), idle_mw, limit_mw, bus_island, branch_island, feeds)

@@ -119,7 +119,7 @@ def test_every_other_table_changes_the_result_or_is_named_or_refused(study, tabl
     try:
         result = STUDIES[study](nets[1])
     except pprel.InputError:
-        assert table.startswith("vsc") or table in ("tcsc", "dcline", "svc", "ssc")
+        assert table.startswith("vsc") or table in ("tcsc", "svc", "ssc")
         return
     is_named = result.assumptions["text"].str.contains(rf"net\.{table}\b").any()
     assert is_named or not same(figures(STUDIES[study](nets[0])), figures(result))

@@ -86,6 +86,8 @@ def strained(table):
     pprel.set_data(net, "bus", town, failures_per_yr=0.1, repair_h=3.0)
     if table in ("gen", "sgen", "storage"):
         unit(net, table, town)
+    elif table == "dcline":
+        pp.create_dcline(net, grid, town, 9.0, 0, 0, 1.0, 1.0)
     elif table == "motor":
         pp.create_motor(net, town, 1.0, 0.9)
     elif table.startswith("asymmetric"):

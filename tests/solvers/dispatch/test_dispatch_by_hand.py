@@ -240,7 +240,7 @@ def test_a_solution_that_runpp_rejects_has_failed():
         (lambda net: None, {"model": "acdc"}, "model must be one of"),
         (lambda net: None, {"also_in_service": [("line", 9)]}, "net.line has no row 9"),
         (lambda net: unit(net, 0, 10, 20), {}, "min_p_mw is above max_p_mw in gen 1"),
-        (lambda net: pp.create_dcline(net, 0, 2, 1, 0, 0, 1, 1), {}, "net.dcline, rows 0"),
+        (lambda net: pp.create_dcline(net, 0, 2, 1, 100, 0, 1, 1), {}, "dcline 0: loss_percent"),
         (lambda net: line(net, 0, 1, r_ohm=np.nan), {}, "(?s)net.line, rows 2.*copper_plate"),
     ],
 )
