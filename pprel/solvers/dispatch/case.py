@@ -13,6 +13,7 @@ below. Where no common fall of the farms ends the spill, the margin is the spill
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,12 @@ class NetworkCase:
         if not all(_has_source(island, point) for island in loaded):
             return flat(0.0, len(self._units))
         return self._least(self._loadability, loaded, point, by_load=-LARGE)
+
+    def light_load(self, point: Point) -> Margin:
+        """Minus the smallest common factor on the loads that can be served."""
+        point = self._without_outages(point)
+        fed = [one for one in self._islands if _has_load(one, point) and _has_source(one, point)]
+        return self._least(partial(self._loadability, sign=-1), fed, point, by_load=0.0)
 
     def absorption(self, point: Point) -> Margin:
         """The largest common rise of the renewables, in shares of their capacity."""
@@ -180,17 +187,18 @@ class NetworkCase:
             )
         return program
 
-    def _loadability(self, island: Island, point: Point) -> Margin:
+    def _loadability(self, island: Island, point: Point, sign: int = 1) -> Margin:
         program = self._program("loadability", island, np.minimum(point.minimum_mw, 0), point)
         np.add.at(program.direction_mva, self._loads.bus, point.load_p_mw + 1j * point.load_q_mvar)
         demand_mw = float(np.abs(point.load_p_mw) @ island.loads)
-        program = program._replace(factor_mw=demand_mw, factor_range=(0.0, LARGE))
+        program = program._replace(factor_mw=sign * demand_mw, factor_range=(0.0, LARGE))
         solution = self._turn_down(program, point, self._solver.solve(program))
         if solution.status != "solved":
             return flat(0.0, len(self._units), status=solution.status)
         slope = solution.duals.real[self._units.bus] * (island.units & self._alive) / demand_mw
         by_minimum = np.minimum(slope, 0) * (point.minimum_mw < 0)
-        return Margin("solved", solution.factor, np.maximum(slope, 0), by_minimum, -solution.factor)
+        value = sign * solution.factor
+        return Margin("solved", value, np.maximum(slope, 0), by_minimum, -value)
 
     def _turn_down(self, program: Program, point: Point, plain: Solution) -> Solution:
         """A surplus of negative loads sheds no load: where it limits the factor, they give less."""

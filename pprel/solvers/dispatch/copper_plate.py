@@ -45,6 +45,10 @@ class PlateCase:
         value = supply_mw / demand_mw
         return Margin("solved", value, self._alive / demand_mw, np.zeros(units), -value)
 
+    def light_load(self, point: Point) -> Margin:
+        """No load is too light for one node."""
+        return flat(0.0, len(point.available_mw))
+
     def absorption(self, point: Point) -> Margin:
         """The largest common rise of the renewables, in shares of their capacity."""
         self._counts["solves"] += 1

@@ -27,6 +27,9 @@ class Contingency(Protocol):
     def loadability(self, point: Point) -> Margin:
         """The largest common factor on the loads that can be served. Below 1, load is shed."""
 
+    def light_load(self, point: Point) -> Margin:
+        """Minus the smallest common factor on the loads that can be served."""
+
     def absorption(self, point: Point) -> Margin:
         """The largest common rise of the renewables. Below 0, some must be curtailed."""
 

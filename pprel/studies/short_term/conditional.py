@@ -37,6 +37,8 @@ _BEYOND_CORNER_RISK_TOL = 0.1  # what the errors beyond the corner may add
 _REACH_SIGMA = (2.5, 8)  # of a corner; it is rounded up to halves, so that sets share their boxes
 _LIGHT_LOAD_SHARE = 0.8  # of the loadability; a load above it is too near a solved one to fail
 _PLANE_ERROR_SIGMA = 1  # how much nearer than its plane a design point may turn out to lie
+_UNCORRECTED_ERROR = 0.25  # of a probability that is left as the sum of its flat modes
+_OPPOSED_FARMS = 8  # the largest, of which each pair is tried with one high and the other low
 _ROOT_TWO_PI = 2.5  # rounded down, which errs towards more solves
 
 
@@ -46,6 +48,8 @@ class Conditional:
 
     chance: np.ndarray
     unsolved: np.ndarray  # counted as failing because the solver failed
+    error: np.ndarray  # of the chance, on the planes
+    unexplored: np.ndarray  # the chance of the errors beyond the corner of a safe step
     modes: dict[int, FailurePlanes] = field(default_factory=dict)
 
 
@@ -55,8 +59,9 @@ class Assessor:
     def __init__(self, problem: ShortTermProblem, form: Form, *, shortcuts: bool = True) -> None:
         self._problem, self._form, self._shortcuts = problem, form, shortcuts
         self._box = cache(self._input_range)
-        system = problem.system
-        self._forced_in = system.network is not None and bool((system.fixed_mva.real < 0).any())
+        network, fixed_mw = problem.system.network, problem.system.fixed_mva.real
+        # Flows that do not fall with the load.
+        self._forced = network is not None and bool(fixed_mw.any() or network.loop_shift_rad.any())
 
     def _input_range(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
         problem = self._problem
@@ -68,7 +73,7 @@ class Assessor:
     ) -> Conditional:
         """`weight_tol` is by step of the study."""
         count = len(self._problem.forecast)
-        found = Conditional(np.zeros(count), np.zeros(count, bool))
+        found = Conditional(np.zeros(count), np.zeros(count, bool), *np.zeros((2, count)))
         if not self._shortcuts:
             for step in steps:
                 self._assess(
@@ -87,42 +92,47 @@ class Assessor:
         *,
         probe: bool,
     ) -> None:
-        corners = self._corners(margin, weight_tol[steps].max())
+        problem = self._problem
+        low, high, reach = self._boxes(weight_tol[steps].max())
+        corners = np.where(margin.safer > 0, low, high)
         if probe:
             self._probe_envelope(margin, steps, corners)
         doubtful = steps[~margin.known_safe(corners[steps])]
         lost = np.zeros(0, np.int64)
         if len(doubtful) and probe:
-            lost = self._probe_steps(margin, doubtful, corners, weight_tol, found)
-        if probe and margin.index == "plc" and (self._problem.ac or self._forced_in):
-            lost = np.union1d(lost, self._too_lightly_loaded(margin, steps, found))
+            hopeless = margin.extremes(low, high)[1] < 0
+            lost = self._probe_steps(margin, doubtful, corners, hopeless, weight_tol, found)
+        if probe and len(left := np.setdiff1d(steps, lost)) and problem.system.network is not None:
+            if margin.index == "plc":
+                lost = np.union1d(lost, self._probe_light_load(margin, left, low, found))
+            elif weight_tol[left].max() > (_SAFE_STEPS_TOL if problem.ac else _AXES_TOL):
+                self._probe_counterflows(margin, low[left].min(axis=0), high[left].max(axis=0))
         found.chance[lost] = 1.0
+        doubtful = np.union1d(doubtful, steps[margin.extremes(low[steps], high[steps])[0] < 0])
         doubtful = np.setdiff1d(doubtful, lost)
         self._confirm(margin, doubtful, weight_tol)
         # Beyond its corner a safe step fails with a chance below the tolerance.
-        worth_it = np.union1d(
-            doubtful, np.setdiff1d(steps[weight_tol[steps] > _SAFE_STEPS_TOL], lost)
-        )
-        for step in worth_it.tolist():
+        safe = np.setdiff1d(steps, np.union1d(doubtful, lost))
+        found.unexplored[safe] = min(len(problem.inputs) * special.ndtr(-reach), 1.0)
+        for step in np.union1d(doubtful, safe[weight_tol[safe] > _SAFE_STEPS_TOL]).tolist():
             modes = self._form.modes(step, margin.cuts)
             if len(modes.beta):
                 found.modes[step] = modes
                 chance = min(modes.chance.sum(), 1.0)
-                risk_tol = weight_tol[step] * min(chance, 1 - modes.chance[0])
-                if risk_tol > _CURVATURE_RISK_TOL or step in doubtful[:1]:
-                    chance = self._form.probability(step, margin.cuts, modes)
-                found.chance[step] = chance
+                doubt = min(chance, 1 - modes.chance[0])
+                error = _UNCORRECTED_ERROR * doubt
+                if weight_tol[step] * doubt > _CURVATURE_RISK_TOL or step in doubtful[:1]:
+                    chance, error = self._form.probability(step, margin.cuts, modes)
+                found.chance[step], found.error[step] = chance, error
 
-    def _corners(self, margin: MarginModel, weight_tol: float) -> np.ndarray:
-        """By step, the point with every error at its worst within a reach that suits the weight."""
+    def _boxes(self, weight_tol: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """By step, the lowest and highest x within a reach that suits the weight; that reach."""
         problem = self._problem
         beyond = min(_BEYOND_CORNER_RISK_TOL / (weight_tol * max(len(problem.inputs), 1)), 0.5)
-        low, high = self._box(
-            float(np.clip(np.ceil(-2 * special.ndtri(beyond)) / 2, *_REACH_SIGMA))
-        )
-        corners = problem.forecast.copy()
-        corners[:, problem.inputs] = np.where(margin.safer[problem.inputs] > 0, low, high)
-        return corners
+        reach = float(np.clip(np.ceil(-2 * special.ndtri(beyond)) / 2, *_REACH_SIGMA))
+        low, high = problem.forecast.copy(), problem.forecast.copy()
+        low[:, problem.inputs], high[:, problem.inputs] = self._box(reach)
+        return low, high, reach
 
     def _probe_envelope(self, margin: MarginModel, steps: np.ndarray, corners: np.ndarray) -> None:
         """The worst wind of all steps, at the two ends of the load, often clears every step."""
@@ -143,6 +153,7 @@ class Assessor:
         margin: MarginModel,
         steps: np.ndarray,
         corners: np.ndarray,
+        hopeless: np.ndarray,
         weight_tol: np.ndarray,
         found: Conditional,
     ) -> np.ndarray:
@@ -152,7 +163,7 @@ class Assessor:
         level = problem.level[steps]
         anchors = dict.fromkeys(steps[[np.argmin(near), level.argmax(), level.argmin()]].tolist())
         for place, step in enumerate(anchors):
-            if margin.estimate(2 * problem.forecast[step] - corners[step]) < 0:
+            if hopeless[step]:
                 continue  # it fails even with the errors in its favour
             if margin.solve(problem.forecast[step]) != "solved":
                 return self._without_solution(margin, steps, found)
@@ -179,24 +190,46 @@ class Assessor:
         found.unsolved[steps[status == "failed"]] = True
         return steps[status != "solved"]
 
-    def _too_lightly_loaded(
-        self, margin: MarginModel, steps: np.ndarray, found: Conditional
+    def _probe_light_load(
+        self, margin: MarginModel, steps: np.ndarray, low: np.ndarray, found: Conditional
     ) -> np.ndarray:
-        """Carrying a heavy load does not prove that a light one holds the voltages, or takes up
-        the power that wards force in.
+        """Carrying a heavy load does not prove that a light one holds the voltages, or offsets the
+        flows that wards and phase shifters force. Returns the steps that are lost with no plane.
         """
-        problem, lost = self._problem, []
+        problem, lightest = self._problem, low[steps].min(axis=0)
+        heavy = lightest[-1] > _LIGHT_LOAD_SHARE * margin.least_loadability
+        if not self._forced and (heavy or not problem.ac):
+            return np.zeros(0, np.int64)
+        status, shed_mw = margin.curtailed(lightest)
+        if status == "solved" and not shed_mw.any():
+            return np.zeros(0, np.int64)
+        margin.solve(lightest, light=True)
+        lost = []
         for step in steps[np.argsort(problem.level[steps])].tolist():
-            heavy = problem.level[step] > _LIGHT_LOAD_SHARE * margin.least_loadability
-            if heavy and not self._forced_in:
-                break
-            point = problem.point(margin.family, problem.forecast[step])
-            status = margin.case.shedding(point).status
+            x = problem.forecast[step]
+            status = "solved" if margin.estimate(x) < 0 else margin.curtailed(x)[0]
             if status == "solved":
                 break
-            lost.append(step)
-            found.unsolved[step] = status == "failed"
+            margin.solve(x, light=True)
+            if margin.estimate(x) >= 0:
+                lost.append(step)
+                found.unsolved[step] = status == "failed"
         return np.array(lost, np.int64)
+
+    def _probe_counterflows(self, margin: MarginModel, low: np.ndarray, high: np.ndarray) -> None:
+        """In a mesh, more load, or less wind at another farm, can leave a farm less room."""
+        farms = margin.family.farms[np.argsort((low - high)[margin.family.farms], kind="stable")]
+        farms = farms[(high > low)[farms]][:_OPPOSED_FARMS]
+        windy = np.where(margin.safer > 0, low, high)
+        heavy = np.append(windy[:-1], high[-1])
+        margin.solve(heavy)
+        # Any two farms differ in a bit of their numbers.
+        for bit in range(max(len(farms) - 1, 0).bit_length()):
+            for side in (0, 1):
+                x = (windy if bit % 2 else heavy).copy()
+                calm = farms[np.arange(len(farms)) >> bit & 1 == side]
+                x[calm] = low[calm]
+                margin.solve(x)
 
     def _confirm(self, margin: MarginModel, steps: np.ndarray, weight_tol: np.ndarray) -> None:
         """Solve at design points until the planes foretell them."""

@@ -89,7 +89,9 @@ class Enumeration:
         """One index at the `wanted` steps. Without `detail`, only its value and bounds."""
         problem, effort = self._problem, self._effort
         wanted = wanted & problem.at_risk(index)
-        question = ChunkSettings(index, problem.forecast, effort.gap, detail, probe)
+        question = ChunkSettings(
+            index, problem.forecast, effort.gap, detail, probe, effort.precision, effort.seed
+        )
         # The likeliest sets are read one by one, whatever they add to the index.
         listed = detail * (ALWAYS_TOL if len(self._sets) <= _LISTED_SETS else _LISTED_TOL)
         visits = (
@@ -163,7 +165,9 @@ class Enumeration:
                 if (high - low <= np.maximum(allowed, effort.gap)).all():
                     break
         low, high = _interval(drawn.value, squares, largest, count)
-        estimate.lower += np.maximum(np.minimum(low, tail) - drawn.unsolved / count, 0)
+        doubt = (drawn.unsolved + drawn.error_below) / count
+        estimate.lower += np.maximum(np.minimum(low, tail) - doubt, 0)
+        high += drawn.error_above / count
         estimate.upper += np.maximum(np.minimum(high, tail), drawn.value / count)
         estimate.se = mean_of(drawn.value, squares, count).se
         estimate.mw_se = mean_of(drawn.place_mw.sum(axis=1), mw_squares, count).se

@@ -6,25 +6,27 @@
 
 u are independent standard normals, L mixes them to the errors' correlation, and x turns each error
 into MW or a load level. c and s are a plane's offset and slopes, Phi is the normal distribution,
-and mode 1 is the nearest. W is the weight of an event on quasi-random points around all the design
-points.
+and mode 1 is the nearest. W is the weight of an event on quasi-random points around the forecast
+and all the design points.
 
 1. Find each plane's design points; beta is negative if the forecast itself fails.
 2. Keep the modes that differ in direction and are not negligible.
 3. Correct the nearest mode's probability for the others, and for curvature, by the ratio of W.
 """
 
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from pprel.core.constants import Z_95
 from pprel.studies.short_term.design_points import design_points
 from pprel.studies.short_term.forecast_errors import Z
 from pprel.studies.short_term.problem import ShortTermProblem
 
-_POINTS = 2048
+_POINTS = 2048  # around each centre
+_BLOCKS = 4  # of those, whose spread shows the integral's error
 _MOST_MODES = 8
 _SAME_MODE = 0.97  # the cosine from which two directions are one mode
 _NEGLIGIBLE = 1e-3  # a mode's probability beside the nearest one's
@@ -41,10 +43,14 @@ class FailurePlanes(NamedTuple):
         """Of each mode on its own."""
         return special.ndtr(-self.beta)
 
-    def mean_failure(self) -> np.ndarray:
-        """For each mode, the mean of the points that fail by it."""
-        depth = np.sqrt(2 / np.pi) / special.erfcx(np.maximum(self.beta, -8) / np.sqrt(2))
-        return depth[:, None] * self.alpha
+
+class Cloud(NamedTuple):
+    """Quasi-random errors; the sum of `weight` over an event is its probability."""
+
+    u: np.ndarray
+    weight: np.ndarray
+    margin: np.ndarray  # the least of the planes
+    plane: np.ndarray  # which one that is
 
 
 class Form:
@@ -87,32 +93,59 @@ class Form:
         kept = kept[: self._most or _MOST_MODES]
         return FailurePlanes(beta[kept], alpha[kept])
 
-    def probability(self, step: int, cuts: np.ndarray, modes: FailurePlanes) -> float:
-        """The nearest mode's probability, corrected for the others and for curvature.
+    def cloud(
+        self,
+        step: int,
+        cuts: np.ndarray,
+        modes: FailurePlanes,
+        *,
+        points: int = _POINTS,
+        wide: bool = False,
+    ) -> Cloud:
+        """Points around the forecast and each design point; if `wide`, far out on all sides too."""
+        errors, size = self._problem.errors, len(self._problem.inputs)
+        u, weight = np.zeros((1, 0)), np.ones(1)
+        if size:
+            finite = np.isfinite(modes.beta)
+            alpha, first = modes.alpha[finite], np.eye(1, size)
+            centres = np.vstack([modes.beta[finite, None] * alpha, np.zeros((1 + wide, size))])
+            spreads = np.ones(len(centres))
+            spreads[-1] += wide * 2 / np.sqrt(size + 1)
+            # The first coordinate is the most even, so it is mirrored on to the way to failure.
+            mirrors = np.vstack([alpha, *[alpha[:1] if len(alpha) else first] * (1 + wide)]) - first
+            mirrors /= np.maximum(np.linalg.norm(mirrors, axis=1, keepdims=True), 1e-9)
+            normals = _sobol_normals(size)[:points]
+            turned = normals[:, None] - 2 * (normals @ mirrors.T)[..., None] * mirrors
+            u = (centres + spreads[:, None] * turned).reshape(-1, size)
+            square = (u**2).sum(axis=1, keepdims=True)
+            apart = (square - 2 * u @ centres.T + (centres**2).sum(axis=1)) / spreads**2
+            weight = 1 / (points * np.exp((square - apart) / 2) @ spreads**-size)
+        if not len(cuts):
+            return Cloud(u, weight, np.full(len(u), np.inf), np.zeros(len(u), np.int64))
+        offsets, slopes = self._at_step(step, cuts)
+        margins = errors.at(step, u @ errors.mixing.T) @ slopes.T + offsets
+        return Cloud(u, weight, margins.min(axis=1), margins.argmin(axis=1))
 
-        The correction is the ratio of two integrals on the same quasi-random points around the
-        design points, so one flat mode stays exact. With a limit on the modes, each counts as flat.
+    def probability(self, step: int, cuts: np.ndarray, modes: FailurePlanes) -> tuple[float, float]:
+        """The nearest mode's probability, corrected for the others and for curvature; its error.
+
+        The correction is the ratio of two integrals on the same quasi-random points, so one flat
+        mode stays exact. With a limit on the modes, each counts as flat.
         """
+        if not len(modes.beta):
+            return 0.0, 0.0
         nearest = float(modes.chance[0])
         if np.isinf(modes.beta[0]) or self._most == 1:
-            return nearest
-        errors = self._problem.errors
-        centres = modes.beta[:, None] * modes.alpha
-        u = (centres[:, None] + self._normals).reshape(-1, centres.shape[1])
-        weight = 1 / np.exp(u @ centres.T - modes.beta**2 / 2).sum(axis=1)
-        beyond = u @ modes.alpha.T > modes.beta
-        if self._most is None:
-            offsets, slopes = self._at_step(step, cuts)
-            fails = (errors.at(step, u @ errors.mixing.T) @ slopes.T + offsets < 0).any(axis=1)
-        else:
-            fails = beyond.any(axis=1)
-        if modes.beta[0] < 0:
-            return max(1 - (1 - nearest) * (weight @ ~fails) / (weight @ ~beyond[:, 0]), 0.0)
-        return min(nearest * (weight @ fails) / (weight @ beyond[:, 0]), 1.0)
-
-    @cached_property
-    def _normals(self) -> np.ndarray:
-        return _sobol_normals(len(self._problem.inputs))
+            return nearest, 0.0
+        cloud = self.cloud(step, cuts, modes)
+        beyond = cloud.u @ modes.alpha.T > modes.beta
+        event, flat = cloud.margin < 0 if self._most is None else beyond.any(axis=1), beyond[:, 0]
+        if turned := modes.beta[0] < 0:  # the rare event is to be safe
+            event, flat, nearest = ~event, ~flat, 1 - nearest
+        sums = (cloud.weight * [event, flat]).reshape(2, _BLOCKS, -1).sum(axis=2)
+        rare = min(nearest * sums[0].sum() / sums[1].sum(), 1.0)
+        error = Z_95 * nearest * np.std(sums[0] / sums[1], ddof=1) / np.sqrt(_BLOCKS)
+        return 1 - rare if turned else rare, float(error)
 
 
 @cache

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from pprel.solvers.dispatch import Curtailment
 from pprel.studies.short_term.margins import Index
-from pprel.studies.short_term.problem import Family, ShortTermProblem
+from pprel.studies.short_term.problem import ShortTermProblem
 
 
 class Shares:
@@ -18,6 +17,9 @@ class Shares:
         places = len(system.elements.bus_index) if index == "plc" else problem.units
         self.value = np.zeros(steps)
         self.unsolved = np.zeros(steps)  # the part of `value` that is due to solver failures
+        # How far below and above `value` the truth may lie, by FORM's own error.
+        self.error_below, self.error_above = np.zeros(steps), np.zeros(steps)
+        self.resampled = np.zeros(steps)  # the part of `value` that was sampled, as FORM was off
         self.place_chance = np.zeros((steps, places))
         self.place_mw = np.zeros((steps, places))
         self.by_input = np.zeros((steps, len(problem.inputs)))
@@ -28,6 +30,9 @@ class Shares:
         factor = np.broadcast_to(factor, self.value.shape)
         self.value += factor * other.value
         self.unsolved += factor * other.unsolved
+        self.error_below += factor * other.error_below
+        self.error_above += factor * other.error_above
+        self.resampled += factor * other.resampled
         self.place_chance += factor[:, None] * other.place_chance
         self.place_mw += factor[:, None] * other.place_mw
         self.by_input += factor[:, None] * other.by_input
@@ -47,20 +52,9 @@ class IndexEstimate:
 
     def __init__(self, shares: Shares) -> None:
         self.shares = shares
-        self.lower = shares.value - shares.unsolved
-        self.upper = shares.value.copy()
+        self.lower = np.maximum(shares.value - shares.unsolved - shares.error_below, 0)
+        self.upper = shares.value + shares.error_above
         self.se = np.zeros(len(shares.value))
         self.mw_se = np.zeros(len(shares.value))
         self.place_se: np.ndarray | None = None  # chance and MW x steps x places
         self.counts: dict[str, float] = {}
-
-
-def curtailed_mw(
-    problem: ShortTermProblem, family: Family, x: np.ndarray, found: Curtailment, index: Index
-) -> np.ndarray:
-    """By place. A state with no solution loses everything."""
-    system, solved = problem.system, found.status == "solved"
-    if index == "pgc":
-        return found.spilled_mw if solved else x[: problem.units] * system.units.renewable
-    shed_mw = found.shed_mw if solved else np.maximum(x[-1] * family.load_p_mw, 0)
-    return np.bincount(system.loads.bus, shed_mw, len(system.elements.bus_index))

@@ -12,9 +12,9 @@ from pprel.execution.progress import progress_bar
 from pprel.execution.workers import Job, Workers
 from pprel.sampling.estimators import mean_of
 from pprel.studies.short_term.enumeration import Effort
-from pprel.studies.short_term.margins import INDICES, Index
+from pprel.studies.short_term.margins import INDICES, Index, curtailed_mw
 from pprel.studies.short_term.problem import Family, ShortTermProblem
-from pprel.studies.short_term.shares import IndexEstimate, Shares, curtailed_mw
+from pprel.studies.short_term.shares import IndexEstimate, Shares
 
 _BATCH = 250
 _FEWEST_FAILURES = 50

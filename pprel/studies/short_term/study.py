@@ -224,7 +224,7 @@ class ShortTermStudy:
             "assumptions": notes_table(
                 [
                     *self.notes,
-                    *self._method_notes(),
+                    *self._method_notes(estimates),
                     *self._doubts(estimates),
                     *self._held_up(found),
                 ]
@@ -255,7 +255,7 @@ class ShortTermStudy:
         )
         return [Note("warning", "", text)]
 
-    def _method_notes(self) -> list[Note]:
+    def _method_notes(self, estimates: Estimates) -> list[Note]:
         settings = self.settings
         texts = [
             "Everything in service works now, and each failure mode may strike within the lead "
@@ -265,9 +265,17 @@ class ShortTermStudy:
         if settings.method == "form":
             texts.append(
                 "The bounds cover the outage sets not visited (at 95 % where they are sampled), "
-                "not FORM's own error. MW and figures by bus and farm are first-order, from each "
-                "failure mode's mean point. Check them with method='monte_carlo'."
+                "and FORM's own error as a sample of true states shows it. MW and figures by bus "
+                "and farm come from that sample, and have no bounds."
             )
+        for index, estimate in estimates.items():
+            if (sampled := estimate.shares.resampled).any():
+                texts.append(
+                    f"{index.upper()}: FORM and the true states disagreed at "
+                    f"{np.count_nonzero(sampled)} of {len(sampled)} steps, so those outage sets "
+                    f"were sampled. They hold {sampled.sum() / estimate.shares.value.sum():.0%} "
+                    "of the index, and their sampling error is in the bounds."
+                )
         if settings.reserve is not None:
             rule = "pro rata" if settings.reserve_rule is None else "by the given rule"
             rule = "by merit order" if self._merit else rule
