@@ -22,7 +22,7 @@ from scipy import special
 
 from pprel.core.constants import Z_95
 from pprel.studies.short_term.design_points import design_points
-from pprel.studies.short_term.forecast_errors import Z
+from pprel.studies.short_term.forecast_errors import Z_MOST, Z
 from pprel.studies.short_term.problem import ShortTermProblem
 
 _POINTS = 2048  # around each centre
@@ -51,6 +51,7 @@ class Cloud(NamedTuple):
     weight: np.ndarray
     margin: np.ndarray  # the least of the planes
     plane: np.ndarray  # which one that is
+    shortfall: float  # the mean of minus the margin, where that is negative
 
 
 class Form:
@@ -121,10 +122,16 @@ class Form:
             apart = (square - 2 * u @ centres.T + (centres**2).sum(axis=1)) / spreads**2
             weight = 1 / (points * np.exp((square - apart) / 2) @ spreads**-size)
         if not len(cuts):
-            return Cloud(u, weight, np.full(len(u), np.inf), np.zeros(len(u), np.int64))
+            return Cloud(u, weight, np.full(len(u), np.inf), np.zeros(len(u), np.int64), 0.0)
         offsets, slopes = self._at_step(step, cuts)
         margins = errors.at(step, u @ errors.mixing.T) @ slopes.T + offsets
-        return Cloud(u, weight, margins.min(axis=1), margins.argmin(axis=1))
+        least = margins.min(axis=1)
+        shortfall = _mean_excess(-least, weight)
+        if len(modes.beta) and abs(beta := modes.beta[0]) < Z_MOST:
+            # As a ratio to the nearest mode's, which is known, so that one flat mode stays exact.
+            exact = np.sqrt(2 / np.pi) / special.erfcx(beta / np.sqrt(2)) - beta
+            shortfall *= exact / _mean_excess(u @ modes.alpha[0] - beta, weight)
+        return Cloud(u, weight, least, margins.argmin(axis=1), shortfall)
 
     def probability(self, step: int, cuts: np.ndarray, modes: FailurePlanes) -> tuple[float, float]:
         """The nearest mode's probability, corrected for the others and for curvature; its error.
@@ -146,6 +153,11 @@ class Form:
         rare = min(nearest * sums[0].sum() / sums[1].sum(), 1.0)
         error = Z_95 * nearest * np.std(sums[0] / sums[1], ddof=1) / np.sqrt(_BLOCKS)
         return 1 - rare if turned else rare, float(error)
+
+
+def _mean_excess(values: np.ndarray, weight: np.ndarray) -> float:
+    """The mean of the values above 0."""
+    return float(weight @ np.maximum(values, 0) / (weight @ (values > 0) or 1))
 
 
 @cache

@@ -21,7 +21,7 @@ from pprel.studies.short_term.form import Cloud, FailurePlanes, Form
 from pprel.studies.short_term.margins import MarginModel
 from pprel.studies.short_term.problem import ShortTermProblem
 
-_LEAST_ERROR = 1e-3  # of a probability: the tabulated errors, and the least MW that count
+_LEAST_ERROR = 1e-3  # of a probability: the solver's own, and the least MW that count
 # A margin this near 0 may have either sign.
 _EDGE = 1e-4
 _AC_EDGE = 3e-3
@@ -77,7 +77,7 @@ class TrueStates:
 
     def shortfall(self, modes: FailurePlanes | None) -> float:
         """The mean, given that the planes fail; it needs no solve."""
-        return _mean_shortfall(self._cloud(modes, points=_SMALL_CLOUD))
+        return self._cloud(modes, points=_SMALL_CLOUD).shortfall
 
     def losses(self, modes: FailurePlanes | None, count: int) -> Losses | None:
         """From `count` failing states, with no check; None if the planes show none."""
@@ -91,13 +91,13 @@ class TrueStates:
         wrong = self._wrong(failing, safe)
         if not wrong:
             before, planes = chance, len(self._margin.cuts)
-            if self._problem.system.network is not None:
+            if networked := self._problem.system.network is not None:
                 # Where the planes are nearest to failing, a missing one matters most.
                 for x in safe.x[np.argsort(safe.margin)[: (count + 1) // 2]]:
                     self._margin.solve(x)
             if len(self._margin.cuts) > planes:
                 chance, error = self._probability()
-            error += abs(chance - before) + _LEAST_ERROR * min(chance, 1 - chance)
+            error += abs(chance - before) + networked * _LEAST_ERROR * min(chance, 1 - chance)
             if error <= max(allowed, _LEAST_ERROR):
                 return Checked(chance, error, False, _losses(cloud, [failing], []))
         for _ in range(_LEARNING_ROUNDS):
@@ -157,12 +157,14 @@ class TrueStates:
         if modes is None or self._lost:
             modes = FailurePlanes(np.zeros(0), np.zeros((0, len(self._problem.inputs))))
         cloud = self._form.cloud(self._step, self._margin.cuts, modes, points=points, wide=wide)
-        return cloud._replace(margin=np.full(len(cloud.u), -1.0)) if self._lost else cloud
+        if self._lost:
+            return cloud._replace(margin=np.full(len(cloud.u), -1.0), shortfall=1.0)
+        return cloud
 
     def _failing(self, cloud: Cloud, count: int, offset: float) -> _States:
         """Half by probability and half by shortfall, to serve both the chances and the MW."""
         shortfall = np.maximum(-cloud.margin, 0)
-        density = cloud.weight * (shortfall > 0) * (shortfall + _mean_shortfall(cloud))
+        density = cloud.weight * (shortfall > 0) * (shortfall + cloud.shortfall)
         return self._judge(cloud, density, count, offset)
 
     def _safe(self, cloud: Cloud, count: int, offset: float) -> _States:
@@ -186,16 +188,9 @@ class TrueStates:
         return _States(x, weight, cloud.margin[drawn], mw)
 
 
-def _mean_shortfall(cloud: Cloud) -> float:
-    fails = cloud.margin < 0
-    return (
-        -float(np.average(cloud.margin[fails], weights=cloud.weight[fails])) if fails.any() else 0.0
-    )
-
-
 def _losses(cloud: Cloud, failing: list[_States], safe: list[_States]) -> Losses | None:
     """None if no state failed. Each list holds batches that stand for its whole side."""
-    shortfall, mass = _mean_shortfall(cloud), cloud.weight @ (cloud.margin < 0)
+    shortfall, mass = cloud.shortfall, cloud.weight @ (cloud.margin < 0)
     by_chance = mass / (sum(s.weight.sum() for s in failing) or 1)
     by_mw = mass * shortfall / (sum(s.weight @ -s.margin for s in failing) or 1)
     parts = [(s, by_chance, by_mw) for s in failing] + [(s, *[1 / len(safe)] * 2) for s in safe]
