@@ -14,7 +14,7 @@ from scipy import special
 
 from pprel.studies.short_term.forecast_errors import Z
 from pprel.studies.short_term.form import FailurePlanes, Form
-from pprel.studies.short_term.margins import MarginModel
+from pprel.studies.short_term.margins import LEAST_LEVEL, MarginModel
 from pprel.studies.short_term.problem import ShortTermProblem
 
 _MOST_ROUNDS = 8  # of solves at one step's design points
@@ -197,6 +197,7 @@ class Assessor:
         flows that wards and phase shifters force. Returns the steps that are lost with no plane.
         """
         problem, lightest = self._problem, low[steps].min(axis=0)
+        lightest[-1] = max(lightest[-1], LEAST_LEVEL)  # with no load at all, nothing is solved
         heavy = lightest[-1] > _LIGHT_LOAD_SHARE * margin.least_loadability
         if not self._forced and (heavy or not problem.ac):
             return np.zeros(0, np.int64)

@@ -18,7 +18,7 @@ INDICES: tuple[Index, ...] = ("plc", "pgc")
 # Keeps a margin that is zero but for the solver's error on the safe side.
 _SLACK = 1e-9
 _AC_SLACK = 1e-6
-_LEAST_LEVEL = 1e-3
+LEAST_LEVEL = 1e-3
 _pairs = cache(np.triu_indices)
 
 
@@ -92,7 +92,7 @@ class MarginModel:
         x = x.copy()
         x[self._kept] = np.maximum(x[self._kept], self._least_mw)
         # The loadability holds for any level.
-        x[-1] = 1.0 if self.index == "plc" else max(x[-1], _LEAST_LEVEL)
+        x[-1] = 1.0 if self.index == "plc" else max(x[-1], LEAST_LEVEL)
         key = (x * self.safer).tobytes()
         if key not in self._status:
             self._status[key] = self._add_plane(x)
@@ -103,7 +103,7 @@ class MarginModel:
 
     def _add_light_plane(self, x: np.ndarray) -> str:
         found = self.case.light_load(self._problem.point(self.family, x))
-        if found.status == "solved" and found.value < -_LEAST_LEVEL:
+        if found.status == "solved" and found.value < -LEAST_LEVEL:
             offset = found.value - found.by_available @ x[: self._problem.units] + self._slack
             plane = np.r_[found.by_available, np.zeros(self._problem.units), 1.0, offset]
             self.cuts = np.vstack([self.cuts, plane])

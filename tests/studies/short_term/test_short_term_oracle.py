@@ -44,7 +44,7 @@ def meshed_net(seed):
     wind_mw = rng.uniform([20, 15], [75, 30])
     pp.create_sgens(net, [rng.choice([1, 3, 4]), 5], wind_mw, max_p_mw=1.4 * wind_mw)
     pprel.set_data(net, "sgen", renewable=True, forecast_sigma=0.25)
-    pprel.set_data(net, "load", priority=[1, 2, 3, 4])
+    pprel.set_data(net, "load", priority=[4, 3, 2, 1])
     pprel.set_data(net, "line", [5, 6], failures_per_yr=438)
     pprel.set_data(net, "gen", failures_per_yr=438)
     return net
