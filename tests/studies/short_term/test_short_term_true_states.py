@@ -57,7 +57,9 @@ def test_in_ac_the_error_alone_can_make_a_load_too_light():
     net = shifter(60)
     net.bus[["min_vm_pu", "max_vm_pu"]] = 0.99, 1.0
     pp.create_gen(net, 1, 0.0, max_p_mw=0.0)
-    assert run(net, model="ac", load_sigma=0.2).system["plc"] == approx(ndtr(-5 / 3), rel=0.15)
+    least_mw = 120 * 0.99**2 - 80  # less circulates at the lowest voltage
+    plc = run(net, model="ac", load_sigma=0.2).system["plc"]
+    assert plc == approx(ndtr((least_mw - 60) / 12), rel=0.03)
 
 
 def test_a_load_that_offsets_the_flow_to_a_ward():
