@@ -42,6 +42,7 @@ _ENDINGS = {
     "_lower": "lower bound",
     "_upper": "upper bound",
     "_before": "before",
+    "_unsolved": "unsolved",
     "_at_least": "at least",
     "_at_most": "at most",
 }

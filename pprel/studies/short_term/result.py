@@ -16,6 +16,8 @@ from pprel.core.formatting import between, digits_between, risk
 from pprel.core.quantities import quantity
 from pprel.core.result import StudyResult
 
+_UNSOLVED = "of that, from states that the solver could not judge"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ShortTermResult(StudyResult):
@@ -23,7 +25,8 @@ class ShortTermResult(StudyResult):
 
     Attributes:
         system: `plc` and `pgc`, each with `_lower`, `_upper` and `_se`; the expected load shed,
-            `edns_mw`, and renewable output spilled, `spilled_mw`.
+            `edns_mw`, and renewable output spilled, `spilled_mw`. `plc_unsolved` and
+            `pgc_unsolved` are the parts that come from states which the solver could not judge.
         bus: `plc` and `edns_mw`, indexed like `net.bus`.
         zone: by `bus.zone`, `load_mw`, `edns_mw` and `spilled_mw`. The chance that any of its load
             is shed lies from `plc_at_least` to `plc_at_most`; `plc` is empty unless they meet.
@@ -88,6 +91,8 @@ def risk_headline(figures: pd.Series) -> list[tuple[str, str, str]]:
         value, se, *bounds = (figures[name + end] for end in ("", "_se", "_lower", "_upper"))
         shown = risk(value, se, digits_between(*bounds))
         rows.append(quantity(name).headline(shown, f", {between(*bounds)}"))
+        if unsolved := figures.get(f"{name}_unsolved", 0):
+            rows.append((f"{name.upper()} unsolved", risk(unsolved), _UNSOLVED))
     for name in ("edns_mw", "spilled_mw"):
         rows.append(quantity(name).headline(risk(figures[name], figures.get(f"{name}_se", 0))))
     return rows

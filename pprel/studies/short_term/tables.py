@@ -34,6 +34,8 @@ def step_figures(estimates: Estimates) -> pd.DataFrame:
     for index, estimate in estimates.items():
         columns[_MW_NAMES[index]] = estimate.shares.place_mw.sum(axis=1)
         columns[f"{_MW_NAMES[index]}_se"] = estimate.mw_se
+    for index, estimate in estimates.items():
+        columns[f"{index}_unsolved"] = np.minimum(estimate.shares.unsolved, columns[index])
     return pd.DataFrame(columns)
 
 

@@ -11,6 +11,8 @@ from scipy.special import ndtr
 from small_nets import line, load, new_net
 
 import pprel
+from pprel.solvers.dispatch.dc import DcSolver
+from pprel.solvers.dispatch.program import Solution
 
 pytestmark = pytest.mark.filterwarnings("ignore:The time series has no output")
 Q = 1 / 11  # the unavailability of whatever fails
@@ -84,6 +86,22 @@ def test_a_step_outlives_the_net_and_a_pickle_and_a_wrong_one_is_refused():
     for k in (2, True, 0.5, "19:00"):
         with pytest.raises(pprel.InputError, match="from 0 to 1, or a time such as '17:00'"):
             found.step(k)
+
+
+@pytest.mark.parametrize("method", ["form", "monte_carlo"])
+def test_what_the_solver_cannot_judge_is_shown_apart(monkeypatch, method):
+    options = {"method": method, "gap": 1e-3}
+    assert "unsolved" not in day(two_lines(), [1], **options).summary()
+    solve = DcSolver.solve
+
+    def only_intact(solver, program):
+        return solve(solver, program) if program.island.ports.sum() > 1 else Solution("failed")
+
+    monkeypatch.setattr(DcSolver, "solve", only_intact)
+    found = day(two_lines(), [2.8], **options)
+    assert found.steps["plc"][0] == approx(1, rel=0.1)
+    assert found.steps["plc_unsolved"][0] == approx(Q, rel=1e-6 if method == "form" else 0.3)
+    assert "PLC unsolved" in found.summary()
 
 
 def spurs(zones):
