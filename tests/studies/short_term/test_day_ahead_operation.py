@@ -69,7 +69,8 @@ def test_a_limit_that_only_a_forecast_error_reaches_is_named():
 
 def test_the_summary_leads_with_the_worst_step_and_the_failing_ones():
     text = day(two_lines(), [1, 0.5, 1, 2.8, 1]).summary()
-    first = [" ".join(row.split()) for row in text.split("\n\n")[1].splitlines()]
+    blocks = [block for block in text.split("\n\n")[1:] if "[warning]" not in block]
+    first = [" ".join(row.split()) for row in blocks[0].splitlines()]
     assert first[0].startswith("Worst step 20:00 load shed with no outage")
     assert first[1] == "Failing steps 4 17:00, 19:00 to 21:00"
     assert first[2].startswith("PLC 1")
