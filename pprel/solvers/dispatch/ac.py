@@ -16,6 +16,7 @@ from pprel.solvers.dispatch.interrupts import held_interrupt
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.program import Controls, Prices, Program, Solution
 from pprel.solvers.dispatch.remedies import remedy
+from pprel.solvers.dispatch.results import TOO_LIGHT
 from pprel.solvers.dispatch.settings import Setting, read_settings
 from pprel.solvers.dispatch.system import System
 
@@ -79,7 +80,7 @@ class AcSolver:
     def solve(self, program: Program) -> Solution:
         """Find an optimum, with a second try from another start."""
         self._counts["solves"] += 1
-        found = self._run(program, self._warm_start(program))
+        found, at = self._run(program, self._warm_start(program)), self._equations
         if (
             found.status != "solved"
             and not program.trial
@@ -87,6 +88,10 @@ class AcSolver:
         ):
             found = mended
             self._counts["remedied"] += 1
+        elif found.status == "solved" and program.factor_mw < 0 and found.x[at.factor] > TOO_LIGHT:
+            # Below its least load a state has no solution, so the remedies apply there too.
+            mended = self._mend(program, found)
+            found = mended if mended and mended.f[0] < found.f[0] else found
         status, x, dual = found.status, found.x, found.lam_g
         if status == "solved" and self._confirm is not None:
             confirmed = self._confirmed(self._confirm, program, found)
@@ -95,7 +100,6 @@ class AcSolver:
         if status != "solved":
             self._counts[status] += not program.trial
             return Solution(status)
-        at = self._equations
         shares = np.clip(x[at.shares], program.low, program.high)
         factor = float(np.clip(x[at.factor], *program.factor_range))
         return Solution(status, factor, shares, dual[at.p] + 1j * dual[at.q])
@@ -139,9 +143,9 @@ class AcSolver:
         with held_interrupt():
             return Equations(self._network, self._controls, self._base_mva, self._settings)
 
-    def _mend(self, program: Program, unsolved: Iterate) -> Iterate | None:
+    def _mend(self, program: Program, found: Iterate) -> Iterate | None:
         """A solver that merely failed must not be answered with a better network."""
-        if unsolved.status != "infeasible":
+        if found.status == "failed":
             return None
         return remedy(self._settings, program.island, partial(self._run_moved, program))
 

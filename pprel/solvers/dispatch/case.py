@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pprel.solvers.dispatch import binding
+from pprel.solvers.dispatch.formulation import Formulation
 from pprel.solvers.dispatch.islands import Island
 from pprel.solvers.dispatch.program import Controls, Program, Solution, Solver
 from pprel.solvers.dispatch.results import (
@@ -34,12 +35,8 @@ from pprel.solvers.dispatch.results import (
 )
 from pprel.solvers.dispatch.system import System
 
-# MW of wind that are spilled before a unit falls one MW short of its minimum.
-_STOP_COST = 100.0
 # The worth of a MW of load in a first solve for the spill, which stands only if it sheds none.
 _SERVE_COST = 10.0
-# In AC, losses break every tie, so a priority has to outweigh them.
-_PRIORITY_COST = 0.2
 # Keeps a negative load from being turned down where that gains nothing.
 _TURN_DOWN_COST = 1e-5
 # Of the farms' size: stands in for the rate at which a common rise spills, where it spills less.
@@ -68,6 +65,7 @@ class NetworkCase:
     ) -> None:
         self._system, self._units, self._loads = system, system.units, system.loads
         self._controls, self._solver, self._islands, self._alive = controls, solver, islands, alive
+        self._programs = Formulation(system, controls, alive)
 
     def loadability(self, point: Point) -> Margin:
         """The largest common factor on the loads that can be served."""
@@ -108,7 +106,7 @@ class NetworkCase:
             sheds = significant(shed_mw, point.load_p_mw, least_mw).any()
             if sheds:
                 solvable = _has_source(island, point)
-                program = self._shedding_program(island, point) if solvable else None
+                program = self._programs.shedding(island, point) if solvable else None
                 shedding.append(
                     (-shed_mw.sum(), self._causes(island, point, program, binding.MAX_P))
                 )
@@ -117,7 +115,7 @@ class NetworkCase:
             ):
                 program = None
                 if _has_sink(island, point):
-                    program = self._spill_program(island, point, outcome.served)
+                    program = self._programs.spill(island, point, outcome.served)
                 causes = self._causes(island, point, program, binding.NO_LOAD)
                 spilling.append((-spilled_mw.sum(), causes))
         ranked = sorted(shedding) + sorted(spilling)
@@ -161,34 +159,10 @@ class NetworkCase:
             return flat(LARGE, len(self._units), by_load=by_load)
         return least
 
-    def _program(self, kind: str, island: Island, low_mw: np.ndarray, point: Point) -> Program:
-        """Units between `low_mw` and what is available, with no lever but the links'."""
-        nodes, bus, nothing = len(island.nodes), self._units.bus, np.zeros(len(self._controls.node))
-        program = Program(
-            kind,
-            island,
-            self._alive,
-            low_mw=np.bincount(bus, low_mw, nodes),
-            high_mw=np.bincount(bus, point.available_mw, nodes),
-            direction_mva=np.zeros(nodes, complex),
-            factor_mw=0.0,
-            factor_range=(0.0, 0.0),
-            size_mva=nothing.astype(complex),
-            low=nothing,
-            high=nothing.copy(),
-            cost_per_mw=nothing.copy(),
-        )
-        if (network := self._system.network) is not None and len(links := network.links):
-            program.size_mva[self._controls.send] = np.repeat(links.max_p_mw * island.links, 2)
-            program.high[self._controls.send] = program.size_mva[self._controls.send] != 0
-            spared_mw = links.standing_loss_mw(island.stopped_links, nodes)
-            program = program._replace(
-                low_mw=program.low_mw + spared_mw, high_mw=program.high_mw + spared_mw
-            )
-        return program
-
     def _loadability(self, island: Island, point: Point, sign: int = 1) -> Margin:
-        program = self._program("loadability", island, np.minimum(point.minimum_mw, 0), point)
+        program = self._programs.plain(
+            "loadability", island, np.minimum(point.minimum_mw, 0), point
+        )
         np.add.at(program.direction_mva, self._loads.bus, point.load_p_mw + 1j * point.load_q_mvar)
         demand_mw = float(np.abs(point.load_p_mw) @ island.loads)
         program = program._replace(factor_mw=sign * demand_mw, factor_range=(0.0, LARGE))
@@ -222,33 +196,6 @@ class NetworkCase:
             program.high[giving[drawing]] = 0
         return solution
 
-    def _free_loads(self, program: Program, point: Point) -> None:
-        serve, here = self._controls.serve, program.island.loads
-        program.size_mva[serve] = (point.load_p_mw + 1j * point.load_q_mvar) * here
-        program.high[serve] = program.size_mva[serve] != 0
-        # Dropping a purely reactive load would cost nothing, and so go unseen.
-        program.low[serve] = program.high[serve] * (point.load_p_mw == 0)
-
-    def _must_run(self, kind: str, island: Island, point: Point, served: np.ndarray) -> Program:
-        """Renewables at what is available, the others and the loads at a minimum or more.
-
-        The units' minimum is soft, and that of the loads is the share `served`.
-        """
-        controls, units = self._controls, self._units
-        least_mw = np.minimum(point.minimum_mw, point.available_mw)
-        low_mw = np.where(units.renewable, point.available_mw, least_mw)
-        program = self._program(kind, island, low_mw, point)
-        self._free_loads(program, point)
-        drawing = np.flatnonzero(island.loads & (point.load_p_mw > 0))
-        # The least shedding lies on the edge of what is feasible: leave room for rounding.
-        room = 1e-6 * (served[drawing] < 1).any()
-        program.low[drawing] = np.clip(served[drawing] - room, 0, 1)
-        held_mw = np.bincount(units.bus, np.maximum(least_mw, 0) * island.units, len(island.nodes))
-        program.size_mva[controls.stop] = held_mw[controls.plants]
-        program.high[controls.stop] = held_mw[controls.plants] > 0
-        program.cost_per_mw[controls.stop] = _STOP_COST
-        return program
-
     def _absorption(self, island: Island, point: Point) -> Margin:
         units, farms = self._units, self._farms(island, point)
         step_mw = np.where(farms, units.step_mw(point.available_mw), 0)
@@ -263,7 +210,7 @@ class NetworkCase:
             return flat(-LARGE, len(units), status=outcome.status)
         spilled_mw = self._spilled_mw(island, point, outcome.spilled)
         spills = significant(spilled_mw, point.available_mw, threshold_mw(point.load_p_mw)).any()
-        program = self._must_run("absorption", island, point, outcome.served)._replace(
+        program = self._programs.must_run("absorption", island, point, outcome.served)._replace(
             direction_mva=-np.bincount(units.bus, step_mw, len(island.nodes)) + 0j,
             factor_mw=total_mw,
             factor_range=(-LARGE, 0.0 if spills else LARGE),
@@ -276,7 +223,7 @@ class NetworkCase:
         if not spills:
             return flat(-LARGE, len(units), status=solution.status)
         # The loads need some of the farms, or a fall turns a calm one into a load too large.
-        program = self._spill_program(island, point, outcome.served)
+        program = self._programs.spill(island, point, outcome.served)
         solution, stopped = self._solve_without_penalty(program)
         if solution.status != "solved":
             return flat(-LARGE, len(units), status=solution.status)
@@ -357,7 +304,7 @@ class NetworkCase:
         spill = spill and bool(self._farms(island, point).any()) and _has_sink(island, point)
         sheds = _has_load(island, point) and _has_source(island, point)
         if spill:
-            program = self._spill_program(island, point, served)
+            program = self._programs.spill(island, point, served)
             program.cost_per_mw[serve] = -_SERVE_COST * (point.load_p_mw > 0)
             if (solution := solver.solve(program)).status != "solved":
                 return _Outcome(solution.status, served, spilled)
@@ -365,14 +312,14 @@ class NetworkCase:
             sheds = bool(significant(shed_mw, point.load_p_mw, threshold_mw(point.load_p_mw)).any())
             served = np.where(solution.shares[serve] > 1 - 1e-7, 1, solution.shares[serve])
         if sheds:
-            shedding = self._shedding_program(island, point)
+            shedding = self._programs.shedding(island, point)
             if (least := solver.solve(shedding)).status != "solved":
                 return _Outcome(least.status, 0 * served, spilled)
             served = solver.split(shedding, least, self._loads.classes[::-1]).shares[serve]
         if not spill:
             return _Outcome("solved", served, spilled)
         if sheds:
-            program = self._spill_program(island, point, served)
+            program = self._programs.spill(island, point, served)
             if (solution := solver.solve(program)).status != "solved":
                 return _Outcome(solution.status, served, spilled)
         else:
@@ -383,22 +330,6 @@ class NetworkCase:
             solution = solver.split(program, solution, [np.arange(levers.start, levers.stop)])
         spilled[self._controls.farms] = solution.shares[levers]
         return _Outcome("solved", served, spilled)
-
-    def _shedding_program(self, island: Island, point: Point) -> Program:
-        program = self._program("shedding", island, np.minimum(point.minimum_mw, 0), point)
-        self._free_loads(program, point)
-        weight = 1 + _PRIORITY_COST * self._loads.rank * (self._system.model == "ac")
-        program.cost_per_mw[self._controls.serve] = -weight * (point.load_p_mw > 0)
-        return program
-
-    def _spill_program(self, island: Island, point: Point, served: np.ndarray) -> Program:
-        controls = self._controls
-        program = self._must_run("spill", island, point, served)
-        wind_mw = np.where(island.units, point.available_mw, 0)[controls.farms]
-        program.size_mva[controls.spill] = wind_mw
-        program.high[controls.spill] = wind_mw > 0
-        program.cost_per_mw[controls.spill] = 1.0
-        return program
 
 
 def _shed_mw(island: Island, point: Point, served: np.ndarray) -> np.ndarray:

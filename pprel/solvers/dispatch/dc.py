@@ -203,7 +203,7 @@ class _Model:
         status = self.solve(program).status
         if status == "solved":
             by_row = -np.array(self._highs.getSolution().row_dual)
-        elif status == "infeasible" and (ray := self._highs.getDualRay())[1]:
+        elif status == "infeasible" and (ray := self._highs.getDualRay())[1]:  # type: ignore[attr-defined]
             by_row = -np.array(ray[2])
         else:
             return None

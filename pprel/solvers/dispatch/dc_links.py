@@ -53,7 +53,10 @@ def compile_dc_links(
         (max_p_mw < 0, "max_p_mw is negative. Give the most that it sends, in either direction."),
         ((percent < 0) | (percent >= 100), "loss_percent must be from 0 to below 100."),
         ((loss_mw < 0) | np.isinf(loss_mw), "loss_mw must be finite, and 0 or more."),
-        ((low > high).any(axis=1) & ac, "a lower reactive limit is above the upper. Swap them."),
+        (
+            ((low > high).sum(axis=1) > 0) & ac,
+            "a lower reactive limit is above the upper. Swap them.",
+        ),
     ):
         refuse_rows(rows, bad, "{}: " + text)
     text = (

@@ -16,6 +16,7 @@ from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.one_way import OneWay
 from pprel.solvers.dispatch.program import Controls, Program, Recorder, Solver
 from pprel.solvers.dispatch.results import Curtailment, Margin, Point
+from pprel.solvers.dispatch.stopping import StoppingCase, stoppable
 from pprel.solvers.dispatch.system import System
 
 _MOST_NAMED = 8
@@ -62,6 +63,7 @@ class Dispatcher:
             self.counts |= {"confirmed": 0, "unconfirmed": 0}
         self._controls, self._unit = Controls(system), system.components.unit.tolist()
         self._solver: Solver | None = None
+        self._stoppable = stoppable(system) if system.model == "ac" else []
         if (network := system.network) is not None:
             kept = max(16, 500_000 // network.nodes)
             self._islands = lru_cache(maxsize=kept)(partial(find_islands, system, network))
@@ -78,12 +80,19 @@ class Dispatcher:
             return PlateCase(system, alive, self.counts)
         self._solver = self._solver or self._one_way(self._build(system.network))
         islands = self._islands(tuple(sorted(others)))
-        return NetworkCase(system, self._controls, self._solver, islands, alive)
+        on_islands = partial(NetworkCase, system, self._controls, self._solver, islands)
+        if not (candidates := [unit for unit in self._stoppable if alive[unit]]):
+            return on_islands(alive)
+
+        def without(stopped: list[int]) -> NetworkCase:
+            return on_islands(alive & ~np.isin(np.arange(len(alive)), stopped))
+
+        return StoppingCase(system, without, candidates, self.counts)
 
     def intact_notes(self, point: Point) -> list[Note]:
         """A warning if the network's own limits shed load with nothing out. Nothing is counted."""
         counts, case = dict(self.counts), self.case()
-        if not isinstance(case, NetworkCase):
+        if not isinstance(case, NetworkCase | StoppingCase):
             return []
         lost = case.shedding(point)
         names = case.binding_limits(point, spill=False) if lost.shed_mw.any() else []

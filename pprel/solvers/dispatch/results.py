@@ -8,6 +8,7 @@ Status = Literal["solved", "infeasible", "failed"]
 
 LARGE = 1000.0  # the cap on a margin
 THRESHOLD_MW = 1e-3
+TOO_LIGHT = 1e-4  # a least factor on the loads above this is no noise
 
 
 class Point(NamedTuple):

@@ -95,3 +95,33 @@ def test_case57_is_warned_of():
     with pytest.warns(pprel.DataWarning) as caught:
         pprel.run_short_term(net, lead_time_h=0)
     assert any("breaks its own" in str(w.message) and "min_vm_pu" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize("renewable", [False, True])
+def test_a_unit_that_pulls_the_voltage_down_is_stopped(renewable):
+    """At 0.9 pu, the line brings at most 18 of the 30 Mvar that the unit takes."""
+    net = reactor_behind_a_line(q_mvar=0)
+    pp.create_sgen(net, 1, 3, -30)
+    pp.create_sgen(net, 1, 1, -1)
+    pprel.set_data(net, "sgen", renewable=renewable)
+    s = Study(net, "ac", engine="pandapower")
+    case = s.without()
+    lost = case.curtailment(s.point)
+    assert (lost.status, lost.shed_mw.sum()) == ("solved", 0)
+    assert lost.spilled_mw == approx([0, 3 * renewable, 0])
+    assert case.loadability(s.point).value > 1
+    assert (case.absorption(s.point).value < 0) == renewable
+    assert ("min_vm_pu of bus 1" in case.binding_limits(s.point)) == renewable
+    assert s.solver.counts["remedied"] >= 2
+
+
+@pytest.mark.parametrize("source", ["shunt", "sgen", "ward"])
+def test_a_load_is_too_light_only_if_no_remedy_helps(source):
+    """30 Mvar lift the voltage too far, unless the load takes some of them."""
+    net = reactor_behind_a_line(q_mvar=-30 * (source == "shunt"))
+    net.load["q_mvar"] = 2.0
+    pp.create_sgen(net, 1, 0.1, 30 * (source == "sgen"))
+    pp.create_ward(net, 1, 0, -30 * (source == "ward"), 0, 0)
+    s = Study(net, "ac")
+    stuck = s.without().shedding(s.point).status == "infeasible"
+    assert stuck == (source == "ward") == (s.without().light_load(s.point).value < -1)
