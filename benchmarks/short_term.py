@@ -7,8 +7,10 @@ own, and measures its baseline there.
 import argparse
 import warnings
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 from timing import QUICK, cpu_s, in_new_process, peak_mb, report
 
 import pprel
@@ -19,11 +21,13 @@ TARGET_ERROR_SHARE = 0.1
 
 def ieee14_day():
     forecast = pprel.networks.day_ahead_scenario("strong", "winter")
-    steps = pprel.run_day_ahead(
+    day = pprel.run_day_ahead(
         pprel.networks.ieee14(), forecast, model="ac", gap=1e-5, reserve=0.2, progress=False
-    ).steps
-    gap = max((steps[f"{name}_upper"] - steps[f"{name}_lower"]).max() for name in ("plc", "pgc"))
-    return f"mean PLC {steps['plc'].mean():.3g}, widest gap {gap:.2g}", gap <= 1e-5
+    )
+    steps = day.steps
+    width = max((steps[f"{name}_upper"] - steps[f"{name}_lower"]).max() for name in ("plc", "pgc"))
+    text = f"mean PLC {steps['plc'].mean():.3g}, widest bounds {width:.2g} with FORM's error"
+    return text, day.run["unvisited"] <= 1e-5
 
 
 def rts96_hour():
@@ -37,18 +41,34 @@ def rts96_hour():
 
 
 def rts96_day():
-    load = pprel.networks.rts_load()
-    first = load["load_pu"].idxmax() // 24 * 24
-    peak_day = load[first : first + 24].reset_index(drop=True)
-    steps = pprel.run_day_ahead(pprel.networks.rts96(), peak_day, model="dc", progress=False).steps
-    return f"mean PLC {steps['plc'].mean():.3g}", True
+    """A synthetic day with a column for each load and farm; the areas peak an hour apart."""
+    net, hour = pprel.networks.rts96(), np.arange(24)
+    rng, columns = np.random.default_rng(0), {}
+    area = pd.qcut(net.load["bus"], 3, labels=False)
+    for load, p_mw in net.load["p_mw"].items():
+        shape = 0.78 + 0.22 * np.cos((hour - 16 - area[load]) * np.pi / 12)
+        columns[f"load.{load}.p_mw"] = p_mw * shape
+    for table in ("gen", "sgen"):
+        units = net[table]
+        if "rel_renewable" not in units:
+            continue
+        for farm in units.index[units["rel_renewable"].eq(True)]:
+            wind_pu = 0.5 + 0.4 * np.cos((hour - rng.uniform(0, 6)) * np.pi / 12)
+            columns[f"{table}.{farm}.p_mw"] = units.at[farm, "max_p_mw"] * wind_pu
+    # With a thin reserve and tighter lines, both indices are above 0.
+    net.line["max_loading_percent"] = 70.0
+    steps = pprel.run_day_ahead(
+        net, pd.DataFrame(columns), model="dc", reserve=0.07, threshold=1, progress=False
+    ).steps
+    plc, pgc = steps["plc"].mean(), steps["pgc"].mean()
+    return f"mean PLC {plc:.3g}, mean PGC {pgc:.3g}", plc > 0 and pgc > 0
 
 
 # By name: title, study, the most calls of runopp allowed.
 BENCHMARKS = {
     "ieee14-day": ("IEEE 14, 24 synthetic hours, AC, PLC and PGC, gap 1e-5", ieee14_day, 400),
     "rts96-hour": ("RTS-96, the peak hour, AC, PLC within 10 %", rts96_hour, 400),
-    "rts96-day": ("RTS-96, the 24 hours of the peak day, DC", rts96_day, 100),
+    "rts96-day": ("RTS-96, 24 synthetic hours by load and farm, DC", rts96_day, 100),
 }
 
 

@@ -11,7 +11,7 @@ from pprel.errors import InputError
 from pprel.solvers.dispatch.binding import MAX_P, UNKNOWN
 from pprel.solvers.dispatch.case import NetworkCase
 from pprel.solvers.dispatch.copper_plate import PlateCase
-from pprel.solvers.dispatch.islands import find_islands
+from pprel.solvers.dispatch.islands import Island, find_islands
 from pprel.solvers.dispatch.network import Network
 from pprel.solvers.dispatch.one_way import OneWay
 from pprel.solvers.dispatch.program import Controls, Program, Recorder, Solver
@@ -70,16 +70,11 @@ class Dispatcher:
 
     def case(self, out: Iterable[int] = ()) -> Contingency:
         """The system without the components at these positions."""
-        system, alive, others = self.system, np.ones(len(self.system.units), bool), set()
-        for component in system.components.elements_of(out):
-            if (unit := self._unit[component]) >= 0:
-                alive[unit] = False
-            else:
-                others.add(int(component))
+        system = self.system
+        islands, alive = self.topology(out)
         if system.network is None:
             return PlateCase(system, alive, self.counts)
         self._solver = self._solver or self._one_way(self._build(system.network))
-        islands = self._islands(tuple(sorted(others)))
         on_islands = partial(NetworkCase, system, self._controls, self._solver, islands)
         if not (candidates := [unit for unit in self._stoppable if alive[unit]]):
             return on_islands(alive)
@@ -88,6 +83,16 @@ class Dispatcher:
             return on_islands(alive & ~np.isin(np.arange(len(alive)), stopped))
 
         return StoppingCase(system, without, candidates, self.counts)
+
+    def topology(self, out: Iterable[int]) -> tuple[list[Island], np.ndarray]:
+        """The islands without these components, none on the copper plate; and the units left."""
+        system, alive, others = self.system, np.ones(len(self.system.units), bool), set()
+        for component in system.components.elements_of(out):
+            if (unit := self._unit[component]) >= 0:
+                alive[unit] = False
+            else:
+                others.add(int(component))
+        return [] if system.network is None else self._islands(tuple(sorted(others))), alive
 
     def intact_notes(self, point: Point) -> list[Note]:
         """A warning if the network's own limits shed load with nothing out. Nothing is counted."""

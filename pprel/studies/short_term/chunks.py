@@ -94,6 +94,10 @@ class ChunkAssessor:
                 # The sampling error dwarfs a tolerance as fine as that of the visited sets.
                 weight_tol = np.minimum(weight_tol / TYPICAL_DRAWS, _MOST_DRAWN_TOL)
             weight_tol = np.maximum(weight_tol, least_weight_tol) * (weight > 0)
+            if not least_weight_tol:  # a listed set has its figure, however small
+                cleared, beyond = self._assessor.screen(out, question.index, weight_tol)
+                shares.error_above += weight * cleared * beyond
+                weight, weight_tol = weight * ~cleared, weight_tol * ~cleared
             before = np.array([shares.value, shares.place_mw.sum(axis=1)])
             self._add(shares, chunk, out, weight, weight_tol, cut_pool)
             squares += (np.array([shares.value, shares.place_mw.sum(axis=1)]) - before) ** 2
@@ -109,13 +113,18 @@ class ChunkAssessor:
         cut_pool: dict[Key, CutPool],
     ) -> None:
         problem, question = self._problem, chunk.question
+        if not weight.any():
+            return
         for number, family in enumerate(problem.families):
             steps = family.steps[weight[family.steps] > 0]
             if not len(steps):
                 continue
             margin = MarginModel(problem, family, out, question.index, cut_pool.get((number, out)))
             probe = question.probe or not len(margin.cuts)
-            found = self._assessor.assess(margin, steps, weight_tol, probe=probe)
+            above_gap = not chunk.drawn and weight.max() > question.gap
+            found = self._assessor.assess(
+                margin, steps, weight_tol, probe=probe, above_gap=above_gap
+            )
             losses: dict[int, Losses | None] = {}
             below, above = found.error.copy(), found.error + found.unexplored
             if not chunk.drawn:

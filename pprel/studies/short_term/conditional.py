@@ -14,8 +14,9 @@ from scipy import special
 
 from pprel.studies.short_term.forecast_errors import Z
 from pprel.studies.short_term.form import FailurePlanes, Form
-from pprel.studies.short_term.margins import LEAST_LEVEL, MarginModel
+from pprel.studies.short_term.margins import LEAST_LEVEL, Index, MarginModel
 from pprel.studies.short_term.problem import ShortTermProblem
+from pprel.studies.short_term.screening import Screen
 
 _MOST_ROUNDS = 8  # of solves at one step's design points
 _MOST_AXES = 8  # farms that are probed one by one
@@ -30,6 +31,7 @@ ALWAYS_TOL = 1e6  # passes every such test
 
 # The risks from which a correction is worth its cost.
 _CURVATURE_RISK_TOL = 0.3  # the integral over further modes and curvature, which needs no solve
+_FINE_RISK_TOL = 10  # that integral on all its points
 _SOLVE_RISK_TOL = 3  # a solve at a design point
 _SETTLED_RISK_TOL = 1  # another round of them
 _BEYOND_CORNER_RISK_TOL = 0.1  # what the errors beyond the corner may add
@@ -58,7 +60,7 @@ class Assessor:
 
     def __init__(self, problem: ShortTermProblem, form: Form, *, shortcuts: bool = True) -> None:
         self._problem, self._form, self._shortcuts = problem, form, shortcuts
-        self._box = cache(self._input_range)
+        self._box, self._screen = cache(self._input_range), Screen(problem)
         network, fixed_mw = problem.system.network, problem.system.fixed_mva.real
         # Flows that do not fall with the load.
         self._forced = network is not None and bool(fixed_mw.any() or network.loop_shift_rad.any())
@@ -68,19 +70,33 @@ class Assessor:
         near = problem.errors.table[..., np.abs(Z) <= reach]
         return near.min(axis=2) * problem.input_scale, near.max(axis=2) * problem.input_scale
 
+    def screen(
+        self, out: tuple[int, ...], index: Index, weight_tol: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """The steps that are safe with no solve, and the chance of the errors beyond that proof."""
+        if not self._shortcuts or not weight_tol.any():
+            return np.zeros(len(weight_tol), bool), 0.0
+        low, high, beyond = self._boxes(weight_tol.max())
+        return self._screen.clears(out, index, low, high, weight_tol > 0), beyond
+
     def assess(
-        self, margin: MarginModel, steps: np.ndarray, weight_tol: np.ndarray, *, probe: bool
+        self,
+        margin: MarginModel,
+        steps: np.ndarray,
+        weight_tol: np.ndarray,
+        *,
+        probe: bool,
+        above_gap: bool,
     ) -> Conditional:
-        """`weight_tol` is by step of the study."""
+        """`weight_tol` is by step of the study. `above_gap`: the set is likelier than the gap."""
         count = len(self._problem.forecast)
         found = Conditional(np.zeros(count), np.zeros(count, bool), *np.zeros((2, count)))
         if not self._shortcuts:
+            always = np.full(count, ALWAYS_TOL)
             for step in steps:
-                self._assess(
-                    margin, np.array([step]), np.full(count, ALWAYS_TOL), found, probe=True
-                )
+                self._assess(margin, np.array([step]), always, found, probe=True, above_gap=True)
         else:
-            self._assess(margin, steps, weight_tol, found, probe=probe)
+            self._assess(margin, steps, weight_tol, found, probe=probe, above_gap=above_gap)
         return found
 
     def _assess(
@@ -91,9 +107,10 @@ class Assessor:
         found: Conditional,
         *,
         probe: bool,
+        above_gap: bool,
     ) -> None:
         problem = self._problem
-        low, high, reach = self._boxes(weight_tol[steps].max())
+        low, high, beyond = self._boxes(weight_tol[steps].max())
         corners = np.where(margin.safer > 0, low, high)
         if probe:
             self._probe_envelope(margin, steps, corners)
@@ -103,9 +120,10 @@ class Assessor:
             hopeless = margin.extremes(low, high)[1] < 0
             lost = self._probe_steps(margin, doubtful, corners, hopeless, weight_tol, found)
         if probe and len(left := np.setdiff1d(steps, lost)) and problem.system.network is not None:
+            least_tol = _SAFE_STEPS_TOL if problem.ac else _AXES_TOL
             if margin.index == "plc":
                 lost = np.union1d(lost, self._probe_light_load(margin, left, low, found))
-            elif weight_tol[left].max() > (_SAFE_STEPS_TOL if problem.ac else _AXES_TOL):
+            elif above_gap and weight_tol[left].max() > least_tol:
                 self._probe_counterflows(margin, low[left].min(axis=0), high[left].max(axis=0))
         found.chance[lost] = 1.0
         doubtful = np.union1d(doubtful, steps[margin.extremes(low[steps], high[steps])[0] < 0])
@@ -113,7 +131,7 @@ class Assessor:
         self._confirm(margin, doubtful, weight_tol)
         # Beyond its corner a safe step fails with a chance below the tolerance.
         safe = np.setdiff1d(steps, np.union1d(doubtful, lost))
-        found.unexplored[safe] = min(len(problem.inputs) * special.ndtr(-reach), 1.0)
+        found.unexplored[safe] = beyond
         for step in np.union1d(doubtful, safe[weight_tol[safe] > _SAFE_STEPS_TOL]).tolist():
             modes = self._form.modes(step, margin.cuts)
             if len(modes.beta):
@@ -122,17 +140,21 @@ class Assessor:
                 doubt = min(chance, 1 - modes.chance[0])
                 error = _UNCORRECTED_ERROR * doubt
                 if weight_tol[step] * doubt > _CURVATURE_RISK_TOL or step in doubtful[:1]:
-                    chance, error = self._form.probability(step, margin.cuts, modes)
+                    rough = weight_tol[step] * doubt < _FINE_RISK_TOL
+                    chance, error = self._form.probability(step, margin.cuts, modes, rough=rough)
                 found.chance[step], found.error[step] = chance, error
 
     def _boxes(self, weight_tol: float) -> tuple[np.ndarray, np.ndarray, float]:
-        """By step, the lowest and highest x within a reach that suits the weight; that reach."""
+        """By step, the lowest and highest x within a reach that suits the weight.
+
+        Also gives the chance that an error is beyond it on its worse side.
+        """
         problem = self._problem
         beyond = min(_BEYOND_CORNER_RISK_TOL / (weight_tol * max(len(problem.inputs), 1)), 0.5)
         reach = float(np.clip(np.ceil(-2 * special.ndtri(beyond)) / 2, *_REACH_SIGMA))
         low, high = problem.forecast.copy(), problem.forecast.copy()
         low[:, problem.inputs], high[:, problem.inputs] = self._box(reach)
-        return low, high, reach
+        return low, high, min(len(problem.inputs) * special.ndtr(-reach), 1.0)
 
     def _probe_envelope(self, margin: MarginModel, steps: np.ndarray, corners: np.ndarray) -> None:
         """The worst wind of all steps, at the two ends of the load, often clears every step."""

@@ -1,10 +1,11 @@
 """FORM over the likeliest outage sets, and a sample of the rest."""
 
+from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 from scipy import special
@@ -30,6 +31,8 @@ _FEWEST_SETS = 64  # small systems are enumerated whole
 _LISTED_SETS = 20
 _LISTED_TOL = 200  # their least weight, in tolerances: enough to be probed along each error
 _BATCH = 25
+_STAGES = (32, 128, 320)  # after so many sets, a step with a large index may sample the rest
+_SMALL_REST = 5  # times the error that `precision` allows: some tens of draws then settle it
 # A round's chunks can run side by side. These sizes shape the figures' last digits, so they must
 # not depend on the workers.
 _AC_CHUNK_SETS = 4
@@ -68,7 +71,12 @@ class Enumeration:
         self._cut_pool: dict[Index, dict[Key, CutPool]] = {index: {} for index in INDICES}
         self._most_learnt = max(100, 1_000_000 // problem.forecast.shape[1])
         self._sets = list(islice(problem.sets, self._sets_to_visit()))
-        self.tail = np.maximum(1 - np.sum([problem.sets.probability(s) for s in self._sets], 0), 0)
+        self.tail = self._left_after(len(self._sets))
+
+    def _left_after(self, count: int) -> np.ndarray:
+        """By step, the probability of all but the first sets."""
+        visited = [self._problem.sets.probability(outage) for outage in self._sets[:count]]
+        return np.maximum(1 - np.sum(visited, axis=0), 0)
 
     def _sets_to_visit(self) -> int:
         """Enough to close the gap; failing that, those likelier than one draw of the tail."""
@@ -94,27 +102,36 @@ class Enumeration:
         )
         # The likeliest sets are read one by one, whatever they add to the index.
         listed = detail * (ALWAYS_TOL if len(self._sets) <= _LISTED_SETS else _LISTED_TOL)
-        visits = (
-            Visit(
-                problem.sets.components(outage),
-                problem.sets.probability(outage) * wanted,
-                listed * (place < _LISTED_SETS),
-            )
-            for place, outage in enumerate(self._sets if wanted.any() else ())
-        )
-        shares = Shares(problem, index)
-        findings = self._findings(question, visits, shares, drawn=False)
-        with progress_bar(effort.progress, len(self._sets), "set") as bar, closing(findings):
-            for chunk, found in findings:
-                shares.add(found.shares, 1.0)
-                bar.update(len(chunk.visits))
+        shares, stops = Shares(problem, index), []
+        # If the rest must be sampled anyway, that may start once it is small beside the index.
+        sampled = (self.tail * wanted).max() > effort.gap + 1e-15
+        ends = [end for end in _STAGES if sampled and end < len(self._sets)] + [len(self._sets)]
+        with progress_bar(effort.progress, len(self._sets), "set") as bar:
+            for first, end in pairwise([0, *ends]):
+                visits = [
+                    Visit(
+                        problem.sets.components(outage),
+                        problem.sets.probability(outage) * wanted,
+                        listed * (place < _LISTED_SETS),
+                    )
+                    for place, outage in enumerate(
+                        self._sets[first:end] if wanted.any() else (), first
+                    )
+                ]
+                with closing(self._findings(question, visits, shares, drawn=False)) as findings:
+                    for chunk, found in findings:
+                        shares.add(found.shares, 1.0)
+                        bar.update(len(chunk.visits))
+                small = self._left_after(end) <= _SMALL_REST * effort.precision * shares.value
+                stops.append((end, wanted & (small | (end == ends[-1]))))
+                wanted = wanted & ~small
         estimate = IndexEstimate(shares)
-        tail = self.tail * wanted
         estimate.counts = {"sets": len(self._sets), f"{index}_samples": 0}
-        if tail.max() <= effort.gap + 1e-15:
-            estimate.upper += tail
-        else:
-            self._sample_tail(estimate, question, wanted)
+        for end, steps in stops:
+            if not sampled:
+                estimate.upper += self.tail * steps
+            elif steps.any():
+                self._sample_tail(estimate, question, steps, end)
         return estimate
 
     def _findings(
@@ -141,15 +158,17 @@ class Enumeration:
             length = min(4 * length, _MOST_ROUND_CHUNKS)
 
     def _sample_tail(
-        self, estimate: IndexEstimate, question: ChunkSettings, wanted: np.ndarray
+        self, estimate: IndexEstimate, question: ChunkSettings, wanted: np.ndarray, first: int
     ) -> None:
+        """Add the sets after the `first` so many, at the `wanted` steps."""
         problem = self._problem
         effort = self._effort
         visited = estimate.shares
         index = question.index
+        deque(islice(problem.sets, first), maxlen=0)  # the draws are from what this leaves
         draws = islice(problem.sets.draw(np.random.default_rng(effort.seed)), effort.max_samples)
         visits = (Visit(problem.sets.components(out), weight * wanted) for out, weight in draws)
-        drawn, tail = Shares(problem, index), self.tail * wanted
+        drawn, tail = Shares(problem, index), self._left_after(first) * wanted
         squares, mw_squares, largest, count = 0 * tail, 0 * tail, tail, 0
         findings = self._findings(question, visits, visited, drawn=True)
         with progress_bar(effort.progress, effort.max_samples, "draw") as bar, closing(findings):
@@ -169,9 +188,9 @@ class Enumeration:
         estimate.lower += np.maximum(np.minimum(low, tail) - doubt, 0)
         high += drawn.error_above / count
         estimate.upper += np.maximum(np.minimum(high, tail), drawn.value / count)
-        estimate.se = mean_of(drawn.value, squares, count).se
-        estimate.mw_se = mean_of(drawn.place_mw.sum(axis=1), mw_squares, count).se
-        estimate.counts[f"{index}_samples"] = count
+        estimate.se += mean_of(drawn.value, squares, count).se
+        estimate.mw_se += mean_of(drawn.place_mw.sum(axis=1), mw_squares, count).se
+        estimate.counts[f"{index}_samples"] = max(estimate.counts[f"{index}_samples"], count)
         visited.add(drawn, 1 / count)
 
 

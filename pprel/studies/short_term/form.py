@@ -25,7 +25,7 @@ from pprel.studies.short_term.design_points import design_points
 from pprel.studies.short_term.forecast_errors import Z_MOST, Z
 from pprel.studies.short_term.problem import ShortTermProblem
 
-_POINTS = 2048  # around each centre
+_POINTS, _ROUGH_POINTS = 2048, 256  # around each centre
 _BLOCKS = 4  # of those, whose spread shows the integral's error
 _MOST_MODES = 8
 _SAME_MODE = 0.97  # the cosine from which two directions are one mode
@@ -133,7 +133,9 @@ class Form:
             shortfall *= exact / _mean_excess(u @ modes.alpha[0] - beta, weight)
         return Cloud(u, weight, least, margins.argmin(axis=1), shortfall)
 
-    def probability(self, step: int, cuts: np.ndarray, modes: FailurePlanes) -> tuple[float, float]:
+    def probability(
+        self, step: int, cuts: np.ndarray, modes: FailurePlanes, *, rough: bool = False
+    ) -> tuple[float, float]:
         """The nearest mode's probability, corrected for the others and for curvature; its error.
 
         The correction is the ratio of two integrals on the same quasi-random points, so one flat
@@ -144,7 +146,7 @@ class Form:
         nearest = float(modes.chance[0])
         if np.isinf(modes.beta[0]) or self._most == 1:
             return nearest, 0.0
-        cloud = self.cloud(step, cuts, modes)
+        cloud = self.cloud(step, cuts, modes, points=_ROUGH_POINTS if rough else _POINTS)
         beyond = cloud.u @ modes.alpha.T > modes.beta
         event, flat = cloud.margin < 0 if self._most is None else beyond.any(axis=1), beyond[:, 0]
         if turned := modes.beta[0] < 0:  # the rare event is to be safe

@@ -59,8 +59,8 @@ class ShortTermProblem:
         # The error table gives the load as a factor; x needs the level.
         self.input_scale = np.ones((len(schedule), len(self.inputs)))
         self.input_scale[:, len(errors.unit) :] = self.level[:, None]
-        self._unlimited = np.isinf(schedule.available_mw).any(axis=0)
-        self._bottomless = np.isinf(schedule.minimum_mw).any(axis=0)
+        self.unlimited = np.isinf(schedule.available_mw).any(axis=0)
+        self.bottomless = np.isinf(schedule.minimum_mw).any(axis=0)
         self.commit(schedule.available_mw, schedule.minimum_mw)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -87,8 +87,8 @@ class ShortTermProblem:
 
     def commit(self, available_mw: np.ndarray, minimum_mw: np.ndarray) -> None:
         """Set the forecast point of each step. An infinite limit stands as 0 in it."""
-        finite_mw = np.where(self._unlimited, 0, available_mw)
-        least_mw = np.where(self._bottomless, 0, minimum_mw)
+        finite_mw = np.where(self.unlimited, 0, available_mw)
+        least_mw = np.where(self.bottomless, 0, minimum_mw)
         self.forecast = np.column_stack([finite_mw, least_mw, self.level])
 
     def at_risk(self, index: str) -> np.ndarray:
@@ -106,8 +106,8 @@ class ShortTermProblem:
 
     def point(self, family: Family, x: np.ndarray) -> Point:
         """The same for the solver."""
-        available_mw = np.where(self._unlimited, np.inf, x[: self.units])
-        minimum_mw, level = np.where(self._bottomless, -np.inf, x[self.units : -1]), x[-1]
+        available_mw = np.where(self.unlimited, np.inf, x[: self.units])
+        minimum_mw, level = np.where(self.bottomless, -np.inf, x[self.units : -1]), x[-1]
         return Point(available_mw, minimum_mw, level * family.load_p_mw, level * family.load_q_mvar)
 
     def _families(self) -> list[Family]:

@@ -9,12 +9,15 @@ import itertools
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import optimize, sparse, special, stats
 from slow_set import cases
 
 import pprel
+from pprel.studies.short_term.screening import Screen
+from pprel.studies.short_term.study import ShortTermOptions, ShortTermStudy
 
 LOAD_SIGMA = 0.08
 OUT = 1 - np.exp(-0.05)  # each of two chords and a unit
@@ -118,3 +121,46 @@ def test_a_meshed_net(seed):
     assert system["spilled_mw"] == approx(spilled_mw, rel=0.1, abs=blur_mw)
     by_bus = result.bus["edns_mw"][net.load["bus"]].to_numpy()
     assert by_bus == approx(shed_mw, abs=max(0.2 * shed_mw.sum(), blur_mw))
+
+
+@pytest.mark.parametrize("seed", cases(range(4), quick=(1,)))
+def test_what_the_screen_clears_is_safe_at_every_corner(seed):
+    net, rng = meshed_net(seed), np.random.default_rng(seed)
+    net.ext_grid[["min_p_mw", "max_p_mw"]] = -10.0, 90.0
+    net.gen["min_p_mw"] = 4.0
+    columns = {f"{t}.{k}.p_mw": net[t].p_mw[k] for t in ("load", "sgen") for k in net[t].index}
+    forecast = pd.DataFrame({name: mw * rng.uniform(0.1, 1, 12) for name, mw in columns.items()})
+    settings = ShortTermOptions(**pprel.run_short_term.__kwdefaults__ | {"model": "dc"})
+    problem = ShortTermStudy(net, forecast, settings, growing=False).problem
+    low, high = (np.array([problem.x_at(k, np.full(3, z)) for k in range(12)]) for z in (-2, 2))
+    screen, verdicts = Screen(problem), []
+    for outage, index in itertools.product(itertools.islice(problem.sets, 4), ("plc", "pgc")):
+        out = problem.sets.components(outage)
+        cleared = screen.clears(out, index, low, high, np.ones(12, bool))
+        verdicts.extend(cleared)
+        for family in (family for family in problem.families if cleared[family.steps[0]]):
+            for z in itertools.product([-2, 2], repeat=3):
+                point = problem.point(family, problem.x_at(family.steps[0], np.array(z)))
+                found = problem.solver.case(out).curtailment(point)
+                assert not (found.shed_mw if index == "plc" else found.spilled_mw).any()
+    assert 0 < np.mean(verdicts) < 1
+
+
+def test_a_large_index_samples_the_rest_sooner():
+    net = pp.create_empty_network()
+    pp.create_load(net, pp.create_bus(net, 20), 100)
+    sizes_mw = 4 + np.arange(20) / 10
+    pp.create_gens(net, [0] * 20, 0.0, max_p_mw=sizes_mw, slack=True)
+    pprel.set_data(net, "gen", failures_per_yr=87.6)
+    out = 1 - np.exp(-0.01)
+    lost = functools.reduce(  # in tenths of a MW
+        np.convolve, [np.r_[1 - out, np.zeros(round(10 * mw) - 1), out] for mw in sizes_mw]
+    )
+    load_pu = np.array([0.99, 0.85])
+    spare_mw = sizes_mw.sum() - np.arange(len(lost))[:, None] / 10 - 100 * load_pu
+    true = lost @ special.ndtr(-spare_mw / load_pu)
+    forecast = pd.DataFrame({"load_pu": load_pu})
+    steps = pprel.run_day_ahead(net, forecast, model="copper_plate", max_sets=200).steps
+    assert (steps["plc_lower"] <= true).all()
+    assert (true <= steps["plc_upper"]).all()
+    assert steps["plc"].to_numpy() == approx(true, rel=0.1)
