@@ -50,13 +50,13 @@ def rts96_day():
         columns[f"load.{load}.p_mw"] = p_mw * shape
     for table in ("gen", "sgen"):
         units = net[table]
-        if "rel_renewable" not in units:
-            continue
-        for farm in units.index[units["rel_renewable"].eq(True)]:
+        renewable = units.get("rel_renewable", pd.Series(False, units.index)).eq(True)
+        for farm in units.index[renewable]:
             wind_pu = 0.5 + 0.4 * np.cos((hour - rng.uniform(0, 6)) * np.pi / 12)
             columns[f"{table}.{farm}.p_mw"] = units.at[farm, "max_p_mw"] * wind_pu
-    # With a thin reserve and tighter lines, both indices are above 0.
-    net.line["max_loading_percent"] = 70.0
+        if not renewable.all():
+            units.loc[~renewable, "min_p_mw"] = 0.45 * units.loc[~renewable, "max_p_mw"]
+    # The minimum outputs spill wind at night, and the thin reserve risks load.
     steps = pprel.run_day_ahead(
         net, pd.DataFrame(columns), model="dc", reserve=0.07, threshold=1, progress=False
     ).steps

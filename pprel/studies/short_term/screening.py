@@ -22,7 +22,7 @@ _MOST_NODES = 300  # beyond this, the factors cost more than the solves that the
 
 
 class Screen:
-    """It supports a DC network that an outage set leaves in one piece; the rest is not cleared."""
+    """It supports a DC network that an outage set leaves in one synchronous piece, links idle."""
 
     def __init__(self, problem: ShortTermProblem) -> None:
         self._problem, network = problem, problem.system.network
@@ -52,7 +52,7 @@ class Screen:
             if not len(steps):
                 continue
             islands, alive = self._problem.solver.topology({*out, *planned})
-            if len(islands) == 1 and not islands[0].dead:
+            if len(islands) == 1 and _synchronous(islands[0]):
                 boxes = low[steps], high[steps], self._load_mw[steps]
                 cleared[steps] = self._carries(islands[0], alive & islands[0].units, index, *boxes)
         return cleared
@@ -106,3 +106,7 @@ class Screen:
         flow = DcFlow(network, island.ports, free)
         limit_mw = (network.rating_mw * island.max_loading)[flow.rated]
         return flow.factors(), flow.flows_mw(np.zeros(network.nodes)), limit_mw
+
+
+def _synchronous(island: Island) -> bool:
+    return not island.dead and not np.ptp(island.reference[island.nodes])

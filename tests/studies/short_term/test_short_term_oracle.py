@@ -146,6 +146,7 @@ def test_what_the_screen_clears_is_safe_at_every_corner(seed):
     assert 0 < np.mean(verdicts) < 1
 
 
+@pytest.mark.slow
 def test_a_large_index_samples_the_rest_sooner():
     net = pp.create_empty_network()
     pp.create_load(net, pp.create_bus(net, 20), 100)
@@ -162,5 +163,19 @@ def test_a_large_index_samples_the_rest_sooner():
     forecast = pd.DataFrame({"load_pu": load_pu})
     steps = pprel.run_day_ahead(net, forecast, model="copper_plate", max_sets=200).steps
     assert (steps["plc_lower"] <= true).all()
-    assert (true <= steps["plc_upper"]).all()
+    assert (true <= steps["plc_upper"] + 1e-6).all()  # a margin of 0 counts as safe to 1e-9
     assert steps["plc"].to_numpy() == approx(true, rel=0.1)
+
+
+def test_the_screen_leaves_parts_that_only_a_link_joins_to_the_solver():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 1, 50)
+    pp.create_gen(net, 1, 0.0, max_p_mw=30.0, slack=True)
+    pp.create_dcline(net, 0, 1, 10, 0, 0, 1, 1, max_p_mw=10)
+    pprel.set_data(net, "gen", failures_per_yr=1)
+    settings = ShortTermOptions(**pprel.run_short_term.__kwdefaults__ | {"model": "dc"})
+    problem = ShortTermStudy(net, None, settings, growing=False).problem
+    box = problem.forecast, problem.forecast
+    assert not Screen(problem).clears((), "plc", *box, np.ones(1, bool)).any()
