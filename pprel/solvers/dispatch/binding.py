@@ -82,9 +82,13 @@ def _network_weights(
         weights[name] = weights.get(name, 0.0) + prices.loading[port]
     links = network.links
     price = prices.by_node.real[links.bus]
-    gain = (price[:, ::-1] * links.efficiency[:, None] - price).max(axis=1) * program.island.links
+    # Under a surplus, prices are negative, and what a link loses is no gain.
+    far = np.minimum(price[:, ::-1] * links.efficiency[:, None], price[:, ::-1])
+    gain = (far - price).max(axis=1) * program.island.links
     for link in np.flatnonzero(gain > 10 * _NOISE * np.abs(prices.by_node).max()):
-        weights[f"max_p_mw of dcline {links.index[link]}"] = gain[link] * links.max_p_mw[link]
+        weights[f"max_p_mw of dcline {links.index[link]}"] = gain[link] * (
+            links.max_p_mw[link] or _NOISE
+        )
     for values, text in (
         (prices.voltage, "{}_vm_pu of bus {}"),
         (prices.reactive, "{}_q_mvar of the units at bus {}"),

@@ -68,14 +68,18 @@ def compile_dc_links(
     notes += note_rows("default", rows, np.isnan(max_p_mw), text)
     text = "A reactive limit of {} is empty: it is unlimited on that side."
     notes += note_rows("default", rows, np.isinf(high - low).any(axis=1) & ac, text)
+    most_mw = np.minimum(np.where(np.isnan(max_p_mw), np.abs(p_mw), max_p_mw), _UNLIMITED_MW)
+    idle = (most_mw * (1 - percent / 100) <= loss_mw) & (loss_mw > 0)
+    text = "{} cannot send more than its loss_mw, so it sends and loses nothing. Give max_p_mw."
+    notes += note_rows("warning", rows, idle, text)
     return DcLinks(
         rows.table,
         rows.row,
         rows.index,
         bus=bus,
-        max_p_mw=np.minimum(np.where(np.isnan(max_p_mw), np.abs(p_mw), max_p_mw), _UNLIMITED_MW),
+        max_p_mw=most_mw * ~idle,
         efficiency=1 - percent / 100,
-        loss_mw=loss_mw,
+        loss_mw=loss_mw * ~idle,
         loss_bus=np.where(p_mw < 0, bus[:, 0], bus[:, 1]),
         min_q_mvar=low,
         max_q_mvar=high,

@@ -9,6 +9,8 @@ from pprel.solvers.dispatch.system import System
 
 # MW of wind that are spilled before a unit falls one MW short of its minimum.
 _STOP_COST = 100.0
+# A MW lost in a link counts for more than one spilled, so that none circles only to be burnt.
+_LINK_LOSS_COST = 1.01
 # In AC, losses break every tie, so a priority has to outweigh them.
 _PRIORITY_COST = 0.2
 
@@ -72,6 +74,7 @@ class Formulation:
         program.size_mva[controls.stop] = held_mw[controls.plants]
         program.high[controls.stop] = held_mw[controls.plants] > 0
         program.cost_per_mw[controls.stop] = _STOP_COST
+        program.cost_per_mw[controls.send] = _LINK_LOSS_COST * (1 - controls.efficiency)
         return program
 
     def spill(self, island: Island, point: Point, served: np.ndarray) -> Program:

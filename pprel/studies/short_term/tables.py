@@ -89,6 +89,7 @@ class Breakdown:
             columns[name] = value[steps].mean(axis=0)
             if estimate.place_se is not None:
                 columns[f"{name}_se"] = estimate.place_se[k][steps].mean(axis=0)
+        columns[index] = np.minimum(columns[index], 1)  # weighted draws can add up to more
         return pd.DataFrame(columns)
 
     def _outage_sets(self, steps: slice) -> pd.DataFrame:
@@ -104,6 +105,7 @@ class Breakdown:
         ]
         frame = pd.DataFrame(rows, columns=["outages", "order", "probability", *INDICES])
         frame = frame.astype({"order": int, "probability": float, "plc": float, "pgc": float})
+        frame[list(INDICES)] = frame[list(INDICES)].clip(upper=1)
         # A sampled risk over an exact probability can come out above 1.
         if_out = {f"{i}_if_out": (frame[i] / frame["probability"]).clip(upper=1) for i in INDICES}
         return frame.assign(**if_out)

@@ -60,6 +60,33 @@ def test_a_link_burns_no_surplus_by_sending_both_ways(model):
     assert s.without().absorption(s.point).value == approx(-0.5 / 100, abs=1e-4)
 
 
+@NETWORKS
+def test_no_surplus_circles_through_a_link_to_be_lost(model):
+    net = two_areas(ac_mva=100)
+    net.ext_grid["min_p_mw"] = 0.0
+    farm(net, 2, 31.5, 100)
+    s = Study(net, model)
+    assert s.without().curtailment(s.point).spilled_mw == approx([0, 0.5], abs=1e-2)
+    assert s.without().absorption(s.point).value == approx(-0.5 / 100, abs=1e-4)
+    assert "max_p_mw of dcline 0" not in s.without().binding_limits(s.point)
+
+
+@NETWORKS
+def test_a_link_too_small_for_its_own_loss_costs_the_healthy_side_nothing(model):
+    net = two_areas()
+    net.dcline["max_p_mw"] = 0.5
+    load(net, 0, 10)
+    with pytest.warns(pprel.DataWarning, match="dcline 0 cannot send more than its loss_mw"):
+        result = pprel.run_short_term(failing_line(net), model=model, load_sigma=0)
+    assert result.bus["edns_mw"].tolist() == approx([0, 0, 30], abs=1e-2)
+    assert result.limit["limit"].iloc[0] == "max_p_mw of dcline 0"
+
+
+def failing_line(net):
+    pprel.set_data(net, "line", failures_per_yr=1e-3, repair_h=1)
+    return net
+
+
 def failing_link():
     net = two_areas(ac_mva=15)
     pprel.set_data(net, "dcline", failures_per_yr=8.76, repair_h=100.0)
