@@ -60,7 +60,8 @@ class _States(NamedTuple):
 
     @property
     def fails(self) -> np.ndarray:
-        return self.mw.any(axis=1)
+        """Where something is curtailed."""
+        return self.mw.sum(axis=1) > 0
 
 
 class TrueStates:
@@ -193,7 +194,8 @@ def _losses(cloud: Cloud, failing: list[_States], safe: list[_States]) -> Losses
     shortfall, mass = cloud.shortfall, cloud.weight @ (cloud.margin < 0)
     by_chance = mass / (sum(s.weight.sum() for s in failing) or 1)
     by_mw = mass * shortfall / (sum(s.weight @ -s.margin for s in failing) or 1)
-    parts = [(s, by_chance, by_mw) for s in failing] + [(s, *[1 / len(safe)] * 2) for s in safe]
+    parts = [(s, by_chance, by_mw) for s in failing]
+    parts += [(s, 1 / len(safe), 1 / len(safe)) for s in safe]
     parts = [part for part in parts if part[0].fails.any()]
     if not parts:
         return None
