@@ -62,6 +62,7 @@ class Assessor:
         self._problem, self._form, self._shortcuts = problem, form, shortcuts
         self._box, self._screen = cache(self._input_range), Screen(problem)
         network, fixed_mw = problem.system.network, problem.system.fixed_mva.real
+        self._large_ac = problem.ac and len(problem.system.elements.bus_index) > _LARGE_BUSES
         # Flows that do not fall with the load.
         self._forced = network is not None and bool(fixed_mw.any() or network.loop_shift_rad.any())
 
@@ -120,10 +121,11 @@ class Assessor:
             hopeless = margin.extremes(low, high)[1] < 0
             lost = self._probe_steps(margin, doubtful, corners, hopeless, weight_tol, found)
         if probe and len(left := np.setdiff1d(steps, lost)) and problem.system.network is not None:
+            affordable = not (self._large_ac and margin.out)
             least_tol = _SAFE_STEPS_TOL if problem.ac else _AXES_TOL
             if margin.index == "plc":
                 lost = np.union1d(lost, self._probe_light_load(margin, left, low, found))
-            elif above_gap and weight_tol[left].max() > least_tol:
+            elif above_gap and affordable and weight_tol[left].max() > least_tol:
                 self._probe_counterflows(margin, low[left].min(axis=0), high[left].max(axis=0))
         found.chance[lost] = 1.0
         doubtful = np.union1d(doubtful, steps[margin.extremes(low[steps], high[steps])[0] < 0])
@@ -161,8 +163,7 @@ class Assessor:
         level, units = self._problem.level[steps], self._problem.units
         renewable = np.flatnonzero(self._problem.system.units.renewable)
         worst = (corners[steps] * margin.safer).min(axis=0) * margin.safer
-        large = len(self._problem.system.elements.bus_index) > _LARGE_BUSES
-        screen = margin.index == "pgc" and self._problem.ac and large
+        screen = margin.index == "pgc" and self._large_ac
         ends = steps[[level.argmax(), level.argmin()]]
         for step in ends if margin.index == "plc" else ends[::-1]:
             x = corners[step].copy()
@@ -245,13 +246,16 @@ class Assessor:
         farms = farms[(high > low)[farms]][:_OPPOSED_FARMS]
         windy = np.where(margin.safer > 0, low, high)
         heavy = np.append(windy[:-1], high[-1])
-        margin.solve(heavy)
+        points = [heavy]
         # Any two farms differ in a bit of their numbers.
         for bit in range(max(len(farms) - 1, 0).bit_length()):
             for side in (0, 1):
                 x = (windy if bit % 2 else heavy).copy()
                 calm = farms[np.arange(len(farms)) >> bit & 1 == side]
                 x[calm] = low[calm]
+                points.append(x)
+        for x in points:
+            if not margin.spills_nothing(x):
                 margin.solve(x)
 
     def _confirm(self, margin: MarginModel, steps: np.ndarray, weight_tol: np.ndarray) -> None:

@@ -43,6 +43,7 @@ class MarginModel:
         cut_pool: CutPool | None = None,
     ) -> None:
         self._problem, self.family, self.index = problem, family, index
+        self.out = out
         self.case = problem.solver.case(tuple(sorted({*out, *family.planned})))
         size = problem.forecast.shape[1]
         cut_pool = cut_pool or CutPool(np.zeros((0, size + 1)), np.zeros((0, size)), {}, np.inf)
