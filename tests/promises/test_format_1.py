@@ -51,6 +51,7 @@ def test_rbts_bus2_gives_the_published_indices():
     [
         ("rbts_bus2", pprel.run_analytic, {"power_flow": False}),
         ("ageing", pprel.planning.run_ageing, {"horizon_yr": 12, "power_flow": False}),
+        ("three_bus", pprel.run_short_term, {"model": "copper_plate"}),
     ],
 )
 def test_a_saved_net_gives_the_results_that_were_saved_with_it(name, study, options):
@@ -59,17 +60,6 @@ def test_a_saved_net_gives_the_results_that_were_saved_with_it(name, study, opti
     assert net.get("rel_format_version", 1) == 1
     assert "res_rel_system" in saved
     study(net, **options)
-    assert_same_figures(net, saved)
-
-
-def test_a_saved_short_term_study_differs_only_in_how_the_farms_share_the_spill():
-    """0.1 read that off one point. It now comes from a sample of states."""
-    net = opened("three_bus")
-    saved = results_on(net)
-    pprel.run_short_term(net, model="copper_plate")
-    spilled_mw = saved["res_rel_farm"].pop("spilled_mw")
-    assert net.res_rel_farm["spilled_mw"].tolist() == approx(spilled_mw.tolist(), rel=0.03)
-    assert "res_rel_system" in saved
     assert_same_figures(net, saved)
 
 

@@ -43,6 +43,11 @@ class FailurePlanes(NamedTuple):
         """Of each mode on its own."""
         return special.ndtr(-self.beta)
 
+    def mean_failure(self) -> np.ndarray:
+        """For each mode, the mean of the points that fail by it."""
+        depth = np.sqrt(2 / np.pi) / special.erfcx(np.maximum(self.beta, -8) / np.sqrt(2))
+        return depth[:, None] * self.alpha
+
 
 class Cloud(NamedTuple):
     """Quasi-random errors; the sum of `weight` over an event is its probability."""

@@ -83,6 +83,9 @@ class TrueStates:
     def losses(self, modes: FailurePlanes | None, count: int) -> Losses | None:
         """From `count` failing states, with no check; None if the planes show none."""
         cloud = self._cloud(modes, points=_SMALL_CLOUD)
+        if modes is not None and (found := self._at_mean(modes)) is not None:
+            mw, shortfall = found
+            return Losses(1.0 * (mw > 0), mw * cloud.shortfall / shortfall, cloud.shortfall)
         return _losses(cloud, [self._failing(cloud, count, 0.5)], [])
 
     def check(self, count: int, allowed: float, rng: np.random.Generator) -> Checked:
@@ -100,7 +103,7 @@ class TrueStates:
                 chance, error = self._probability()
             error += abs(chance - before) + networked * _LEAST_ERROR * min(chance, 1 - chance)
             if error <= max(allowed, _LEAST_ERROR):
-                return Checked(chance, error, False, _losses(cloud, [failing], []))
+                return Checked(chance, error, False, self._steadied(cloud, failing))
         for _ in range(_LEARNING_ROUNDS):
             for x in wrong:
                 self._margin.solve(x, light=True)
@@ -110,6 +113,31 @@ class TrueStates:
             if not (wrong := self._wrong(failing, safe)):
                 break
         return self._sample(cloud, chance, error, (failing, safe), count, allowed, rng)
+
+    def _at_mean(self, modes: FailurePlanes) -> tuple[np.ndarray, float] | None:
+        """The MW by place and the shortfall at the mean point of a single mode, if that fails."""
+        if self._lost or len(modes.beta) != 1:
+            return None
+        x = self._problem.x_at(self._step, self._problem.errors.mixing @ modes.mean_failure()[0])
+        if (shortfall := -self._margin.estimate(x)) <= _EDGE:
+            return None
+        mw = self._margin.curtailed(x)[1]
+        return (mw, shortfall) if mw.any() else None
+
+    def _steadied(self, cloud: Cloud, failing: _States) -> Losses | None:
+        """The split of MW at a mode's mean point has no noise: it stands if the states agree."""
+        losses = _losses(cloud, [failing], [])
+        if losses is None or np.count_nonzero(losses.mw) < 2:
+            return losses
+        found = self._at_mean(self._form.modes(self._step, self._margin.cuts))
+        if found is None or not np.array_equal((mw := found[0]) > 0, losses.mw > 0):
+            return losses
+        split, state_mw = mw / mw.sum(), failing.mw.sum(axis=1)
+        residual = failing.weight[:, None] * (failing.mw - state_mw[:, None] * split)
+        noise = np.linalg.norm(residual - residual.mean(axis=0), axis=0)
+        if (np.abs(residual.sum(axis=0)) > Z_95 * noise).any():
+            return losses
+        return losses._replace(mw=split * losses.mw.sum())
 
     def _sample(
         self,
