@@ -2,29 +2,34 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+# A caller's own time limit or shutdown raises from a handler too.
+_NAMES = ("SIGINT", "SIGTERM", "SIGALRM", "SIGVTALRM")
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 @contextmanager
 def held_interrupt() -> Iterator[None]:
-    """Hand Ctrl-C to its handler when the block ends. A second one breaks into the block."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    frames: list[FrameType | None] = []
+    """Hand each signal to its handler when the block ends. A second one breaks into the block."""
+    handlers: dict[int, Callable] = {}
+    if threading.current_thread() is threading.main_thread():
+        handlers = {k: handler for k in _SIGNALS if callable(handler := signal.getsignal(k))}
+    held: dict[int, FrameType | None] = {}
 
     def hold(number: int, frame: FrameType | None) -> None:
-        frames.append(frame)
-        if len(frames) > 1:
-            handler(number, frame)
+        if number in held:
+            handlers[number](number, frame)
+        held[number] = frame
 
-    signal.signal(signal.SIGINT, hold)
+    for number in handlers:
+        signal.signal(number, hold)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if frames:
-            handler(signal.SIGINT, frames[0])
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in held.items():
+            handlers[number](number, frame)

@@ -53,12 +53,15 @@ def test_ipopt_reads_no_option_file(tmp_path, monkeypatch, capfd):
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
-def test_ctrl_c_inside_ipopt_is_a_keyboard_interrupt(capfd):
+@pytest.mark.parametrize(
+    "on_timer", [lambda *_: signal.raise_signal(signal.SIGINT), signal.default_int_handler]
+)
+def test_ctrl_c_inside_ipopt_is_a_keyboard_interrupt(on_timer, capfd):
     s = Study(networks.ieee14(), "ac")
     case = s.without(("line", 2))
     expected = case.loadability(s.point).value
     interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+    timer = signal.signal(signal.SIGVTALRM, on_timer)
 
     def solve_until_interrupted():
         signal.setitimer(signal.ITIMER_VIRTUAL, 0.01)
